@@ -1,0 +1,1 @@
+"""Compiled kernels. Private: their signatures may change in any release."""

@@ -1,0 +1,1 @@
+"""Ways to evaluate a point: functions, executables and pools of workers."""

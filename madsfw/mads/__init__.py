@@ -1,0 +1,1 @@
+"""MADS itself: no files, processes, clock or printing."""

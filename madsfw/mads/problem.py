@@ -1,0 +1,30 @@
+"""A problem as the registry hands it over."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A function with all that defines its minimisation; ``minimize`` takes it in place of ``fun``.
+
+    The fields up to ``surrogate`` mean what the arguments of ``minimize`` mean.
+    """
+
+    fun: Callable[..., Any]
+    x0: ArrayLike | None = None
+    bounds: Any = None
+    integrality: ArrayLike | None = None
+    granularity: ArrayLike | None = None
+    unrelaxable: Sequence[int] | bool = False
+    surrogate: Callable[..., Any] | None = None
+    name: str = ""
+    variable_names: Sequence[str] | None = None
+    #: The inequalities, then the equalities.
+    constraint_names: Sequence[str] | None = None
+    best_known: float | None = None
+    #: Keywords of ``minimize`` that come with the problem, such as a budget. The caller's win.
+    settings: Mapping[str, Any] = field(default_factory=dict)

@@ -1,0 +1,131 @@
+"""Finds components by kind and name. It knows none of them: they register themselves."""
+
+import difflib
+import inspect
+import pkgutil
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
+from importlib.metadata import entry_points
+from typing import Any, TypeVar
+
+from madsfw.errors import InputError
+
+KINDS = ("problem", "poll", "search", "formulation", "model", "models", "weighting", "uncertainty")
+ENTRY_POINT_GROUP = "madsfw.plugins"
+
+Factory = Callable[..., Any]
+F = TypeVar("F", bound=Factory)
+
+_factories: dict[str, dict[str, Factory]] = {kind: {} for kind in KINDS}
+
+
+def register(kind: str, name: str) -> Callable[[F], F]:
+    """Decorate a class or a function that builds a component, to offer it under ``name``.
+
+    Its parameters are the component's options, and the first line of its docstring describes it
+    in ``--help``.
+    """
+    if kind not in KINDS:
+        raise unknown("kind of component", kind, KINDS)
+
+    def add(factory: F) -> F:
+        taken = _factories[kind].get(name)
+        # The same definition may run again, as a notebook's cell does.
+        if taken is not None and _where(taken) != _where(factory):
+            raise InputError(f"The {kind} name {name!r} is already taken by {_where(taken)}.")
+        _factories[kind][name] = factory
+        return factory
+
+    return add
+
+
+def names(kind: str) -> list[str]:
+    """Every name of a kind, those of installed plugins included."""
+    load_plugins()
+    return sorted(_factories[kind])
+
+
+def lookup(kind: str, name: str) -> Factory:
+    """The factory registered under a name."""
+    if name not in _factories[kind]:
+        choices = names(kind)
+        if name not in choices:
+            raise unknown(kind, name, choices)
+    return _factories[kind][name]
+
+
+def summary(kind: str, name: str) -> str:
+    """One line about a component."""
+    return (inspect.getdoc(lookup(kind, name)) or "").partition("\n")[0]
+
+
+def create(kind: str, spec: Any, /, **context: Any) -> Any:
+    """Build the component that ``spec`` describes.
+
+    ``spec`` is a name, a mapping of options with a ``name`` or a ``_target_`` (a dotted path), a
+    class, or a finished object, which is returned as it is. Each item of ``context`` is passed
+    on if the factory has a parameter of that name. ``None``, as an option or in the context,
+    leaves the factory's default, so that a config file can list a key without repeating it.
+    """
+    if isinstance(spec, str):
+        spec = {"name": spec}
+    elif isinstance(spec, type):
+        spec = {"_target_": spec}
+    elif not isinstance(spec, Mapping):
+        return spec
+    options = {key: value for key, value in spec.items() if value is not None}
+    if "_target_" in options:
+        label = options.pop("_target_")
+        factory = _resolve(kind, label)
+    elif "name" in options:
+        label = options.pop("name")
+        factory = lookup(kind, label)
+    else:
+        raise InputError(f"The {kind} needs a name; choose from: {', '.join(names(kind))}.")
+
+    parameters = inspect.signature(factory).parameters
+    takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+    for key in options:
+        if key not in parameters and not takes_any:
+            raise unknown(f"option of {kind} {label}:", key, parameters)
+    offered = {k: v for k, v in context.items() if k in parameters and v is not None}
+    arguments = offered | options
+    for key, parameter in parameters.items():
+        variadic = parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
+        if key not in arguments and parameter.default is parameter.empty and not variadic:
+            raise InputError(f"The {kind} {label} needs a value for {kind}.{key}.")
+    return factory(**arguments)
+
+
+def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is not among ``choices``."""
+    choices = list(choices)
+    close = difflib.get_close_matches(str(name), choices, n=1)
+    hint = f" (did you mean {close[0]!r}?)" if close else ""
+    valid = f"choose from: {', '.join(choices)}" if choices else "there are none"
+    return InputError(f"Unknown {what} {name!r}{hint}; {valid}.")
+
+
+@cache
+def load_plugins() -> None:
+    """Import, once, the modules that installed packages list under the entry-point group."""
+    for entry in entry_points(group=ENTRY_POINT_GROUP):
+        try:
+            entry.load()
+        except Exception as error:
+            message = f"The plugin {entry.name} is left out: {type(error).__name__}: {error}"
+            warnings.warn(message, stacklevel=2)
+
+
+def _resolve(kind: str, target: str | Factory) -> Factory:
+    if not isinstance(target, str):
+        return target
+    try:
+        return pkgutil.resolve_name(target)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(f"The {kind} _target_ {target!r} cannot be imported: {error}.") from error
+
+
+def _where(factory: Factory) -> str:
+    return f"{factory.__module__}.{getattr(factory, '__qualname__', type(factory).__name__)}"

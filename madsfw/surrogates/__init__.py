@@ -1,0 +1,1 @@
+"""Surrogate models and their ensemble; usable without MADS."""

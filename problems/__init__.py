@@ -1,0 +1,1 @@
+"""Test problems, registered under the kind ``problem``."""
