@@ -4,6 +4,9 @@ from madsfw.errors import InputError, MadsfwError
 from madsfw.mads.problem import Problem
 from madsfw.registry import register
 
+# Last, because the problems are written against the names above.
+from madsfw import problems  # noqa: F401  # isort: skip
+
 __all__ = [
     "InputError",
     "MadsfwError",

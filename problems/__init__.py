@@ -1,1 +1,3 @@
 """Test problems, registered under the kind ``problem``."""
+
+from . import aircraft_range, g2, hs19, hs83, hs114, mad6, pentagon, snake  # noqa: F401

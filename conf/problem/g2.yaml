@@ -1,0 +1,3 @@
+# Keane's bump, with many local minima (10 variables, 2 constraints).
+name: g2
+start: null

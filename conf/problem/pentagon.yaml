@@ -1,0 +1,3 @@
+# Three points as far apart as a pentagon allows (6 variables, 15 constraints).
+name: pentagon
+start: null
