@@ -1,7 +1,10 @@
 """Blackbox optimization by MADS, with a search guided by an ensemble of surrogates."""
 
+from madsfw import poll, search  # noqa: F401 - imported to register their components
 from madsfw.errors import InputError, MadsfwError
 from madsfw.mads.problem import Problem
+from madsfw.mads.strategy import Poll, Proposal, Search, State
+from madsfw.optimizer import Optimizer
 from madsfw.registry import register
 
 # Last, because the problems are written against the names above.
@@ -10,6 +13,11 @@ from madsfw import problems  # noqa: F401  # isort: skip
 __all__ = [
     "InputError",
     "MadsfwError",
+    "Optimizer",
+    "Poll",
     "Problem",
+    "Proposal",
+    "Search",
+    "State",
     "register",
 ]

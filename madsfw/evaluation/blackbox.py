@@ -4,9 +4,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from madsfw.errors import InputError
+from madsfw.mads.checks import as_floats
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,3 +46,35 @@ class Blackbox(ABC):
     def __call__(self, x: ArrayLike) -> Outcome:
         """Evaluate one point."""
         return self.evaluate(np.asarray(x, dtype=float)[None], 0)[0]
+
+
+def as_outcome(value: Any) -> Outcome:
+    """Read what a user's function returned: ``f``, ``(f, c)`` or ``(f, c, ceq)``."""
+    if isinstance(value, Outcome):
+        return value
+    parts = value if isinstance(value, (tuple, list)) else (value,)
+    if not 1 <= len(parts) <= 3:
+        raise InputError(
+            f"The function returned {len(parts)} items; it must return f, (f, c) or (f, c, ceq)."
+        )
+    return Outcome(as_objective(parts[0]), *(tuple(as_constraints(part)) for part in parts[1:3]))  # type: ignore[arg-type]
+
+
+def as_objective(value: Any) -> float:
+    """An objective as a float; an array of one value will do."""
+    if isinstance(value, float):
+        return float(value)
+    f = as_floats("The objective", value)
+    if value is None or f.size != 1:
+        shown = "None" if value is None else f"{f.size} values"
+        raise InputError(f"The objective must be one number, not {shown}.")
+    return f.item()
+
+
+def as_constraints(value: Any) -> list[float]:
+    """Constraint values as a flat list of floats."""
+    if value is None:
+        return []
+    if type(value) is tuple and all(type(item) is float for item in value):
+        return list(value)
+    return as_floats("The constraints", value).ravel().tolist()

@@ -1,0 +1,301 @@
+"""The MADS iteration, as a state machine that hands out points and takes their values."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from madsfw.errors import InputError
+from madsfw.mads.barrier import Barrier, Progress
+from madsfw.mads.checks import Floats, Indices, as_floats
+from madsfw.mads.history import HUGE, Origin
+from madsfw.mads.mesh import Mesh
+from madsfw.mads.start import Start
+from madsfw.mads.stopping import Limits, Status
+from madsfw.mads.strategy import Poll, Proposal, Search, State
+
+Trial = tuple[Floats, Origin]
+
+POLL, SPECULATIVE, EXTRA_POLL = "poll", "speculative", "extra poll"
+#: With only granular variables, failed polls on the finest frame before the mesh has converged.
+_POLLS_AT_GRAIN = 3
+_SPECULATIVE_FACTOR = 2.0
+
+
+class Mads:
+    """Search, poll and update. Results may come in any order and while others are outstanding.
+
+    An iteration ends when the next point is wanted and not when a value arrives, so that a batch
+    counts as one step.
+    """
+
+    def __init__(
+        self,
+        start: Start,
+        limits: Limits,
+        poll: Poll,
+        search: Search,
+        order: Callable[[State, Floats], Indices] | None,
+        opportunistic: bool,
+    ) -> None:
+        self.state = start.state(search.mesh_refinement)
+        self.limits = limits
+        self.status = Status.RUNNING
+        self.evaluations = 0
+        self._start, self._poll, self._search = start, poll, search
+        self._order, self._opportunistic = order, opportunistic
+        self._starting = True
+        self._first_iteration = 0
+        self._improved_at = 0
+        self._polls_at_grain = 0
+        self._last_move: Floats | None = None
+        self._queue: deque[Trial] = deque()
+        self._poll_queue: deque[Trial] | None = None
+        self._rounds_left = 0
+        self._origin = Origin("start")
+
+    def take(self, count: int) -> list[Floats]:
+        """Hand out up to ``count`` new points."""
+        pending = self.state.pending
+        taken: list[Floats] = []
+        while len(taken) < count:
+            if self.evaluations + len(pending) >= (self.limits.max_evals or math.inf):
+                break
+            queue = self.prepare(count - len(taken))
+            if queue is None:
+                break
+            trial = queue.popleft()
+            pending[trial[0].tobytes()] = trial
+            taken.append(trial[0])
+        return taken
+
+    def record(self, row: int, counted: bool) -> None:
+        """Act on a row that was just added to the history."""
+        history, limits = self.state.history, self.limits
+        self.evaluations += counted
+        origin = history.origins[row]
+        f, h = history.Z.item(row, 0), history.h.item(row)
+        # A late answer from before a restart would pull the new descent back into the old basin.
+        if origin.iteration >= self._first_iteration:
+            self.state.barrier.offer(row, f, h, history.hard_violation.get(row, 0.0))
+        if history.best == row:
+            self._improved_at = self.evaluations
+            if f <= -HUGE and h == 0:
+                self.stop(Status.UNBOUNDED)
+            elif limits.target is not None and f <= limits.target and h == 0:
+                self.stop(Status.TARGET)
+        if self.evaluations >= (limits.max_evals or math.inf):
+            self.stop(Status.MAX_EVALS)
+        elif self.evaluations - self._improved_at >= (limits.max_stall or math.inf):
+            self.stop(Status.STALL)
+
+    def stop(self, status: Status) -> None:
+        """End the run; the first reason stands."""
+        if self.status is Status.RUNNING:
+            self.status = status
+
+    def prepare(self, wanted: int) -> deque[Trial] | None:
+        """A queue that begins with a new point; ``None`` if the run is over or must wait."""
+        state = self.state
+        while self.status is Status.RUNNING:
+            if self._starting:
+                if self._has_new(self._queue):
+                    return self._queue
+                if not self._begin_or_sample():
+                    return self._extra_poll()
+            elif state.barrier.progress is Progress.DOMINATED and self._may_cut_short():
+                self._end_iteration()
+            elif self._has_new(self._queue):
+                return self._queue
+            elif self._rounds_left and self._run_search(wanted):
+                continue
+            elif self._poll_queue is None and self._nearer_feasibility():
+                self._end_iteration()
+            elif self._has_new(self._polled()):
+                return self._poll_queue
+            elif self._awaits_results():
+                return self._extra_poll()
+            else:
+                self._end_iteration()
+        return None
+
+    def _has_new(self, queue: deque[Trial]) -> bool:
+        while queue and not self.state.is_new(queue[0][0]):
+            queue.popleft()
+        return bool(queue)
+
+    def _may_cut_short(self) -> bool:
+        return self._opportunistic or not (self._queue or self._poll_queue)
+
+    def _nearer_feasibility(self) -> bool:
+        barrier = self.state.barrier
+        return barrier.feasible is None and barrier.progress is Progress.IMPROVED_H
+
+    def _awaits_results(self) -> bool:
+        return any(
+            origin.iteration == self.state.iteration and origin.step != EXTRA_POLL
+            for _, origin in self.state.pending.values()
+        )
+
+    def _begin_or_sample(self) -> bool:
+        """Leave the starting phase, or queue more starts; False if it must wait for results."""
+        state = self.state
+        points, step = self._start.first_points(state)
+        if len(points):
+            self._enqueue(self._queue, points, step)
+        elif state.barrier.winner is not None:
+            state.barrier.close_iteration()
+            if not state.restarted_at:
+                state.mesh = self._new_mesh(state.x)
+            self._starting = False
+            self._begin_iteration()
+        elif self._awaits_results():
+            return False
+        elif state.restarted_at:
+            if not self._restart(converged=True):
+                self.stop(Status.MIN_MESH)
+        else:
+            samples = self._start.rescue(state, self.limits.max_evals)
+            self._enqueue(self._queue, samples, "sampling")
+            if not self._has_new(self._queue):
+                self.stop(Status.ALL_FAILED)
+        return True
+
+    def _new_mesh(self, x: Floats) -> Mesh:
+        return self._start.mesh(x, self._search.mesh_refinement)
+
+    def _begin_iteration(self) -> None:
+        state = self.state
+        self._queue.clear()
+        self._poll_queue = None
+        if state.space.n == 0:
+            self.stop(Status.MIN_MESH)
+        elif state.iteration >= (self.limits.max_iterations or math.inf):
+            self.stop(Status.MAX_ITERATIONS)
+        else:
+            state.iteration += 1
+            self._rounds_left = self._search.rounds(state)
+            self._origin = Origin(POLL, state.iteration, state.mesh.relative_frame)
+
+    def _end_iteration(self) -> None:
+        state = self.state
+        barrier, history = state.barrier, state.history
+        progress, winner, centres = barrier.progress, barrier.winner, barrier.centres
+        barrier.close_iteration()
+        state.failures = state.failures + 1 if progress is Progress.FAILED else 0
+        if winner is not None:
+            x = history.X[winner]
+            move = x - history.X[centres[0] if history.h[winner] == 0 else centres[-1]]
+            state.mesh.enlarge(move)
+            self._last_move, self._polls_at_grain = move, 0
+            if np.abs(x).max() >= HUGE:
+                self.stop(Status.UNBOUNDED)
+            self._begin_iteration()
+            if self._search.speculate or history.origins[winner].step in (POLL, SPECULATIVE):
+                longer = state.mesh.project(x + _SPECULATIVE_FACTOR * move, x)
+                self._enqueue(self._queue, longer[None], SPECULATIVE)
+        elif progress is Progress.IMPROVED_H or not self._refine_or_finish():
+            self._begin_iteration()
+
+    def _refine_or_finish(self) -> bool:
+        """Follow a failed poll; True if this descent is over."""
+        state = self.state
+        self._polls_at_grain += bool(state.mesh.at_grain.all())
+        state.mesh.refine(max(self._search.refinement_levels(state), 1))
+        converged = self.limits.mesh_converged(state.mesh)
+        if state.space.granular.all() and state.mesh.at_grain.all():
+            converged = self._polls_at_grain >= _POLLS_AT_GRAIN
+        if self._start.restarts and self._restart(converged):
+            return True
+        if converged:
+            self.stop(Status.MIN_MESH)
+        return converged
+
+    def _restart(self, converged: bool) -> bool:
+        state = self.state
+        point = self._search.restart(state, converged)
+        if point is None or not state.is_new(point := state.space.snap(point)):
+            return False
+        state.iteration += 1
+        state.barrier, state.restarted_at = Barrier(self._start.h_max), len(state.history)
+        state.mesh.reset()
+        state.failures = self._polls_at_grain = 0
+        self._first_iteration, self._starting, self._last_move = state.iteration, True, None
+        self._origin = Origin("restart", state.iteration)
+        self._queue = deque([(point, self._origin)])
+        return True
+
+    def _enqueue(self, queue: deque[Trial], points: Floats, step: str) -> None:
+        origin = self._origin._replace(step=step)
+        queue.extend((x, origin) for x in points)
+
+    def _run_search(self, wanted: int) -> bool:
+        """Queue the search's next points; False if it has none for now."""
+        state = self.state
+        proposal = self._search.propose(state, wanted)
+        if proposal is None:
+            # With results outstanding it may have more to say once they are in.
+            self._rounds_left = self._rounds_left - 1 if state.pending else 0
+            return False
+        self._rounds_left -= 1
+        if not isinstance(proposal, Proposal):
+            proposal = Proposal(proposal)
+        points = np.atleast_2d(as_floats("A search's proposal", proposal.points))
+        if points.size == 0:
+            return False
+        if points.shape[1:] != (state.space.n,):
+            raise InputError(
+                f"The search proposed an array of shape {points.shape}; "
+                f"each row must hold the {state.space.n} free variables."
+            )
+        if not proposal.projected:
+            points = state.project(points[np.isfinite(points).all(axis=1)])
+        if self._order is not None and len(points) > 1:
+            points = points[self._order(state, points)]
+        origin = self._origin._replace(step=proposal.step, details=proposal.details)
+        self._queue.extend((x, origin) for x in points)
+        return True
+
+    def _polled(self) -> deque[Trial]:
+        """What is left of this iteration's poll."""
+        if self._poll_queue is None:
+            state = self.state
+            steps = self._poll.directions(state, self._rank_steps)
+            points = state.mesh.step(state.x, steps)
+            order = self._rank(points)
+            points = points[order]
+            for other in state.barrier.centres[1:]:
+                pair = steps[order[0]] * [[1], [-1]]
+                points = np.vstack([points, state.mesh.step(state.history.X[other], pair)])
+            self._poll_queue = deque()
+            self._enqueue(self._poll_queue, points, POLL)
+        return self._poll_queue
+
+    def _extra_poll(self) -> deque[Trial] | None:
+        """More points in the frame, for workers that would stand idle."""
+        state = self.state
+        if state.space.n == 0:
+            return None
+        centre = next(iter(state.pending.values()))[0] if self._starting else state.x
+        steps = np.rint(state.rng.uniform(-1, 1, (8, state.space.n)) * state.mesh.reach)
+        queue: deque[Trial] = deque()
+        self._enqueue(queue, state.mesh.step(centre, steps), EXTRA_POLL)
+        return queue if self._has_new(queue) else None
+
+    def _rank_steps(self, steps: Floats) -> Indices:
+        return self._rank(self.state.mesh.step(self.state.x, steps))
+
+    def _rank(self, points: Floats) -> Indices:
+        """Order by the user's surrogate, else the search's model, else the last success."""
+        state = self.state
+        if self._order is not None:
+            return self._order(state, points)
+        order = self._search.rank(state, points)
+        if order is not None:
+            return order
+        if self._last_move is None:
+            return np.arange(len(points))
+        offsets = (points - state.x) / state.mesh.frame
+        lengths = np.sqrt(np.einsum("ij,ij->i", offsets, offsets)) + 1e-300
+        return np.argsort(offsets @ (self._last_move / state.mesh.frame) / -lengths, kind="stable")

@@ -1,0 +1,169 @@
+"""The variables: their bounds, their granularity, and which of them are free."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from madsfw.errors import InputError
+from madsfw.mads.checks import MAX_VARIABLES, Floats, as_floats, per_variable
+
+#: A bound this large is how many programs write "none".
+NO_BOUND = 1e20
+_GRAIN_TOLERANCE = 1e-7
+_DIGITS = 14
+
+
+class Space:
+    """Where the solver moves. ``n``, ``lower``, ``upper`` and ``granularity`` describe the free
+    variables alone; ``expand`` puts the fixed ones back."""
+
+    def __init__(
+        self,
+        x0: ArrayLike | None,
+        bounds: Any = None,
+        integrality: ArrayLike | None = None,
+        granularity: ArrayLike | None = None,
+    ) -> None:
+        starts = _read_starts(x0)
+        lower, upper = _read_bounds(bounds, None if starts is None else starts.shape[1])
+        self.dimension = len(lower)
+        grain = _read_granularity(integrality, granularity, self.dimension)
+        if starts is None:
+            starts = np.empty((0, self.dimension))
+        _check_starts(starts, lower, upper, grain)
+        lower, upper = _shrink_to_grain(lower, upper, grain)
+
+        #: Lower bounds, upper bounds and granularity of every variable, fixed or not.
+        self.definition = (lower, upper, grain)
+        self.free = np.flatnonzero(lower < upper)
+        self.n = len(self.free)
+        self.lower, self.upper = lower[self.free], upper[self.free]
+        self.granularity = grain[self.free]
+        self.granular = self.granularity > 0
+        self.any_granular = bool(self.granular.any())
+        self.bounded = np.isfinite(self.lower) & np.isfinite(self.upper)
+        self.starts = self.snap(starts[:, self.free])
+
+    def expand(self, x: Floats) -> Floats:
+        """New points with every variable, from points with the free ones."""
+        if self.n == self.dimension:
+            return x.copy()
+        full = np.tile(self.definition[0], (*x.shape[:-1], 1))
+        full[..., self.free] = x
+        return full
+
+    def admits(self, full: Floats) -> bool:
+        """Whether a point with every variable respects bounds and granularity."""
+        lower, upper, grain = self.definition
+        return bool(np.all((lower <= full) & (full <= upper) & ~_off_grain(full, grain)))
+
+    def snap(self, x: Floats) -> Floats:
+        """The closest points that respect bounds and granularity."""
+        if self.any_granular:
+            grain = np.where(self.granular, self.granularity, 1.0)
+            x = np.where(self.granular, tidy(np.rint(x / grain) * grain, grain), x)
+        # Adding zero turns -0.0 into 0.0, which the cache would tell apart.
+        return np.minimum(np.maximum(x, self.lower), self.upper) + 0.0
+
+    def box(self, centre: Floats, reach: Floats) -> tuple[Floats, Floats]:
+        """The bounds, with ``centre`` ± ``reach`` in place of those that are missing."""
+        return (
+            np.where(np.isfinite(self.lower), self.lower, centre - reach),
+            np.where(np.isfinite(self.upper), self.upper, centre + reach),
+        )
+
+
+def tidy(x: Floats, floor: Floats) -> Floats:
+    """Round off the last bits, so that two sums that lead to one mesh point give one number.
+
+    Values smaller than ``floor`` keep as many decimals as ``floor`` would.
+    """
+    power = 10.0 ** (_DIGITS - np.ceil(np.log10(np.maximum(np.abs(x), floor))))
+    return np.rint(x * power) / power
+
+
+def _read_starts(x0: ArrayLike | None) -> Floats | None:
+    if x0 is None:
+        return None
+    starts = np.atleast_2d(as_floats("x0", x0))
+    if starts.ndim > 2 or starts.size == 0:
+        raise InputError(f"x0 must be a point or a list of points, not of shape {starts.shape}.")
+    if not np.isfinite(starts).all():
+        raise InputError("x0 holds NaN or infinity; every coordinate must be a finite number.")
+    return starts
+
+
+def _read_bounds(bounds: Any, n: int | None) -> tuple[Floats, Floats]:
+    if bounds is None:
+        if n is None:
+            raise InputError("Give x0, or bounds from which to draw a Latin hypercube.")
+        pairs = np.tile([-np.inf, np.inf], (n, 1))
+    elif hasattr(bounds, "lb"):
+        pairs = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub)).astype(float)
+        if n is not None and len(pairs) == 1:
+            pairs = np.tile(pairs, (n, 1))
+    else:
+        try:
+            filled = [
+                (-np.inf if low is None else low, np.inf if high is None else high)
+                for low, high in bounds
+            ]
+        except (TypeError, ValueError):
+            raise InputError("bounds must hold one (lower, upper) pair a variable.") from None
+        pairs = as_floats("bounds", filled).reshape(-1, 2)
+    if n is not None and len(pairs) != n:
+        raise InputError(f"x0 has {n} variables, but bounds has {len(pairs)} pairs.")
+    if not 1 <= len(pairs) <= MAX_VARIABLES:
+        raise InputError(f"There are {len(pairs)} variables; madsfw takes 1 to {MAX_VARIABLES}.")
+    for i, (low, high) in enumerate(pairs):
+        if np.isnan(low) or np.isnan(high):
+            raise InputError(f"A bound of x[{i}] is NaN; write None or infinity for no bound.")
+        if low > high:
+            raise InputError(f"The lower bound of x[{i}], {low:g}, is above its upper, {high:g}.")
+        if low == np.inf or high == -np.inf:
+            raise InputError(f"The bounds of x[{i}], {low:g} and {high:g}, hold no number.")
+    lower, upper = pairs.T
+    return np.where(lower <= -NO_BOUND, -np.inf, lower), np.where(upper >= NO_BOUND, np.inf, upper)
+
+
+def _read_granularity(
+    integrality: ArrayLike | None, granularity: ArrayLike | None, n: int
+) -> Floats:
+    grain = per_variable("granularity", 0 if granularity is None else granularity, n)
+    integer = per_variable("integrality", 0 if integrality is None else integrality, n)
+    if not np.isin(integer, (0, 1)).all():
+        raise InputError("integrality must hold true or false for each variable, not indices.")
+    for i in np.flatnonzero((integer > 0) & (grain % 1 != 0)):
+        raise InputError(f"x[{i}] is an integer, so its granularity cannot be {grain[i]:g}.")
+    return np.maximum(grain, integer)
+
+
+def _off_grain(x: Floats, grain: Floats) -> Any:
+    multiples = x / np.where(grain > 0, grain, 1.0)
+    return (grain > 0) & (np.abs(multiples - np.rint(multiples)) > _GRAIN_TOLERANCE)
+
+
+def _check_starts(starts: Floats, lower: Floats, upper: Floats, grain: Floats) -> None:
+    for row, i in np.argwhere((starts < lower) | (starts > upper)):
+        raise InputError(
+            f"The start has x[{i}] = {starts[row, i]}, outside its bounds [{lower[i]}, {upper[i]}]."
+        )
+    for row, i in np.argwhere(_off_grain(starts, grain)):
+        wanted = "an integer" if grain[i] == 1 else f"a multiple of {grain[i]:g}"
+        raise InputError(f"The start has x[{i}] = {starts[row, i]}, which is not {wanted}.")
+
+
+def _shrink_to_grain(lower: Floats, upper: Floats, grain: Floats) -> tuple[Floats, Floats]:
+    lower, upper = lower.copy(), upper.copy()
+    for i in np.flatnonzero(grain):
+        first = np.ceil(lower[i] / grain[i] - _GRAIN_TOLERANCE) * grain[i]
+        last = np.floor(upper[i] / grain[i] + _GRAIN_TOLERANCE) * grain[i]
+        if first > last:
+            raise InputError(
+                f"No multiple of {grain[i]:g} lies between the bounds of x[{i}], "
+                f"{lower[i]:g} and {upper[i]:g}."
+            )
+        inside = [tidy(end, grain[i]) if np.isfinite(end) else end for end in (first, last)]
+        lower[i], upper[i] = np.clip(inside, lower[i], upper[i]) + 0.0
+    return lower, upper

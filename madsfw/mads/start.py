@@ -1,0 +1,88 @@
+"""How a run begins: its first points and its first mesh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from madsfw.errors import InputError
+from madsfw.mads.barrier import Barrier
+from madsfw.mads.checks import Floats
+from madsfw.mads.history import History
+from madsfw.mads.mesh import Mesh, first_frame
+from madsfw.mads.sampling import latin_hypercube
+from madsfw.mads.space import Space
+from madsfw.mads.strategy import State
+
+#: Without a budget, give up once this many times n + 1 evaluations have all failed.
+_RESCUE_LIMIT = 50
+#: Where a bound is missing, samples reach this many first frames from the start.
+_REACH = 10
+
+
+@dataclass
+class Start:
+    """What is known before the first evaluation."""
+
+    space: Space
+    history: History
+    seed: int
+    #: Points of a Latin hypercube; ``None`` for some only if there is no other start.
+    samples: int | None
+    #: The first frame; 0 leaves a variable's default.
+    frame: Floats
+    h_max: float
+    restarts: bool
+    _gave_starts: bool = False
+    _gave_samples: bool = False
+
+    def __post_init__(self) -> None:
+        space = self.space
+        if not len(space.starts) and not space.bounded.all():
+            i = space.free[np.argmin(space.bounded)]
+            raise InputError(
+                f"A Latin hypercube needs finite bounds, and x[{i}] lacks one; give x0."
+            )
+
+    def state(self, refinement: float) -> State:
+        mesh = self.mesh(self._anchor(), refinement)
+        rng = np.random.default_rng(self.seed)
+        return State(self.space, self.history, mesh, Barrier(self.h_max), rng)
+
+    def mesh(self, x: Floats, refinement: float) -> Mesh:
+        frame = np.where(self.frame > 0, self.frame, first_frame(self.space, x))
+        return Mesh(self.space, frame, refinement)
+
+    def first_points(self, state: State) -> tuple[Floats, str]:
+        """The starts, then the Latin hypercube, then nothing; each with its step's name."""
+        space = self.space
+        if not self._gave_starts:
+            self._gave_starts = True
+            if len(space.starts):
+                return space.starts, "start"
+        count = self.samples or 0
+        if not len(space.starts) and state.barrier.winner is None:
+            count = count or space.n + 1
+        if count and not self._gave_samples:
+            self._gave_samples = True
+            return self._sample(state, count), "latin hypercube"
+        return np.empty((0, space.n)), ""
+
+    def rescue(self, state: State, max_evals: int | None) -> Floats:
+        """More points when all so far have failed; none if there is nowhere to look."""
+        space = self.space
+        limited = np.isfinite(space.lower) | np.isfinite(space.upper)
+        exhausted = max_evals is None and len(self.history) >= _RESCUE_LIMIT * (space.n + 1)
+        if exhausted or not limited.any():
+            return np.empty((0, space.n))
+        return self._sample(state, space.n + 1)
+
+    def _anchor(self) -> Floats:
+        return self.space.starts[0] if len(self.space.starts) else self.space.lower
+
+    def _sample(self, state: State, count: int) -> Floats:
+        if self.space.n == 0:
+            return np.empty((1, 0))
+        lower, upper = self.space.box(self._anchor(), _REACH * state.mesh.scale)
+        # Half a grain beyond each bound gives the end values their fair share.
+        margin = self.space.granularity / 2
+        return self.space.snap(latin_hypercube(lower - margin, upper + margin, count, state.rng))

@@ -1,0 +1,70 @@
+"""When a run stops, and what it is called."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from madsfw.mads.checks import Floats
+from madsfw.mads.mesh import Mesh
+
+#: With no ``min_frame``, a variable has converged once its frame is this share of its first.
+MIN_RELATIVE_FRAME = 1e-8
+
+
+class Status(StrEnum):
+    """Why a run stopped. Each compares equal to its name in lower case."""
+
+    RUNNING = "running"
+    MAX_EVALS = "max_evals"
+    MIN_MESH = "min_mesh"
+    MAX_ITERATIONS = "max_iterations"
+    MAX_TIME = "max_time"
+    TARGET = "target"
+    STALL = "stall"
+    UNBOUNDED = "unbounded"
+    ALL_FAILED = "all_failed"
+    CALLBACK = "callback"
+    INTERRUPTED = "interrupted"
+
+    @property
+    def reason(self) -> str:
+        return _REASONS[self]
+
+    @property
+    def finished(self) -> bool:
+        """Whether the run came to an end that the user asked for."""
+        return self not in (Status.RUNNING, Status.UNBOUNDED, Status.ALL_FAILED, Status.INTERRUPTED)
+
+
+_REASONS = {
+    Status.RUNNING: "The run has not stopped yet.",
+    Status.MAX_EVALS: "The budget of evaluations is spent.",
+    Status.MIN_MESH: "The mesh has converged.",
+    Status.MAX_ITERATIONS: "The limit on iterations is reached.",
+    Status.MAX_TIME: "The time limit is reached.",
+    Status.TARGET: "The target is reached.",
+    Status.STALL: "The best point has not improved for max_stall evaluations.",
+    Status.UNBOUNDED: "The objective or the variables grow without limit.",
+    Status.ALL_FAILED: "No evaluation succeeded.",
+    Status.CALLBACK: "The callback stopped the run.",
+    Status.INTERRUPTED: "The run was interrupted.",
+}
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The stopping rules; ``None`` turns one off. Sizes of 0 are not set."""
+
+    max_evals: int | None
+    max_iterations: int | None
+    max_stall: int | None
+    target: float | None
+    min_frame: Floats
+    min_mesh: Floats
+
+    def mesh_converged(self, mesh: Mesh) -> bool:
+        """Whether no variable is worth a smaller frame."""
+        least = np.where(self.min_frame > 0, self.min_frame, MIN_RELATIVE_FRAME * mesh.scale)
+        small = (mesh.frame < least) | (mesh.nominal_size < self.min_mesh)
+        return bool((small | mesh.at_grain).all())

@@ -1,0 +1,118 @@
+"""The two interfaces that steer MADS, and what they may read."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from madsfw.mads.barrier import Barrier
+from madsfw.mads.checks import Floats, Indices
+from madsfw.mads.history import History, Origin
+from madsfw.mads.mesh import Mesh
+from madsfw.mads.space import Space
+
+
+@dataclass
+class State:
+    """The run as a poll or a search sees it, to read and not to change.
+
+    Points have the free variables only, in the user's units.
+    """
+
+    space: Space
+    history: History
+    mesh: Mesh
+    barrier: Barrier
+    #: The only source of randomness.
+    rng: np.random.Generator
+    #: Points handed out and not yet told, by their bytes.
+    pending: dict[bytes, tuple[Floats, Origin]] = field(default_factory=dict)
+    iteration: int = 0
+    #: Failed iterations in a row.
+    failures: int = 0
+    #: The length of the history at the last restart.
+    restarted_at: int = 0
+
+    @property
+    def centre(self) -> int:
+        """The history's row for the main incumbent."""
+        return self.barrier.centres[0]
+
+    @property
+    def x(self) -> Floats:
+        """The main incumbent."""
+        return self.history.X[self.centre]
+
+    def project(self, points: Floats) -> Floats:
+        """What MADS will evaluate for ``points``: the closest mesh points within the bounds."""
+        return self.mesh.project(points, self.x)
+
+    def is_new(self, x: Floats) -> bool:
+        """Whether a projected point is neither evaluated nor being evaluated."""
+        return self.history.find(x) is None and x.tobytes() not in self.pending
+
+    def order_by_prediction(self, f: Floats, excess: Floats) -> Indices:
+        """Order points by predicted violation, then by predicted objective."""
+        return np.lexsort((f, np.square(np.clip(excess, 0, 1e100)).sum(axis=1)))
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """Points to try, best first, with what to record about them."""
+
+    points: ArrayLike
+    #: The name that the history and the reports give to the step.
+    step: str = "search"
+    details: Mapping[str, Any] | None = None
+    #: Whether ``points`` came from ``State.project``, which MADS then need not repeat.
+    projected: bool = False
+
+
+class Search(ABC):
+    """Proposes points before the poll. Only ``propose`` must be written.
+
+    An instance serves one run and must be picklable. It learns what became of its points from
+    ``state.history``; after a success the points that are left are dropped.
+    """
+
+    #: The poll to use unless the user names one.
+    poll: str = "ortho_2n"
+    #: Scales the mesh, and not the frame, for a search whose steps rounding would spoil.
+    mesh_refinement: float = 1.0
+    #: Whether MADS follows a success of this search with a longer step in the same direction.
+    speculate: bool = True
+
+    @abstractmethod
+    def propose(self, state: State, count: int) -> Proposal | ArrayLike | None:
+        """Points to try, or ``None`` to let the poll begin. ``count`` workers are idle."""
+
+    def rounds(self, state: State) -> int:
+        """How often ``propose`` may be called in one iteration, which keeps the search finite."""
+        return 1
+
+    def rank(self, state: State, points: Floats) -> Indices | None:
+        """The order in which to try poll points, or ``None`` for no opinion."""
+        return None
+
+    def refinement_levels(self, state: State) -> int:
+        """By how many steps of the 1, 2, 5 ladder the frame shrinks after a failed poll."""
+        return 1
+
+    def restart(self, state: State, converged: bool) -> Floats | None:
+        """A point from which to begin anew. Asked after each failed poll of a run with a budget."""
+        return None
+
+
+class Poll(ABC):
+    """Chooses the directions around the incumbent."""
+
+    @abstractmethod
+    def directions(self, state: State, rank: Callable[[Floats], Indices]) -> Floats:
+        """Rows of whole numbers of mesh sizes, which span the space positively.
+
+        A step of ``state.mesh.reach`` reaches the edge of the frame. ``rank``
+        orders such rows, the most promising first.
+        """

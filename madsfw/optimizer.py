@@ -1,0 +1,267 @@
+"""The ask/tell interface, through which every way of running madsfw goes."""
+
+import copy
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from madsfw import registry
+from madsfw.errors import InputError, MadsfwError
+from madsfw.evaluation.blackbox import as_constraints, as_objective
+from madsfw.mads.checks import Floats, as_floats, per_variable, real_number, whole_number
+from madsfw.mads.history import History, Origin
+from madsfw.mads.iteration import Mads
+from madsfw.mads.space import Space
+from madsfw.mads.start import Start
+from madsfw.mads.stopping import Limits, Status
+from madsfw.mads.strategy import Poll, Search, State
+from madsfw.ordering import SurrogateOrder
+from madsfw.result import build_result
+
+_GIVEN = Origin("given")
+#: A told point this close to an asked one, relative to its size, is that point after rounding.
+_SAME_POINT = 1e-6
+
+
+class Optimizer:
+    """MADS with the loop left to the caller. It can be pickled in mid-run.
+
+    ::
+
+        optimizer = Optimizer(x0, bounds=bounds, max_evals=200)
+        while not optimizer.done:
+            x = optimizer.ask()
+            optimizer.tell(x, *simulate(x))
+        result = optimizer.result()
+
+    Parameters
+    ----------
+    x0
+        A point, several points, or ``None`` for a Latin hypercube.
+    bounds
+        A (lower, upper) pair a variable, with ``None`` for no bound, or SciPy's ``Bounds``. Equal
+        bounds fix a variable.
+    integrality, granularity
+        Which variables are integers, and of what each is a multiple (0 for a real one).
+    unrelaxable
+        Indices of the inequalities that no incumbent may violate, or ``True`` for all.
+    equality_tol
+        An equality holds when its absolute value is at most this.
+    search, poll, formulation, models, weighting, uncertainty
+        Components, each a name, a mapping of options with a ``name``, or an object. The last four
+        go to the searches that use them; ``None`` leaves the choice to the search.
+    surrogate
+        A cheap function with the blackbox's outputs, which orders the trial points.
+    seed
+        The source of all randomness.
+    max_evals, max_iterations, max_stall, target, min_frame, min_mesh
+        Stop at this many evaluations, iterations, or evaluations in a row without a better point;
+        at a feasible objective this low; or when every variable's frame or mesh is this small.
+    restarts
+        Whether a search may begin anew after convergence; by default, if there is a ``max_evals``.
+    initial_samples, initial_frame, h_max
+        The size of a first Latin hypercube, the first frame, and the first limit on the violation.
+    opportunistic
+        Whether a poll ends at its first success.
+    batch_size
+        How many points will be asked for at a time.
+    """
+
+    def __init__(
+        self,
+        x0: ArrayLike | None = None,
+        bounds: Any = None,
+        *,
+        integrality: ArrayLike | None = None,
+        granularity: ArrayLike | None = None,
+        unrelaxable: Sequence[int] | bool = False,
+        equality_tol: float = 1e-6,
+        search: Any = "auto",
+        poll: Any = None,
+        formulation: Any = None,
+        models: Any = None,
+        weighting: Any = None,
+        uncertainty: Any = None,
+        surrogate: Callable[..., Any] | None = None,
+        seed: int = 0,
+        max_evals: int | None = None,
+        max_iterations: int | None = None,
+        max_stall: int | None = None,
+        target: float | None = None,
+        min_frame: ArrayLike = 0,
+        min_mesh: ArrayLike = 0,
+        restarts: bool | None = None,
+        initial_samples: int | None = None,
+        initial_frame: ArrayLike = 0,
+        h_max: float = math.inf,
+        opportunistic: bool = True,
+        batch_size: int = 1,
+    ) -> None:
+        space = Space(x0, bounds, integrality, granularity)
+
+        def sizes(name: str, value: ArrayLike) -> Floats:
+            return per_variable(name, value, space.dimension)[space.free]
+
+        def count(name: str, value: int | None, least: int = 1) -> int | None:
+            return None if value is None else whole_number(name, value, least)
+
+        limits = Limits(
+            max_evals=count("max_evals", max_evals),
+            max_iterations=count("max_iterations", max_iterations),
+            max_stall=count("max_stall", max_stall),
+            target=None if target is None else real_number("target", target),
+            min_frame=sizes("min_frame", min_frame),
+            min_mesh=sizes("min_mesh", min_mesh),
+        )
+        start = Start(
+            space,
+            History(space, unrelaxable, real_number("equality_tol", equality_tol, 0)),
+            seed=whole_number("seed", seed, 0),
+            samples=count("initial_samples", initial_samples, 0),
+            frame=sizes("initial_frame", initial_frame),
+            h_max=real_number("h_max", h_max, 0),
+            restarts=max_evals is not None if restarts is None else bool(restarts),
+        )
+        groups = {
+            "formulation": formulation,
+            "models": models,
+            "weighting": weighting,
+            "uncertainty": uncertainty,
+        }
+        for kind, spec in groups.items():
+            _check_name(kind, spec)
+        if isinstance(search, (list, tuple)):
+            search = {"name": "combined", "parts": search}
+        searcher = _component("search", search, Search, groups)
+        poller = _component("poll", searcher.poll if poll is None else poll, Poll, {})
+        if surrogate is not None and not callable(surrogate):
+            raise InputError(f"surrogate must be a function, not {surrogate!r}.")
+        order = None if surrogate is None else SurrogateOrder(surrogate)
+        self._batch_size = whole_number("batch_size", batch_size, 1)
+        self._mads = Mads(start, limits, poller, searcher, order, bool(opportunistic))
+
+    @property
+    def done(self) -> bool:
+        """Whether the run has stopped. Points that are still outstanding may be told after."""
+        mads = self._mads
+        if not mads.state.pending:
+            mads.prepare(self._batch_size)
+        return mads.status is not Status.RUNNING
+
+    @overload
+    def ask(self) -> Floats: ...
+    @overload
+    def ask(self, count: int) -> Floats: ...
+    def ask(self, count: int | None = None) -> Floats:
+        """The next point to evaluate or, with ``count``, up to that many as rows.
+
+        Asking again before telling gives other points. There are fewer rows, or none, when the
+        budget is all handed out or the solver must wait for results.
+        """
+        space = self._mads.state.space
+        if count is not None:
+            points = self._mads.take(whole_number("count", count, 0))
+            return space.expand(np.array(points).reshape(len(points), space.n))
+        for x in self._mads.take(1):
+            return space.expand(x)
+        if self._mads.status is Status.RUNNING:
+            raise MadsfwError("There is no point to ask for until the outstanding ones are told.")
+        raise MadsfwError(f"There is no point left to ask for. {self._mads.status.reason}")
+
+    def tell(
+        self,
+        x: ArrayLike,
+        f: float | None = math.nan,
+        c: ArrayLike | None = None,
+        ceq: ArrayLike | None = None,
+        *,
+        error: str | None = None,
+        counted: bool = True,
+    ) -> None:
+        """Give the objective, the inequalities (feasible if ≤ 0) and the equalities at ``x``.
+
+        An objective of NaN or ``None``, or an ``error``, marks a failed evaluation. ``x`` need not
+        have been asked for; ``counted=False`` leaves it out of the budget. If this raises
+        ``InputError``, nothing was recorded.
+        """
+        state = self._mads.state
+        full = self._point(x)
+        values = (
+            math.nan if f is None else as_objective(f),
+            as_constraints(c),
+            as_constraints(ceq),
+        )
+        key = self._pending_key(full)
+        asked, origin = (None, _GIVEN) if key is None else state.pending[key]
+        if asked is None:
+            origin = origin._replace(iteration=state.iteration)
+        row = state.history.add(full, values, error, origin, asked)
+        if key is not None:
+            del state.pending[key]
+        self._mads.record(row, counted)
+
+    def result(self) -> OptimizeResult:
+        """The best point so far, as ``minimize`` returns it."""
+        return build_result(self._mads)
+
+    # What follows serves madsfw's own run loop and is not public.
+
+    @property
+    def _state(self) -> State:
+        return self._mads.state
+
+    def _origin(self, x: Floats) -> Origin:
+        """Where an outstanding point came from."""
+        key = self._pending_key(x)
+        return _GIVEN if key is None else self._mads.state.pending[key][1]
+
+    def _stop(self, status: Status) -> None:
+        self._mads.stop(status)
+
+    def _point(self, x: ArrayLike) -> Floats:
+        dimension = self._mads.state.space.dimension
+        full = x if isinstance(x, np.ndarray) and x.dtype == float else as_floats("x", x)
+        if full.shape != (dimension,):
+            raise InputError(
+                f"x must be one point of {dimension} values, not of shape {full.shape}."
+            )
+        return full
+
+    def _pending_key(self, full: Floats) -> bytes | None:
+        state = self._mads.state
+        x = full if state.space.n == len(full) else full[state.space.free]
+        if (key := x.tobytes()) in state.pending:
+            return key
+        if not np.isfinite(full).all():
+            raise InputError("x holds NaN or infinity; every coordinate must be a finite number.")
+        size = np.abs(x) + state.mesh.scale
+        gaps = {
+            key: np.max(np.abs(asked - x) / size, initial=0.0)
+            for key, (asked, _) in state.pending.items()
+        }
+        closest = min(gaps, key=gaps.__getitem__, default=None)
+        return closest if closest is not None and gaps[closest] <= _SAME_POINT else None
+
+
+def _check_name(kind: str, spec: Any) -> None:
+    """Refuse a misspelt name even if the chosen search has no use for it."""
+    name = spec.get("name") if isinstance(spec, Mapping) else spec
+    if isinstance(name, str):
+        registry.lookup(kind, name)
+
+
+def _component(kind: str, spec: Any, interface: Any, context: dict[str, Any]) -> Any:
+    # A strategy learns as it goes, so the caller's object must not carry one run into the next.
+    if isinstance(spec, interface):
+        return copy.deepcopy(spec)
+    component = registry.create(kind, spec, **context)
+    if not isinstance(component, interface):
+        raise InputError(
+            f"{kind} must be a madsfw.{interface.__name__} or one of "
+            f"{', '.join(registry.names(kind))}, not {component!r}."
+        )
+    return component
