@@ -1,0 +1,72 @@
+"""Finds the best known point of each CUTEst and mixed-integer instance, by SLSQP from many starts.
+
+Run it as `python benchmarks/best_known.py [NAME ...]`. It only ever improves the stored table,
+whose points for pressure_vessel and synthesis began as the published solutions.
+"""
+
+import json
+import sys
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import minimize
+
+from madsfw.bench import cutest, mixed, suites
+
+STARTS = 12
+MIXED_STARTS = 150
+
+
+def descend(instance, start):
+    """SLSQP with the integer variables held where they start."""
+    whole = np.array(instance.integrality or [False] * instance.n)
+    start = np.where(whole, np.round(start), start)
+    lower, upper = (np.where(whole, start, side) for side in (instance.lower, instance.upper))
+    cached = lru_cache(256)(lambda x: instance.fun(np.array(x)))
+    unit = max(1, abs(np.nan_to_num(cached(tuple(start))[0]))) ** 0.5
+    constraints = [
+        {"type": "ineq", "fun": lambda x: -np.array([*cached(tuple(x))[1], -1])},
+        {"type": "eq", "fun": lambda x: cached(tuple(x))[2]},
+    ]
+    x = minimize(
+        lambda x: cached(tuple(x))[0] / unit,
+        start,
+        method="SLSQP",
+        bounds=list(zip(lower, upper, strict=True)),
+        constraints=constraints[: 2 if instance.equalities else 1],
+        options={"ftol": 1e-14, "maxiter": 200},
+    ).x
+    return np.clip(x, lower, upper)
+
+
+def improve(instance, best, rng):
+    """The better of ``best`` and the ends of descents from around the start and the best point."""
+    boxed = np.isfinite(instance.upper - instance.lower)
+    for attempt in range(MIXED_STARTS if instance.integrality else STARTS):
+        centre = np.array(best["x"]) if attempt % 2 else instance.x0
+        reach = np.where(boxed, instance.upper - instance.lower, 2 * (1 + abs(centre)))
+        spread = 10 ** rng.uniform(-2, 0) if attempt % 2 else float(attempt > 0)
+        start = centre + spread * reach * rng.uniform(-0.5, 0.5, instance.n)
+        x = descend(instance, np.clip(start, instance.lower, instance.upper))
+        f = instance.merit(x, instance.fun(x))
+        # Of several equal minima keep the first, which is the one that the start leads to.
+        if f + 1e-10 * abs(f) + 1e-13 < best["f"]:
+            best = {"f": f, "x": x.tolist()}
+    return best
+
+
+def main(names):
+    table = json.loads(suites.BEST_KNOWN.read_text())
+    loaded = map(cutest.load, f"{suites.SMOOTH} {suites.BOUNDS_ONLY} {suites.EQUALITIES}".split())
+    rng = np.random.default_rng(len(names))
+    for instance in [*loaded, *mixed.instances()]:
+        if not names or instance.name in names:
+            known = table.get(instance.name, {"f": np.inf, "x": instance.x0.tolist()})
+            table[instance.name] = improve(instance, known, rng)
+            print(instance.name, table[instance.name]["f"], flush=True)
+    rows = ",\n".join(f"{json.dumps(name)}: {json.dumps(best)}" for name, best in table.items())
+    suites.BEST_KNOWN.write_text(f"{{\n{rows}\n}}\n")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

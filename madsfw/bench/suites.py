@@ -1,0 +1,71 @@
+"""The suites: named lists of instances."""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from madsfw import registry
+from madsfw.bench import cutest, mixed, rough
+from madsfw.bench.instance import Instance, from_problem
+
+#: Each problem of the paper, with its number of starts.
+PAPER = {"g2": 1, "hs19": 1, "hs83": 4, "hs114": 3, "mad6": 4, "pentagon": 1, "snake": 1}
+AIRCRAFT = {"aircraft_range": 10}
+SMOOTH = """AVGASA BIGGSC4 CB2 CHACONN1 CONGIGMZ CRESC4 HATFLDH HS10 HS12 HS15 HS20 HS24 HS31 HS33
+    HS37 HS44 HS57 HS66 HS70 HS95 HS101 HS116 HS117 MINMAXRB POLAK1 SVANBERG WOMFLET ZECEVIC4"""
+#: Every other one of SMOOTH whose start satisfies an inequality, with HS101 for the slower HS116.
+ROUGH = "AVGASA CB2 CRESC4 HS12 HS24 HS33 HS44 HS66 HS95 HS101 MINMAXRB WOMFLET"
+BOUNDS_ONLY = "ARWHEAD BDQRTIC BROWNAL CHEBYQAD EXPLIN GENROSE LEVYMONT9 OSBORNEB POWELLSG TRIGON2"
+EQUALITIES = "HS6 HS14 HS32 HS42 HS63 HS71 HS77"
+#: Written by benchmarks/best_known.py.
+BEST_KNOWN = Path(__file__).with_name("best_known.json")
+
+
+def instances(suite: str) -> list[Instance]:
+    """The instances of a suite."""
+    if suite not in SUITES:
+        raise registry.unknown("suite", suite, SUITES)
+    return SUITES[suite]()
+
+
+def _registered(starts: dict[str, int]) -> list[Instance]:
+    return [
+        from_problem(f"{name}/{start}", registry.create("problem", {"name": name, "start": start}))
+        for name, count in starts.items()
+        for start in range(count)
+    ]
+
+
+def _best_points() -> dict[str, Any]:
+    return json.loads(BEST_KNOWN.read_text())
+
+
+def _with_best(bare: list[Instance]) -> list[Instance]:
+    best = _best_points()
+    return [replace(instance, f_best=best[instance.name]["f"]) for instance in bare]
+
+
+def _cutest(names: str) -> list[Instance]:
+    return _with_best([cutest.load(name) for name in names.split()])
+
+
+def _rough() -> list[Instance]:
+    best = _best_points()
+    return [
+        variant
+        for smooth in _cutest(ROUGH)
+        for variant in rough.variants(smooth, np.array(best[smooth.name]["x"]))
+    ]
+
+
+SUITES: dict[str, Callable[[], list[Instance]]] = {
+    "paper": lambda: _registered(PAPER),
+    "aircraft": lambda: _registered(AIRCRAFT),
+    "smooth": lambda: _cutest(SMOOTH),
+    "rough": _rough,
+    "wide": lambda: _cutest(f"{BOUNDS_ONLY} {EQUALITIES}") + _with_best(mixed.instances()),
+}
