@@ -1,0 +1,132 @@
+"""What each value that a program prints stands for, and how to read a line of them."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+
+from madsfw.errors import InputError
+from madsfw.evaluation.blackbox import Outcome
+from madsfw.mads.checks import MAX_OUTPUTS
+from madsfw.mads.history import HUGE
+
+OutputSpec = str | Sequence[str] | Mapping[str, str]
+
+KINDS = ("OBJ", "PB", "EB", "EQPB", "CNT_EVAL", "NOTHING")
+_SYNONYMS = {
+    **dict.fromkeys(("CSTR", "PEB", "F"), "PB"),
+    **dict.fromkeys(("EXTRA_O", "-", "BBO_UNDEFINED", "STAT_AVG", "STAT_SUM"), "NOTHING"),
+}
+# Fortran writes D or Q for E, and drops the letter before an exponent of three digits.
+_FORTRAN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[dq]([+-]?\d+)|([+-]\d{3}))", re.IGNORECASE)
+_QUOTED_CHARACTERS = 60
+
+
+def parse_number(word: str) -> float | None:
+    """A number as C, Python or Fortran prints it; ``None`` for anything else."""
+    if "_" in word:
+        return None
+    try:
+        return float(word)
+    except ValueError:
+        match = _FORTRAN.fullmatch(word)
+        if match is None or (match[3] and "." not in match[1]):
+            return None
+        return float(f"{match[1]}e{match[2] or match[3]}")
+
+
+def format_number(value: float) -> str:
+    """The shortest text that reads back exactly; a whole number has no decimal point."""
+    return repr(float(value)).removesuffix(".0")
+
+
+class Outputs:
+    """The kinds of a program's outputs, in the order in which it prints them."""
+
+    def __init__(self, spec: OutputSpec) -> None:
+        words = spec.replace(",", " ").split() if isinstance(spec, str) else spec
+        if not isinstance(words, (Mapping, Sequence)):
+            raise InputError(f"outputs must list a kind for each value printed, not {spec!r}.")
+        if len(words) > MAX_OUTPUTS:
+            raise InputError(f"There are {len(words)} outputs; the limit is {MAX_OUTPUTS}.")
+        self.kinds = tuple(map(_kind, words.values() if isinstance(words, Mapping) else words))
+        objectives = self._places("OBJ")
+        if len(objectives) > 1:
+            raise InputError(
+                f"Several objectives are not supported, and {len(objectives)} outputs are OBJ; "
+                "keep one and declare the others NOTHING."
+            )
+        if not objectives:
+            raise InputError("One of the outputs must be the objective, OBJ.")
+        self._objective = objectives[0]
+        self._inequalities = self._places("PB", "EB")
+        self._equalities = self._places("EQPB")
+        self._counters = self._places("CNT_EVAL")
+        #: The indices into ``c`` of the constraints under the extreme barrier.
+        self.unrelaxable = [j for j, i in enumerate(self._inequalities) if self.kinds[i] == "EB"]
+        #: The inequalities, then the equalities, if the outputs have names.
+        self.constraint_names: list[str] | None = None
+        self.objective_name: str | None = None
+        if isinstance(words, Mapping):
+            names = list(map(str, words))
+            self.constraint_names = [names[i] for i in self._inequalities + self._equalities]
+            self.objective_name = names[self._objective]
+
+    def __len__(self) -> int:
+        return len(self.kinds)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of inequalities and of equalities."""
+        return len(self._inequalities), len(self._equalities)
+
+    def read(self, line: str) -> Outcome:
+        """The outcome that one line of output stands for."""
+        words = line.split()
+        raw = " ".join(words)
+        values = [parse_number(word) for word in words]
+        if not words:
+            return Outcome(error="the program gave no output", raw=raw)
+        fits = len(words) == len(self)
+        needed = [v for v, kind in zip(values, self.kinds, strict=False) if kind != "NOTHING"]
+        if None in (needed if fits else values):
+            quoted = raw[:_QUOTED_CHARACTERS]
+            return Outcome(error=f"the program gave {quoted!r} in place of numbers", raw=raw)
+        if not fits:
+            error = f"the program gave {len(words)} values for {len(self)} declared outputs"
+            return Outcome(error=error, raw=raw)
+        numbers = [math.nan if value is None else value for value in values]
+        undefined = any(value != value for value in needed)
+        return Outcome(
+            f=numbers[self._objective],
+            # As in NOMAD, an infinite constraint is a violation and not a failure.
+            c=tuple(_finite(numbers[i]) for i in self._inequalities),
+            ceq=tuple(_finite(numbers[i]) for i in self._equalities),
+            error="the program gave NaN" if undefined else None,
+            counted=all(numbers[i] != 0 for i in self._counters),
+            raw=raw,
+        )
+
+    def write(self, outcome: Outcome) -> str:
+        """The line that stands for an outcome: as it was printed, if it came from a program."""
+        if outcome.raw is not None:
+            return outcome.raw
+        values = {self._objective: outcome.f} | dict.fromkeys(self._counters, 1.0)
+        values.update(zip(self._inequalities, outcome.c, strict=False))
+        values.update(zip(self._equalities, outcome.ceq, strict=False))
+        return " ".join(format_number(values.get(i, math.nan)) for i in range(len(self)))
+
+    def _places(self, *kinds: str) -> list[int]:
+        return [i for i, kind in enumerate(self.kinds) if kind in kinds]
+
+
+def _kind(word: object) -> str:
+    # The suffix marks an output that NOMAD's DiscoMADS watches; its kind is the same.
+    name = str(word).upper().removesuffix("-R")
+    kind = _SYNONYMS.get(name, name)
+    if kind not in KINDS:
+        raise InputError(f"Unknown kind of output {word!r}; choose from: {', '.join(KINDS)}.")
+    return kind
+
+
+def _finite(value: float) -> float:
+    return math.copysign(HUGE, value) if math.isinf(value) else value

@@ -1,0 +1,68 @@
+"""The one place where users' text files are decoded."""
+
+import codecs
+import os
+import re
+
+from madsfw.errors import InputError
+
+MAX_FILE_BYTES = 256 * 2**20
+
+FilePath = str | os.PathLike[str]
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_SAMPLE = 4096
+_DOS_END_OF_FILE = "\x1a"
+
+
+def read_text(path: FilePath, what: str = "file") -> str:
+    """The text of a file, however it was saved, with every line ending turned into ``\\n``.
+
+    A file that is neither UTF-8 nor UTF-16 is read as Windows-1252. ``what`` names it in errors.
+    """
+    if not isinstance(path, (str, os.PathLike)):
+        raise InputError(f"The {what} must be given as a path, not {path!r}.")
+    subject = f"The {what} {os.fspath(path)}"
+    try:
+        with open(os.path.expanduser(path), "rb") as file:
+            # A pipe has no size, so the read is limited too.
+            size = os.fstat(file.fileno()).st_size
+            data = b"" if size > MAX_FILE_BYTES else file.read(MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"{subject} does not exist.") from None
+    except OSError as error:
+        raise InputError(f"{subject} cannot be read: {error.strerror}.") from None
+    if max(size, len(data)) > MAX_FILE_BYTES:
+        raise InputError(f"{subject} is over {MAX_FILE_BYTES >> 20} MiB, which is the limit.")
+    if data.startswith(_WORKBOOK_MARKS):
+        raise InputError(f"{subject} is a workbook or an archive; save it as text or CSV.")
+    try:
+        text = _decode(data)
+    except UnicodeDecodeError as error:
+        raise InputError(f"{subject} is cut short or damaged: {error}.") from None
+    if "\0" in text:
+        raise InputError(f"{subject} is not a text file.")
+    # Files that were joined end to end have a mark in the middle too.
+    return re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "").removesuffix(_DOS_END_OF_FILE)
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return data.decode(encoding)
+    # Digits and Latin letters in UTF-16 have a zero in every other byte.
+    sample = data[:_SAMPLE]
+    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if sample[offset::2].count(0) > len(sample) / 4:
+            return data.decode(encoding)
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
