@@ -1,6 +1,7 @@
 """Blackbox optimization by MADS, with a search guided by an ensemble of surrogates."""
 
 from madsfw import poll, search  # noqa: F401 - imported to register their components
+from madsfw.api import minimize, scipy_method
 from madsfw.errors import InputError, MadsfwError
 from madsfw.mads.problem import Problem
 from madsfw.mads.strategy import Poll, Proposal, Search, State
@@ -19,5 +20,7 @@ __all__ = [
     "Proposal",
     "Search",
     "State",
+    "minimize",
     "register",
+    "scipy_method",
 ]

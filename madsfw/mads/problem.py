@@ -28,3 +28,7 @@ class Problem:
     best_known: float | None = None
     #: Keywords of ``minimize`` that come with the problem, such as a budget. The caller's win.
     settings: Mapping[str, Any] = field(default_factory=dict)
+    #: Earlier evaluations, as (point, ``Outcome``) pairs, which join the caller's ``initial_data``.
+    initial_data: Sequence[tuple[ArrayLike, Any]] = ()
+    #: Instances of ``Observer``, to be told of each evaluation and of the end.
+    observers: Sequence[Any] = ()

@@ -1,0 +1,101 @@
+"""``minimize``, and the same as a method for SciPy's."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from madsfw.errors import InputError
+from madsfw.mads.problem import Problem
+from madsfw.run.solve import solve
+
+__all__ = ["minimize", "scipy_method"]
+
+_SCIPY_OPTIONS = {
+    "maxfev": "max_evals",
+    "maxiter": "max_iterations",
+    "tol": "min_frame",
+    "disp": "progress",
+}
+
+
+def minimize(
+    fun: Callable[..., Any] | Problem | str | Mapping[str, Any],
+    x0: ArrayLike | None = None,
+    bounds: Any = None,
+    **keywords: Any,
+) -> OptimizeResult:
+    """Minimise a blackbox under constraints.
+
+    ::
+
+        result = minimize(lambda x: (x[0] + x[1], [x @ x - 1]), [0, 0], max_evals=200)
+
+    Every keyword of `Optimizer` is taken too, such as ``max_evals``, ``seed``, ``search`` and
+    ``integrality``. ``None`` leaves a keyword's default.
+
+    Parameters
+    ----------
+    fun
+        ``fun(x, *args)`` returns ``f``, ``(f, c)`` or ``(f, c, ceq)``; a point is feasible where
+        ``c <= 0`` and ``ceq = 0``. An exception or a NaN makes a failed evaluation. In its place
+        may stand a `Problem`, a registered problem's name, or a mapping with a ``name`` and options.
+    x0
+        A point, several points, or ``None`` for a Latin hypercube.
+    bounds
+        A (lower, upper) pair a variable, with ``None`` for no bound, or SciPy's ``Bounds``.
+    args, constraints
+        As in SciPy. These constraints follow those that ``fun`` returns.
+    callback
+        ``callback(x)`` or ``callback(intermediate_result)``, called with the best point after each
+        evaluation. Raising ``StopIteration`` ends the run.
+    max_time
+        Seconds after which no evaluation is started.
+    workers
+        How many evaluations run at a time; -1 for one a core.
+    executor
+        Where they run: a ``concurrent.futures`` executor, a Dask client, a Dask scheduler's address,
+        or ``"dask"`` for a local cluster.
+    asynchronous
+        Whether a free worker gets a new point at once. The history then depends on timing.
+    run_dir
+        A folder for the journal and the results. If it holds a journal, the run resumes.
+    initial_data
+        Earlier evaluations: ``(X, f)``, ``(X, f, c)``, ``(X, f, c, ceq)``, a result's ``history``,
+        or the path of a CSV file. They cost nothing of the budget.
+    progress
+        Whether to show a bar on a terminal, or else print a line per improvement.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        ``x``, ``fun``, ``c``, ``ceq``, ``maxcv``, ``nfev``, ``nit``, ``success``, ``status``,
+        ``message`` and ``history``. After Ctrl-C it holds the best point so far.
+    """
+    return solve(fun, {"x0": x0, "bounds": bounds, **keywords})
+
+
+def scipy_method(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    *,
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    **options: Any,
+) -> OptimizeResult:
+    """For ``scipy.optimize.minimize(fun, x0, method=madsfw.scipy_method)``.
+
+    ``options`` takes the keywords of `minimize`, and SciPy's ``maxfev``, ``maxiter`` and ``disp``.
+    ``tol`` is the frame size at which the run has converged.
+    """
+    if any(derivative not in (None, False) for derivative in (jac, hess, hessp)):
+        warnings.warn("madsfw does not use derivatives.", RuntimeWarning, stacklevel=3)
+    for theirs, ours in _SCIPY_OPTIONS.items():
+        if theirs in options:
+            if ours in options:
+                raise InputError(f"{theirs} and {ours} mean the same; give one of them.")
+            options[ours] = options.pop(theirs)
+    return minimize(fun, x0, **options)

@@ -1,0 +1,45 @@
+"""A Python function as a blackbox."""
+
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+from madsfw.errors import InputError, MadsfwError
+from madsfw.evaluation.blackbox import Blackbox, Outcome, as_outcome
+from madsfw.mads.checks import Floats
+
+_MAX_MESSAGE = 2_000
+
+
+class Unreadable(Outcome):
+    """A call that returned something other than values, which hints at a mistake in the code."""
+
+
+class Function(Blackbox):
+    """Calls ``fun(x, *args)``, which returns ``f``, ``(f, c)`` or ``(f, c, ceq)``."""
+
+    def __init__(self, fun: Callable[..., Any], args: tuple[Any, ...] = ()) -> None:
+        self._fun, self._args = fun, args
+
+    def evaluate(self, points: Floats, call_id: int) -> list[Outcome]:
+        return [self._evaluate(points[row]) for row in range(len(points))]
+
+    def _evaluate(self, x: Floats) -> Outcome:
+        try:
+            # A copy, because a function may change its argument or keep it.
+            value = self._fun(x.copy(), *self._args)
+        except MadsfwError:
+            raise
+        except Exception as error:
+            return failure(error)
+        try:
+            return as_outcome(value)
+        except InputError as error:
+            return Unreadable(error=f"{error} Return f, (f, c) or (f, c, ceq), or NaN to fail.")
+
+
+def failure(error: Exception) -> Outcome:
+    """The outcome of a call that raised: the exception, then where it came from."""
+    cause = f"{type(error).__name__}: {error}".removesuffix(": ")[:_MAX_MESSAGE]
+    *_, (frame, line) = traceback.walk_tb(error.__traceback__)
+    return Outcome(error=f"{cause}\nraised at {frame.f_code.co_filename}:{line}")

@@ -1,0 +1,1 @@
+"""Drives an Optimizer: set-up, the loop, signals, resuming and progress."""

@@ -1,0 +1,57 @@
+"""SciPy's two forms of callback."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+
+from madsfw.errors import InputError
+from madsfw.evaluation.observer import Observer, Record
+from madsfw.mads.stopping import Status
+from madsfw.optimizer import Optimizer
+
+
+class Callback(Observer):
+    """Shows the best point after each new evaluation; ``StopIteration`` ends the run."""
+
+    def __init__(self, callback: Callable[..., Any], optimizer: Optimizer) -> None:
+        if not callable(callback):
+            raise InputError(f"callback must be a function, not {callback!r}.")
+        self._callback, self._optimizer = callback, optimizer
+        self._stopped = False
+        try:
+            self._wants_result = set(inspect.signature(callback).parameters) == {
+                "intermediate_result"
+            }
+        except ValueError:  # Some built-in functions have no signature.
+            self._wants_result = False
+
+    def update(self, record: Record, improved: bool) -> None:
+        if record.replayed or not record.call or self._stopped:
+            return
+        if (best := best_so_far(self._optimizer)) is None:
+            return
+        try:
+            if self._wants_result:
+                self._callback(intermediate_result=best)
+            else:
+                self._callback(best.x)
+        except StopIteration:
+            self._stopped = True
+            self._optimizer._stop(Status.CALLBACK)
+
+
+def best_so_far(optimizer: Optimizer) -> OptimizeResult | None:
+    """``x``, ``fun``, ``maxcv``, ``nfev`` and ``nit``, at a cost that the history does not raise."""
+    state = optimizer._state
+    history, row = state.history, state.history.best
+    if row is None:
+        return None
+    return OptimizeResult(
+        x=history.full_X[row].copy(),
+        fun=history.Z.item(row, 0),
+        maxcv=float(history.excess(history.Z[row, 1:]).max(initial=0.0)),
+        nfev=optimizer._mads.evaluations,
+        nit=state.iteration,
+    )

@@ -1,0 +1,89 @@
+"""The order of asks and tells, which is the same in a live run and in its replay."""
+
+import logging
+from collections.abc import Iterable, Sequence
+
+from madsfw.errors import InputError
+from madsfw.evaluation.blackbox import Outcome
+from madsfw.evaluation.observer import Observer, Record
+from madsfw.optimizer import Optimizer
+
+logger = logging.getLogger("madsfw")
+
+#: The outcome of a record that is asked for and not yet answered.
+AWAITED = Outcome()
+
+
+class Exchange:
+    """Keeps up to ``batch_size`` points open.
+
+    By default it tells a whole batch in the order asked, so that the order of arrival does not
+    matter. If ``asynchronous``, it tells what has arrived and asks again.
+    """
+
+    def __init__(self, optimizer: Optimizer, observers: Sequence[Observer]) -> None:
+        self.optimizer = optimizer
+        self.batch_size, self.asynchronous = 1, False
+        #: Asked for and not yet told, in the order asked.
+        self.open: list[Record] = []
+        self._observers = observers
+        self._history = optimizer._state.history
+        self._warned = False
+
+    def ask(self) -> list[Record]:
+        """Open as many new points as the mode allows, and return them."""
+        if self.open and not self.asynchronous:
+            return []
+        optimizer = self.optimizer
+        points = optimizer.ask(max(self.batch_size - len(self.open), 0))
+        asked = []
+        for row in range(len(points)):
+            x = points[row]
+            asked.append(Record(x, AWAITED, optimizer._origin(x)))
+        self.open += asked
+        if self._history.best is None and not self._warned:
+            self._warn_if_starts_failed(asked)
+        return asked
+
+    def advance(self) -> None:
+        """Tell what the mode allows, now that a call is answered."""
+        if not self.asynchronous:
+            for record in self.open:
+                if record.outcome is AWAITED:
+                    return
+        self.tell_answered()
+
+    def tell_answered(self) -> None:
+        """Tell every open point that has its outcome."""
+        records, self.open = self.open, []
+        for record in records:
+            if record.outcome is AWAITED:
+                self.open.append(record)
+            else:
+                self._tell(record)
+
+    def tell_data(self, records: Iterable[Record]) -> None:
+        """Tell points that were not asked for. One that is open all the same is closed."""
+        for record in records:
+            self._tell(record)
+        state = self.optimizer._state
+        self.open = [r for r in self.open if r.x[state.space.free].tobytes() in state.pending]
+
+    def _tell(self, record: Record) -> None:
+        outcome, history = record.outcome, self._history
+        tell, counted = self.optimizer.tell, outcome.counted
+        try:
+            tell(record.x, outcome.f, outcome.c, outcome.ceq, error=outcome.error, counted=counted)
+        except InputError as error:
+            raise InputError(f"{error} The point was {record.x.tolist()}.") from None
+        for observer in self._observers:
+            observer.update(record, history.best == len(history) - 1)
+
+    def _warn_if_starts_failed(self, asked: list[Record]) -> None:
+        errors = self._history.errors
+        if errors and asked and asked[0].step == "sampling":
+            self._warned = True
+            logger.warning(
+                "Every start failed, so the run goes on by sampling. The first error: %s",
+                next(iter(errors.values())),
+            )

@@ -1,0 +1,84 @@
+"""The live run: points go to the workers, and outcomes to the journal and then the solver."""
+
+from collections.abc import Callable, Sequence
+from time import perf_counter
+
+import numpy as np
+
+from madsfw.evaluation.observer import Record
+from madsfw.evaluation.pool import Answer, Pool
+from madsfw.mads.stopping import Status
+from madsfw.run.exchange import AWAITED, Exchange
+from madsfw.run.screen import Screen
+from madsfw.run.signals import Signals
+
+
+class Loop:
+    """Runs an exchange to its end. ``last`` is the latest evaluation of an earlier sitting."""
+
+    def __init__(
+        self,
+        exchange: Exchange,
+        pool: Pool,
+        block_size: int,
+        screen: Screen,
+        save: Callable[[Sequence[Record]], None] | None,
+        last: tuple[int, float],
+    ) -> None:
+        self._exchange, self._pool, self._block_size = exchange, pool, block_size
+        self._screen, self._save = screen, save
+        self._call, elapsed = last
+        self._epoch = perf_counter() - elapsed
+        self._running: dict[int, list[Record]] = {}
+
+    def run(self, signals: Signals, deadline: float) -> None:
+        """Evaluate until the solver stops; calls under way by then are paid for, so they count."""
+        exchange, pool, running = self._exchange, self._pool, self._running
+        mads = exchange.optimizer._mads
+        queue = [record for record in exchange.open if record.outcome is AWAITED]
+        # After a replay that diverged, the open points may no longer fit in the budget.
+        if mads.limits.max_evals is not None:
+            answered = len(exchange.open) - len(queue)
+            del queue[max(mads.limits.max_evals - mads.evaluations - answered, 0) :]
+        try:
+            while True:
+                signals.check()
+                if perf_counter() >= deadline:
+                    mads.stop(Status.MAX_TIME)
+                queue += exchange.ask()
+                while queue and len(running) < pool.size and mads.status is Status.RUNNING:
+                    self._submit(queue[: self._block_size])
+                    del queue[: self._block_size]
+                if not running:
+                    break
+                signals.wait(pool.wait)
+                if not signals.received and (answer := pool.take()):
+                    self._receive(answer)
+                    exchange.advance()
+        except KeyboardInterrupt:
+            mads.stop(Status.INTERRUPTED)
+            self._salvage()
+        finally:
+            exchange.tell_answered()
+
+    def _submit(self, block: list[Record]) -> None:
+        self._call += 1
+        self._running[self._call] = block
+        points = block[0].x[None] if len(block) == 1 else np.array([r.x for r in block])
+        self._pool.submit(points, self._call)
+
+    def _receive(self, answer: Answer) -> None:
+        call, outcomes, seconds = answer
+        block = self._running.pop(call)
+        now = perf_counter() - self._epoch
+        for record, outcome in zip(block, outcomes):  # noqa: B905 - the pool has checked
+            record.outcome = self._screen.check(outcome)
+            record.call, record.time, record.seconds = call, now, seconds / len(block)
+        if self._save:
+            self._save(block)
+
+    def _salvage(self) -> None:
+        while answer := self._pool.take():
+            # The signal may have hit the workers too, and such a failure says nothing of the point.
+            if not all(outcome.error for outcome in answer[1]):
+                self._receive(answer)

@@ -1,0 +1,77 @@
+"""Sorts the keywords of ``minimize`` into the problem's, the solver's and the run's."""
+
+import inspect
+import math
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from madsfw import registry
+from madsfw.errors import InputError
+from madsfw.mads.checks import real_number
+from madsfw.mads.problem import Problem
+from madsfw.optimizer import Optimizer
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """The keywords that the run loop takes; ``minimize`` describes them."""
+
+    args: Any = ()
+    constraints: Any = None
+    callback: Callable[..., Any] | None = None
+    max_time: float = math.inf
+    workers: int | None = None
+    executor: Any = None
+    asynchronous: bool = False
+    run_dir: str | os.PathLike[str] | None = None
+    initial_data: Any = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        real_number("max_time", self.max_time, 0)
+        for name in ("asynchronous", "progress"):
+            if getattr(self, name) not in (True, False):
+                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}.")
+        if not isinstance(self.run_dir, (str, os.PathLike, type(None))):
+            raise InputError(f"run_dir must be a folder's path, not {self.run_dir!r}.")
+
+
+RUN_KEYS = tuple(field.name for field in fields(RunOptions))
+SOLVER_KEYS = tuple(inspect.signature(Optimizer).parameters)
+#: The solver's keywords that are also fields of a Problem.
+PROBLEM_KEYS = tuple(field.name for field in fields(Problem) if field.name in SOLVER_KEYS)
+
+
+def read_settings(
+    fun: Any, keywords: Mapping[str, Any]
+) -> tuple[Problem, dict[str, Any], RunOptions]:
+    """The problem as the keywords amend it, the solver's other keywords, and the run's.
+
+    ``None`` leaves a default, as it does in a config file.
+    """
+    problem = _as_problem(fun)
+    for key in (*problem.settings, *keywords):
+        if key not in SOLVER_KEYS + RUN_KEYS:
+            raise registry.unknown("keyword", key, sorted(SOLVER_KEYS + RUN_KEYS))
+    given = {
+        key: value
+        for source in (problem.settings, keywords)
+        for key, value in source.items()
+        if value is not None
+    }
+    problem = replace(problem, **{key: given.pop(key) for key in PROBLEM_KEYS if key in given})
+    options = RunOptions(**{key: given.pop(key) for key in RUN_KEYS if key in given})
+    return problem, given, options
+
+
+def _as_problem(fun: Any) -> Problem:
+    problem = registry.create("problem", fun) if isinstance(fun, (str, Mapping)) else fun
+    if not isinstance(problem, Problem):
+        problem = Problem(problem)
+    if not callable(problem.fun):
+        raise InputError(
+            f"fun must be a function, a Problem or a problem's name, not {problem.fun!r}."
+        )
+    return problem
