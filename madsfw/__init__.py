@@ -3,6 +3,7 @@
 from madsfw import poll, search  # noqa: F401 - imported to register their components
 from madsfw.api import minimize, scipy_method
 from madsfw.errors import InputError, MadsfwError
+from madsfw.evaluation.executable import Executable
 from madsfw.mads.problem import Problem
 from madsfw.mads.strategy import Poll, Proposal, Search, State
 from madsfw.optimizer import Optimizer
@@ -12,6 +13,7 @@ from madsfw.registry import register
 from madsfw import problems  # noqa: F401  # isort: skip
 
 __all__ = [
+    "Executable",
     "InputError",
     "MadsfwError",
     "Optimizer",

@@ -1,0 +1,4 @@
+# A chemical process that often fails (8 variables, 11 constraints); needs its simulator.
+name: styrene
+executable: null
+start: null
