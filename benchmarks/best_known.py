@@ -1,7 +1,7 @@
 """Finds the best known point of each CUTEst and mixed-integer instance, by SLSQP from many starts.
 
 Run it as `python benchmarks/best_known.py [NAME ...]`. It only ever improves the stored table,
-whose points for pressure_vessel and synthesis began as the published solutions.
+whose points for TRIGON2, pressure_vessel and synthesis began as their known solutions.
 """
 
 import json

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from madsfw import registry
-from madsfw.bench import cutest, mixed, rough
+from madsfw.bench import cutest, mixed, rough, simulators
 from madsfw.bench.instance import Instance, from_problem
 
 #: Each problem of the paper, with its number of starts.
@@ -25,11 +25,11 @@ EQUALITIES = "HS6 HS14 HS32 HS42 HS63 HS71 HS77"
 BEST_KNOWN = Path(__file__).with_name("best_known.json")
 
 
-def instances(suite: str) -> list[Instance]:
-    """The instances of a suite."""
-    if suite not in SUITES:
-        raise registry.unknown("suite", suite, SUITES)
-    return SUITES[suite]()
+def instances(suite: str, **paths: str | None) -> list[Instance]:
+    """The instances of a suite. Only ``simulators`` uses ``paths``, which locate its programs."""
+    if suite not in NAMES:
+        raise registry.unknown("suite", suite, NAMES)
+    return BUILT_IN[suite]() if suite in BUILT_IN else simulators.instances(**paths)
 
 
 def _registered(starts: dict[str, int]) -> list[Instance]:
@@ -62,10 +62,11 @@ def _rough() -> list[Instance]:
     ]
 
 
-SUITES: dict[str, Callable[[], list[Instance]]] = {
+BUILT_IN: dict[str, Callable[[], list[Instance]]] = {
     "paper": lambda: _registered(PAPER),
     "aircraft": lambda: _registered(AIRCRAFT),
     "smooth": lambda: _cutest(SMOOTH),
     "rough": _rough,
     "wide": lambda: _cutest(f"{BOUNDS_ONLY} {EQUALITIES}") + _with_best(mixed.instances()),
 }
+NAMES = (*BUILT_IN, "simulators")

@@ -1,0 +1,105 @@
+"""``python -m madsfw.bench suite=paper solvers=auto,nomad``."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from fnmatch import fnmatch
+from pathlib import Path
+from types import SimpleNamespace
+
+from madsfw.bench import options, scoring, simulators, solvers, suites, tables
+from madsfw.bench.benchmark import Benchmark
+from madsfw.bench.instance import Instance
+from madsfw.bench.record import CRASHED
+from madsfw.bench.store import Store
+from madsfw.errors import InputError, MadsfwError
+
+
+def main(arguments: Sequence[str]) -> int:
+    if {"-h", "--help"} & set(arguments):
+        print(options.usage())
+        return 0
+    try:
+        settings = options.parse(arguments)
+        for suite, benchmark in _plan(settings).items():
+            if settings.run:
+                _run(suite, benchmark, settings)
+            _show(suite, benchmark, settings)
+    except (MadsfwError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("\nInterrupted. The same command goes on from here.", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _plan(settings: SimpleNamespace) -> dict[str, Benchmark]:
+    chosen = [solvers.parse(text, settings.label) for text in settings.solvers]
+    return {
+        suite: Benchmark(
+            _instances(suite, settings),
+            chosen,
+            Store(Path(settings.store).expanduser() / suite),
+            settings.seeds,
+            settings.early_end,
+        )
+        for suite in settings.suite
+    }
+
+
+def _instances(suite: str, settings: SimpleNamespace) -> list[Instance]:
+    paths = {key: getattr(settings, key) for key in simulators.PATHS}
+    every = suites.instances(suite, **paths)
+    patterns = [pattern.lower() for pattern in settings.instances]
+    chosen = [i for i in every if any(fnmatch(i.name.lower(), p) for p in patterns)]
+    if not chosen:
+        names = ", ".join(instance.name for instance in every)
+        raise InputError(f"No instance matches {','.join(patterns)}; {suite} has: {names}.")
+    if settings.budget:
+        return [replace(i, max_evals=settings.budget * (i.n + 1)) for i in chosen]
+    return chosen
+
+
+def _run(suite: str, benchmark: Benchmark, settings: SimpleNamespace) -> None:
+    benchmark.store.folder.mkdir(parents=True, exist_ok=True)
+    # On a terminal each line replaces the last.
+    ending = "\x1b[K\r" if sys.stderr.isatty() else "\n"
+    for run, left in benchmark.complete(settings.workers, settings.retry):
+        news = f"f = {run.best:.8g} in {run.evaluations} evaluations, {run.status}; {left} to go"
+        print(f"{suite} {run.instance} {run.solver}: {news}", end=ending, file=sys.stderr)
+    print(end=ending, file=sys.stderr)
+
+
+def _show(suite: str, benchmark: Benchmark, settings: SimpleNamespace) -> None:
+    runs, gaps, folder = benchmark.runs(), benchmark.gaps(), benchmark.store.folder
+    if not runs:
+        print(f"{folder} has no run of these solvers.")
+        return
+    budgets = ", ".join(map(str, scoring.GROUPS))
+    summary = [
+        f"## {suite}",
+        f"Percent of runs solved at each tolerance τ within {budgets} times n + 1 evaluations:",
+        tables.markdown(tables.scores(runs, gaps)),
+        *(f"{r.solver} crashed on {r.instance}. {r.message}" for r in runs if r.status == CRASHED),
+    ]
+    if absent := [name for name in scoring.REFERENCE_SOLVERS if not benchmark.store.load(name)]:
+        summary.append(f"f0 may change once these have run too: {', '.join(absent)}.")
+    details = [
+        "Score by instance:",
+        tables.markdown(tables.scores_by_instance(runs, gaps)),
+        "Final values, with the evaluations and CPU time that the best one took:",
+        tables.markdown(tables.final_values(runs)),
+    ]
+    print(*summary, *(details if settings.details else []), sep="\n\n", flush=True)
+    (folder / "tables.md").write_text("\n\n".join(summary + details) + "\n", encoding="utf-8")
+    if settings.plots:
+        from madsfw.report.profiles import plot_profiles
+
+        plot_profiles(runs, gaps).savefig(folder / "profiles_evaluations.png")
+        plot_profiles(runs, gaps, by="time").savefig(folder / "profiles_time.png")
+    print(f"\nTables{' and data profiles' * settings.plots} are in {folder}\n", flush=True)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,65 @@
+"""A benchmark: which runs it needs, which of them are stored, and making the rest."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from madsfw.bench import scoring
+from madsfw.bench.instance import Instance
+from madsfw.bench.processes import Job, execute
+from madsfw.bench.record import CRASHED, ENDED_EARLY, Run
+from madsfw.bench.solvers import Solver
+from madsfw.bench.store import Store
+
+
+@dataclass
+class Benchmark:
+    instances: Sequence[Instance]
+    solvers: Sequence[Solver]
+    store: Store
+    seeds: list[int]
+    early_end: bool = False
+
+    def runs(self) -> list[Run]:
+        """The stored runs that belong to this benchmark."""
+        return [run for solver in self.solvers for _, run in self._slots(solver) if run]
+
+    def gaps(self) -> dict[str, scoring.Gap]:
+        """The gaps, which stored runs of the reference solvers set even if they are not listed."""
+        references = [run for name in scoring.REFERENCE_SOLVERS for run in self.store.load(name)]
+        best_known = {instance.name: instance.f_best for instance in self.instances}
+        return scoring.find_gaps([*references, *self.runs()], best_known)
+
+    def missing(self, retry: bool = False) -> list[Job]:
+        """The runs to make: those not stored, ended too early or, with ``retry``, crashed."""
+        gaps = self.gaps()
+        jobs = []
+        for solver in self.solvers:
+            for (instance, seed), run in self._slots(solver):
+                if run is None or (retry and run.status == CRASHED):
+                    jobs.append(
+                        Job(solver, instance, seed, self.early_end, gaps.get(instance.name))
+                    )
+                elif run.status == ENDED_EARLY:
+                    solved = run.best <= gaps[instance.name].target(min(scoring.TOLERANCES))
+                    if not (self.early_end and solved):
+                        jobs.append(Job(solver, instance, seed))
+        return jobs
+
+    def complete(self, workers: int, retry: bool = False) -> Iterator[tuple[Run, int]]:
+        """Make and store the missing runs; yield each with the number that are left."""
+        # New runs can move a target past a run that ended early, which a further pass makes whole.
+        while jobs := self.missing(retry):
+            for solver in dict.fromkeys(job.solver for job in jobs):
+                solver.prepare()
+            for done, run in enumerate(execute(jobs, workers), 1):
+                self.store.add(run)
+                yield run, len(jobs) - done
+            retry = False
+
+    def _slots(self, solver: Solver) -> Iterator[tuple[tuple[Instance, int], Run | None]]:
+        """Each instance and seed that a solver is to run, with its latest stored run."""
+        runs = filter(solver.made, self.store.load(solver.name))
+        stored = {(run.instance, run.seed, run.budget): run for run in runs}
+        for instance in self.instances:
+            for seed in solver.seeds(instance, self.seeds):
+                yield (instance, seed), stored.get((instance.name, seed, instance.budget))

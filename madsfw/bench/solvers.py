@@ -1,0 +1,141 @@
+"""The solvers of a benchmark: peers, and configurations of madsfw."""
+
+import hashlib
+import importlib.metadata
+import re
+import sys
+from abc import ABC, abstractmethod
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from omegaconf import OmegaConf
+from yaml import YAMLError
+
+import madsfw
+from madsfw import registry
+from madsfw.bench.instance import Instance
+from madsfw.bench.meter import Meter
+from madsfw.bench.peers import PEERS
+from madsfw.bench.record import Run
+from madsfw.errors import InputError, MadsfwError
+
+#: The parts of the package that cannot change a run.
+BYSTANDERS = {"bench", "cli", "report", "storage"}
+SOURCES = {".py", ".pyx", ".pxd", ".pxi", ".h", ".inc"}
+
+
+class Solver(ABC):
+    name: str
+    version: str = ""
+
+    @abstractmethod
+    def prepare(self) -> None:
+        """Refuse a solver that cannot run, before any run starts."""
+
+    @abstractmethod
+    def solve(self, meter: Meter) -> None:
+        """Minimise the meter's instance."""
+
+    @abstractmethod
+    def seeds(self, instance: Instance, wanted: list[int]) -> list[int]:
+        """The seeds of its runs on an instance."""
+
+    def made(self, run: Run) -> bool:
+        """Whether a stored run stands for a new one."""
+        return run.solver == self.name
+
+
+class PeerSolver(Solver):
+    """A peer. ``path`` is a folder with an install of it, to use in place of the usual one."""
+
+    def __init__(self, name: str, path: str | None = None) -> None:
+        self.name, self.peer, self.path = name, PEERS[name], path
+
+    def prepare(self) -> None:
+        package = self.peer.package
+        folders = sys.path if self.path is None else [self.path]
+        install = next(iter(importlib.metadata.distributions(name=package, path=folders)), None)
+        if install is None:
+            advice = f"{self.path} has none" if self.path else "install the extra 'bench'"
+            raise MadsfwError(f"The solver {self.name} needs the package {package}: {advice}.")
+        self.version = install.version
+
+    def solve(self, meter: Meter) -> None:
+        if self.path is not None:
+            sys.path.insert(0, self.path)
+        self.peer.solve(meter)
+
+    def seeds(self, instance: Instance, wanted: list[int]) -> list[int]:
+        return [0] if self.peer.takes_integers or not instance.integrality else []
+
+
+class MadsfwSolver(Solver):
+    """``madsfw.minimize`` with some keywords."""
+
+    def __init__(self, name: str, options: dict[str, Any], label: str | None = None) -> None:
+        self.name, self.options = name, options
+        self.version = label or fingerprint()
+
+    def prepare(self) -> None:
+        """A short run checks the settings, and spares the real runs their imports."""
+
+        def fun(x: Any) -> tuple[float, list[float]]:
+            return x @ x, [1 - x.sum()]
+
+        try:
+            madsfw.minimize(fun, np.ones(2), bounds=[(-3, 3)] * 2, max_evals=25, **self.options)
+        except TypeError as error:
+            raise InputError(f"The solver {self.name} cannot run: {error}.") from error
+
+    def solve(self, meter: Meter) -> None:
+        instance = meter.instance
+        madsfw.minimize(
+            meter,
+            instance.x0,
+            bounds=instance.bounds,
+            integrality=instance.integrality,
+            unrelaxable=instance.unrelaxable,
+            max_evals=meter.run.budget,
+            seed=meter.run.seed,
+            **self.options,
+        )
+
+    def seeds(self, instance: Instance, wanted: list[int]) -> list[int]:
+        return wanted
+
+    def made(self, run: Run) -> bool:
+        return super().made(run) and run.version == self.version
+
+
+def parse(text: str, label: str | None = None) -> Solver:
+    """A peer or a search, then any settings: ``ensemble_sp3:uncertainty=std:formulation.lam=0``."""
+    name, *settings = re.split(r":(?=[\w.]+=)", text)
+    if name in PEERS:
+        if any(not setting.startswith("path=") for setting in settings):
+            raise InputError(f"The peer {name} takes no setting but path=FOLDER.")
+        return PeerSolver(name, settings[-1].removeprefix("path=") if settings else None)
+    if name not in registry.names("search"):
+        raise registry.unknown("solver", name, [*PEERS, *registry.names("search")])
+    # As on madsfw's command line, `group=choice` names a component and `group.key=` sets an option.
+    dotlist = [
+        re.sub(rf"^({'|'.join(registry.KINDS)})=(?![\[{{])", r"\1.name=", setting)
+        for setting in (f"search={name}", *settings)
+    ]
+    try:
+        options: Any = OmegaConf.to_container(OmegaConf.from_dotlist(dotlist))
+    except (YAMLError, ValueError) as error:
+        raise InputError(f"The settings of the solver {text} cannot be read.") from error
+    return MadsfwSolver(text, options, label)
+
+
+@cache
+def fingerprint() -> str:
+    """A short hash of the source files that decide what a run does."""
+    root = Path(madsfw.__file__).parent
+    digest = hashlib.sha256()
+    for path in sorted(root.rglob("*")):
+        if path.suffix in SOURCES and path.relative_to(root).parts[0] not in BYSTANDERS:
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:10]

@@ -1,0 +1,41 @@
+"""What the figures have in common."""
+
+from madsfw.errors import MadsfwError
+
+try:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+except ImportError as error:
+    raise MadsfwError("Plots need matplotlib: install the extra 'plot'.") from error
+
+__all__ = ["Axes", "Figure", "line_style", "literal", "new_figure"]
+
+WIDTH = 9.0
+#: Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
+DASHES = ("-", "--", ":", "-.")
+
+
+def new_figure(
+    height: float, rows: int = 1, columns: int = 1, **shared: bool
+) -> tuple[Figure, list[Axes]]:
+    """A figure that pyplot does not know of, so that it needs no display and no closing."""
+    figure = Figure(figsize=(WIDTH, height), layout="constrained", dpi=120)
+    panels = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)  # type: ignore[call-overload]
+    for axes in panels:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(alpha=0.25)
+        axes.set_axisbelow(True)
+    return figure, panels
+
+
+def line_style(index: int) -> dict:
+    turn, colour = divmod(index, len(COLOURS))
+    return {"color": COLOURS[colour], "linestyle": DASHES[turn % len(DASHES)]}
+
+
+def literal(text: str, limit: int = 70) -> str:
+    """A user's text as a label: shortened, and neither read as a formula nor hidden."""
+    text = text if len(text) <= limit else f"{text[: limit - 1]}…"
+    # A legend leaves out the labels that start with an underscore.
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
