@@ -8,13 +8,16 @@ from madsfw.mads.problem import Problem
 from madsfw.mads.strategy import Poll, Proposal, Search, State
 from madsfw.optimizer import Optimizer
 from madsfw.registry import register
+from madsfw.surrogates import Ensemble, Kriging
 
 # Last, because the problems are written against the names above.
 from madsfw import problems  # noqa: F401  # isort: skip
 
 __all__ = [
+    "Ensemble",
     "Executable",
     "InputError",
+    "Kriging",
     "MadsfwError",
     "Optimizer",
     "Poll",

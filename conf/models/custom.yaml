@@ -1,0 +1,3 @@
+# Your own list, as in models.members=[prs,ks,rbf].
+name: custom
+members: null

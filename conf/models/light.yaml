@@ -1,0 +1,3 @@
+# Six models without twins, for many variables, and any extra ones.
+name: light
+extra: null

@@ -1,0 +1,3 @@
+# The paper's 18 models, and any extra ones.
+name: paper
+extra: null

@@ -1,0 +1,4 @@
+# Disagreement on descent and on feasibility.
+name: nonsmooth
+alpha: null
+step: null

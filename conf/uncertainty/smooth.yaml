@@ -1,0 +1,4 @@
+# Angles between gradients, and a sigmoid of the constraints' products.
+name: smooth
+alpha: null
+step: null

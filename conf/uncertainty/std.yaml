@@ -1,0 +1,3 @@
+# The standard deviation of the best models' predictions.
+name: std
+alpha: null

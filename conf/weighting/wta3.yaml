@@ -1,0 +1,3 @@
+# Every model, weighted by the inverse of its error.
+name: wta3
+metric: null

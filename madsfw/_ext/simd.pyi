@@ -1,0 +1,3 @@
+PATHS: tuple[str, ...]
+
+def multiply_add(repeats: int, path: str | None = None) -> float: ...

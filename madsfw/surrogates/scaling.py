@@ -1,0 +1,105 @@
+"""Checks the training data and standardises it, so that no result depends on units."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from madsfw.errors import InputError
+
+Floats = NDArray[np.float64]
+
+#: An output of this magnitude says "bad" and not how bad.
+_MEANINGLESS = 1e16
+
+
+class Scaling:
+    """The training data in standard units: ``points`` by rows, and ``y`` with a row per output."""
+
+    def __init__(self, X: Any, Z: Any) -> None:
+        X, Z = as_matrix("X", X), as_matrix("Z", Z)
+        if len(X) != len(Z):
+            raise InputError(f"X has {len(X)} points, but Z has {len(Z)} rows.")
+        if X.shape[1] == 0 or Z.shape[1] == 0:
+            raise InputError("X and Z each need at least one column.")
+        if len(X) < 2:
+            raise InputError(f"Fitting needs at least 2 points, not {len(X)}.")
+        if not np.isfinite(X).all():
+            raise InputError("X holds NaN or infinity; every coordinate must be a finite number.")
+        values = np.array(Z.T, order="C")
+        valid = np.abs(values) < _MEANINGLESS
+        if not valid.all():
+            _replace_invalid(values, valid)
+        columns = np.array(X.T, order="C")
+        self.x_mean, self.x_scale, centred = _standardise(columns)
+        self.points = np.ascontiguousarray(centred.T)
+        self.z_mean, self.z_scale, self.y = _standardise(values)
+
+        #: What a mean is measured from: 0 for the objective, the edge of feasibility for the rest.
+        self.thresholds = (_edges(values) - self.z_mean) / self.z_scale
+        self.thresholds[0] = 0.0
+        feasible = valid[0] & (values[1:] <= 0).all(axis=0)
+        objective = np.where(feasible, self.y[0], np.inf)
+        #: The best feasible point and its standardised objective; 0 and infinity if there is none.
+        self.best = int(objective.argmin())
+        self.best_value = float(objective[self.best])
+
+    def batch(self, X: Any) -> Floats:
+        """Query points in standard units, one per column."""
+        n = len(self.x_mean)
+        X = as_matrix("X", X)
+        if X.shape[1] == 1 and n > 1 and len(X) in (0, n):
+            X = X.reshape(-1, n)
+        if X.shape[1] != n:
+            raise InputError(f"X has {X.shape[1]} variables, but the model was fitted on {n}.")
+        if not np.isfinite(X).all():
+            raise InputError("X holds NaN or infinity; every coordinate must be a finite number.")
+        return ((X - self.x_mean) / self.x_scale).T
+
+
+def as_matrix(name: str, value: Any) -> Floats:
+    """A table of numbers with a row per point; a flat list is one column."""
+    try:
+        array = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold real numbers, in rows of equal length.") from None
+    if array.ndim not in (1, 2):
+        raise InputError(f"{name} must have a row per point, not the shape {array.shape}.")
+    return array[:, None] if array.ndim == 1 else array
+
+
+def option(name: str, value: Any, least: float = 0, *, whole: bool = False) -> Any:
+    """A finite number of at least ``least``."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (real and least <= value < math.inf) or (whole and value != int(value)):
+        kind = "a whole number" if whole else "a number"
+        raise InputError(f"{name} must be {kind} of at least {least:g}, not {value!r}.")
+    return int(value) if whole else float(value)
+
+
+def _standardise(rows: Floats) -> tuple[Floats, Floats, Floats]:
+    # Measuring from the first value makes a constant row exactly 0.
+    shifted = rows - rows[:, :1]
+    offset = shifted.sum(axis=1) / rows.shape[1]
+    shifted -= offset[:, None]
+    scale = np.sqrt(np.square(shifted).sum(axis=1) / (rows.shape[1] - 1))
+    scale[scale == 0] = 1.0
+    shifted /= scale[:, None]
+    return rows[:, 0] + offset, scale, shifted
+
+
+def _replace_invalid(values: Floats, valid: NDArray[np.bool_]) -> None:
+    """Put each invalid value a little beyond its output's valid ones, on the side that it means."""
+    for row, known in zip(values, valid, strict=True):
+        low, high = (row[known].min(), row[known].max()) if known.any() else (0.0, 0.0)
+        margin = 0.1 * max(high - low, 1.0)
+        row[~known] = np.where(row[~known] < 0, min(low, 0) - margin, max(high, 0) + margin)
+
+
+def _edges(values: Floats) -> Floats:
+    """0, or midway between the values of an output that is a flag of feasibility."""
+    low, high = values.min(axis=1), values.max(axis=1)
+    two_valued = ((values == low[:, None]) | (values == high[:, None])).all(axis=1)
+    return np.where(two_valued & (low <= 0) & (high > 0), (low + high) / 2, 0.0)

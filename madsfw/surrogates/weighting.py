@@ -1,0 +1,111 @@
+"""From leave-one-out predictions to errors, and from errors to weights.
+
+A weighting has a ``metric`` and a method ``weights(errors, n_best)``. ``errors`` has a row per
+fitted model and a column per output, and ``n_best`` is the number of models that each output's
+uncertainty would like. The weights need not sum to 1.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from madsfw import registry
+from madsfw._ext import fit
+from madsfw.errors import InputError
+from madsfw.surrogates.sample import Sample
+from madsfw.surrogates.scaling import Floats, option
+
+METRICS = ("oecv", "rmsecv")
+_TIE = 1e-13
+#: Stands for the error of a prediction that is not finite, so that sums of errors stay numbers.
+_WORST = 1e100
+
+
+class Weighting:
+    """The choice of metric, which every rule has."""
+
+    def __init__(self, metric: str = METRICS[0]) -> None:
+        self.metric = metric
+
+
+@registry.register("weighting", "select")
+class Select(Weighting):
+    """The N models of least error, or all that tie for it: the paper's rule."""
+
+    def __init__(self, metric: str = METRICS[0], n_best: int | None = None) -> None:
+        super().__init__(metric)
+        self.n_best = None if n_best is None else option("weighting.n_best", n_best, 2, whole=True)
+
+    def weights(self, errors: Floats, n_best: Any) -> Floats:
+        n_best = self.n_best or n_best
+        kept = ranks(errors) < n_best
+        total = (errors * kept).sum(axis=0)
+        # A model that holds all the error keeps a small say, or its pairs would vanish.
+        shares = np.where(total - errors > _TIE, 1 - errors / np.maximum(total, _TIE), 0.1)
+        tied = errors <= errors.min(axis=0) + _TIE
+        return np.where(tied.sum(axis=0) >= n_best, tied, shares * kept)
+
+
+@registry.register("weighting", "wta1")
+class Wta1(Weighting):
+    """Every model, weighted by the total error less its own."""
+
+    def weights(self, errors: Floats, n_best: Any) -> Floats:
+        total = errors.sum(axis=0)
+        return np.where(total > _TIE, total - errors, 1.0)
+
+
+@registry.register("weighting", "wta3")
+class Wta3(Weighting):
+    """Every model, weighted by the inverse of its error plus a twentieth of the mean error."""
+
+    def weights(self, errors: Floats, n_best: Any) -> Floats:
+        return 1 / np.maximum(errors + 0.05 * errors.mean(axis=0), _TIE)
+
+
+@registry.register("weighting", "best")
+class Best(Weighting):
+    """The model of least error alone; needs uncertainty=std."""
+
+    def weights(self, errors: Floats, n_best: Any) -> Floats:
+        return (ranks(errors) == 0).astype(float)
+
+
+def build_weighting(spec: Any) -> Any:
+    """The weighting that ``spec`` describes."""
+    weighting = registry.create("weighting", spec)
+    if not hasattr(weighting, "weights"):
+        choices = ", ".join(registry.names("weighting"))
+        raise InputError(f"weighting must have a method weights, or be one of: {choices}.")
+    if metric_of(weighting) not in METRICS:
+        raise registry.unknown("metric", weighting.metric, METRICS)
+    return weighting
+
+
+def metric_of(weighting: Any) -> str:
+    return getattr(weighting, "metric", METRICS[0])
+
+
+def measure(metric: str, loo: Floats, sample: Sample, thresholds: Floats) -> Floats:
+    """The errors of leave-one-out predictions of shape (models, outputs, points)."""
+    if metric == "oecv":
+        return fit.order_errors(loo, sample.y, thresholds, sample.path)
+    return np.sqrt(np.square(np.clip(loo - sample.y, -_WORST, _WORST)).mean(axis=2))
+
+
+def normalised(weighting: Any, errors: Floats, n_best: Any) -> Floats:
+    """A rule's weights, checked, with each column summing to 1."""
+    weights = np.asarray(weighting.weights(errors.copy(), n_best), dtype=float)
+    if weights.shape == errors.shape:
+        total = weights.sum(axis=0)
+        if weights.min() >= 0 and total.min() > 0 and total.max() < np.inf:
+            return weights / total
+    raise InputError(
+        f"{type(weighting).__name__}.weights must return finite numbers of shape {errors.shape}, "
+        "none negative, and a positive one for each output."
+    )
+
+
+def ranks(errors: Floats) -> Any:
+    """Each model's place for each output, from 0; the earlier model wins a tie."""
+    return errors.argsort(axis=0, kind="stable").argsort(axis=0)
