@@ -1,6 +1,6 @@
 """Test problems, registered under the kind ``problem``."""
 
-from . import (
+from . import (  # noqa: F401
     aircraft_range,
     g2,
     hs19,
@@ -12,4 +12,4 @@ from . import (
     snake,
     solar1,
     styrene,
-)  # noqa: F401
+)

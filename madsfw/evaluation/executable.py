@@ -90,6 +90,12 @@ class Executable(Blackbox):
     def __repr__(self) -> str:
         return f"Executable({str(self._command)!r}, {' '.join(self.outputs.kinds)!r})"
 
+    @property
+    def name(self) -> str:
+        """Tells this program from others, and stays the same when its folder moves."""
+        words = [os.path.basename(word) for word in self._command.words if word != "{input}"]
+        return " ".join(words)
+
     def evaluate(self, points: NDArray[np.float64], call_id: int) -> Sequence[Outcome]:
         """Call the program once. Raises ``MadsfwError`` if it seems to be set up wrongly."""
         try:

@@ -12,7 +12,7 @@ from madsfw.errors import InputError
 CommandSpec = str | os.PathLike[str] | Sequence[str | float | os.PathLike[str]]
 
 _PLACEHOLDER = re.compile(r"\{(input|output|id)\}")
-_SHELL_WORDS = {"<", ">", ">>", "|", "&&", "||", "2>", "2>&1"}
+SHELL_WORDS = {"<", ">", ">>", "|", "&&", "||", "2>", "2>&1"}
 
 
 class Command:
@@ -70,7 +70,7 @@ def _split(text: str) -> list[str]:
         raise InputError(
             f"The command {text!r} has an unclosed quote; close it, or give a list of words."
         ) from None
-    for word in _SHELL_WORDS.intersection(words):
+    for word in SHELL_WORDS.intersection(words):
         raise InputError(
             f"The command runs without a shell, so {word!r} has no effect; put it in a script, "
             "or give a list of words to pass it as an argument."

@@ -1,0 +1,1 @@
+"""The files of the NOMAD solver: parameters, cache, history, solution and statistics."""
