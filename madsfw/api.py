@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from madsfw.errors import InputError
 from madsfw.mads.problem import Problem
-from madsfw.run.solve import solve
+from madsfw.run.solve import Run
 
 __all__ = ["minimize", "scipy_method"]
 
@@ -74,7 +74,7 @@ def minimize(
         ``x``, ``fun``, ``c``, ``ceq``, ``maxcv``, ``nfev``, ``nit``, ``success``, ``status``,
         ``message`` and ``history``. After Ctrl-C it holds the best point so far.
     """
-    return solve(fun, {"x0": x0, "bounds": bounds, **keywords})
+    return Run(fun, {"x0": x0, "bounds": bounds, **keywords}).solve()
 
 
 def scipy_method(

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterable, Sequence
 
-from madsfw.errors import InputError
 from madsfw.evaluation.blackbox import Outcome
 from madsfw.evaluation.observer import Observer, Record
 from madsfw.optimizer import Optimizer
@@ -67,15 +66,16 @@ class Exchange:
         for record in records:
             self._tell(record)
         state = self.optimizer._state
-        self.open = [r for r in self.open if r.x[state.space.free].tobytes() in state.pending]
+        self.open = [
+            record
+            for record in self.open
+            if record.outcome is not AWAITED or record.x[state.space.free].tobytes() in state.pending
+        ]
 
     def _tell(self, record: Record) -> None:
         outcome, history = record.outcome, self._history
         tell, counted = self.optimizer.tell, outcome.counted
-        try:
-            tell(record.x, outcome.f, outcome.c, outcome.ceq, error=outcome.error, counted=counted)
-        except InputError as error:
-            raise InputError(f"{error} The point was {record.x.tolist()}.") from None
+        tell(record.x, outcome.f, outcome.c, outcome.ceq, error=outcome.error, counted=counted)
         for observer in self._observers:
             observer.update(record, history.best == len(history) - 1)
 

@@ -1,6 +1,7 @@
 """The live run: points go to the workers, and outcomes to the journal and then the solver."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from time import perf_counter
 
 import numpy as np
@@ -14,7 +15,7 @@ from madsfw.run.signals import Signals
 
 
 class Loop:
-    """Runs an exchange to its end. ``last`` is the latest evaluation of an earlier sitting."""
+    """Runs an exchange to its end. Call numbers and the clock go on from those of ``past``."""
 
     def __init__(
         self,
@@ -23,12 +24,12 @@ class Loop:
         block_size: int,
         screen: Screen,
         save: Callable[[Sequence[Record]], None] | None,
-        last: tuple[int, float],
+        past: Sequence[Record],
     ) -> None:
         self._exchange, self._pool, self._block_size = exchange, pool, block_size
         self._screen, self._save = screen, save
-        self._call, elapsed = last
-        self._epoch = perf_counter() - elapsed
+        self._call = max((record.call for record in past), default=0)
+        self._epoch = perf_counter() - max((record.time for record in past), default=0.0)
         self._running: dict[int, list[Record]] = {}
 
     def run(self, signals: Signals, deadline: float) -> None:
@@ -58,6 +59,9 @@ class Loop:
         except KeyboardInterrupt:
             mads.stop(Status.INTERRUPTED)
             self._salvage()
+        except Exception:
+            self._salvage()
+            raise
         finally:
             exchange.tell_answered()
 
@@ -78,7 +82,10 @@ class Loop:
             self._save(block)
 
     def _salvage(self) -> None:
-        while answer := self._pool.take():
-            # The signal may have hit the workers too, and such a failure says nothing of the point.
-            if not all(outcome.error for outcome in answer[1]):
-                self._receive(answer)
+        """Keep the answers that were ready when the run was cut short."""
+        for _ in range(len(self._running)):
+            # Whatever ended the run may have hit the workers too; that says nothing of the point.
+            with suppress(Exception, KeyboardInterrupt):
+                answer = self._pool.take()
+                if answer and not all(outcome.error for outcome in answer[1]):
+                    self._receive(answer)

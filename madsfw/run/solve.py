@@ -1,56 +1,129 @@
 """Puts a run together from its parts, and takes it apart in the right order."""
 
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from madsfw.errors import InputError
+from madsfw.errors import InputError, MadsfwError
 from madsfw.evaluation.blackbox import Blackbox
 from madsfw.evaluation.constraints import Constrained, read_constraints
 from madsfw.evaluation.function import Function
-from madsfw.evaluation.pool import Serial
-from madsfw.mads.problem import Problem
+from madsfw.evaluation.observer import Observer, Record
+from madsfw.evaluation.workers import open_pool
+from madsfw.mads.stopping import Status
 from madsfw.optimizer import Optimizer
 from madsfw.run.callback import Callback
+from madsfw.run.earlier import earlier_data
 from madsfw.run.exchange import Exchange
+from madsfw.run.folder import Folder
 from madsfw.run.loop import Loop
+from madsfw.run.progress import progress_observers
+from madsfw.run.replay import replay
 from madsfw.run.screen import Screen
-from madsfw.run.settings import PROBLEM_KEYS, RunOptions, read_settings
+from madsfw.run.settings import PROBLEM_KEYS, read_settings
 from madsfw.run.signals import Signals
+from madsfw.storage.journal import Journal
 
 
-def solve(fun: Any, keywords: Mapping[str, Any]) -> OptimizeResult:
-    """Do what ``minimize`` describes."""
-    began = perf_counter()
-    problem, settings, options = read_settings(fun, keywords)
-    optimizer = Optimizer(**{key: getattr(problem, key) for key in PROBLEM_KEYS}, **settings)
-    blackbox = _blackbox(problem, options, optimizer._state.space.dimension)
-    observers = list(problem.observers)
-    if options.callback is not None:
-        observers.append(Callback(options.callback, optimizer))
-    exchange = Exchange(optimizer, observers)
-    exchange.batch_size = settings.get("batch_size", blackbox.block_size)
+class Run:
+    """What ``minimize`` does. Creating it checks the set-up, and evaluates and writes nothing."""
+
+    def __init__(self, fun: Any, keywords: Mapping[str, Any]) -> None:
+        self.problem, self._settings, self._options = read_settings(fun, keywords)
+        problem, options = self.problem, self._options
+        definition = {key: getattr(problem, key) for key in PROBLEM_KEYS}
+        self._optimizer = Optimizer(**definition, **self._settings)
+        dimension = self._optimizer._state.space.dimension
+        if problem.variable_names and len(problem.variable_names) != dimension:
+            raise InputError(
+                f"There are {len(problem.variable_names)} variable names for {dimension} variables."
+            )
+        self._blackbox = self._build_blackbox(dimension)
+        self._data = earlier_data(options.initial_data, problem, dimension)
+        self.observers: list[Observer] = [*problem.observers]
+        self.observers += progress_observers(self._optimizer, options.progress)
+        if options.callback is not None:
+            self.observers.append(Callback(options.callback, self._optimizer))
+
+    def solve(self, command: Mapping[str, Any] | None = None) -> OptimizeResult:
+        """Run to the end. ``command`` is what the command line needs in order to resume."""
+        options, optimizer, blackbox = self._options, self._optimizer, self._blackbox
+        deadline = perf_counter() + options.max_time
+        with ExitStack() as stack:
+            folder, past = None, Journal()
+            if options.run_dir is not None:
+                path = Path(options.run_dir).expanduser().absolute()
+                folder = Folder(path, self.problem, optimizer._state.space)
+                past = stack.enter_context(folder.journal).past
+            screen = Screen()
+            data = self._new_data(past.records, screen)
+            signals = stack.enter_context(Signals())
+            pool = open_pool(blackbox, options.workers, options.executor)
+            stack.enter_context(closing(pool))
+            batch_size = int(self._settings.get("batch_size", pool.size * blackbox.block_size))
+            exchange = Exchange(optimizer, self.observers)
+            started: list[Observer] = []
+            try:
+                for observer in self.observers:
+                    observer.start()
+                    started.append(observer)
+                replay(past, exchange)
+                exchange.batch_size, exchange.asynchronous = batch_size, options.asynchronous
+                if folder:
+                    folder.begin(self._describe_sitting(pool.size, batch_size, command))
+                    # First, so that nothing that another observer does keeps the files from us.
+                    started.insert(0, folder)
+                    folder.journal.save(data)
+                exchange.tell_data(data)
+                save = folder.journal.save if folder else None
+                loop = Loop(exchange, pool, blackbox.block_size, screen, save, past.records)
+                loop.run(signals, deadline)
+            except BaseException as error:
+                optimizer._stop(Status.INTERRUPTED)
+                result = optimizer.result()
+                result.update(success=False, message=f"The run was ended by an error: {error}")
+                with suppress(MadsfwError):
+                    _finish(started, result)
+                raise
+            return _finish(started, optimizer.result())
+
+    def _build_blackbox(self, dimension: int) -> Blackbox:
+        fun, args = self.problem.fun, self._options.args
+        args = args if isinstance(args, tuple) else (args,)
+        if args and isinstance(fun, Blackbox):
+            raise InputError("args go to a Python function, and this problem is not one.")
+        blackbox = fun if isinstance(fun, Blackbox) else Function(fun, args)
+        constraints = read_constraints(self._options.constraints, dimension)
+        return Constrained(blackbox, constraints) if constraints else blackbox
+
+    def _new_data(self, recorded: Sequence[Record], screen: Screen) -> list[Record]:
+        """The earlier data that the journal lacks, which must have the journal's outputs."""
+        known = {record.x.tobytes() for record in recorded}
+        data = [record for record in self._data if record.x.tobytes() not in known]
+        for record in (*recorded, *data):
+            screen.expect(record.outcome)
+        return data
+
+    def _describe_sitting(
+        self, workers: int, batch_size: int, command: Mapping[str, Any] | None
+    ) -> dict[str, Any]:
+        tolerance = self._optimizer._state.history.equality_tol
+        return {
+            "workers": workers,
+            "batch_size": batch_size,
+            "asynchronous": bool(self._options.asynchronous),
+            "settings": {**self._settings, "equality_tol": tolerance},
+            "command": command,
+        }
+
+
+def _finish(observers: list[Observer], result: OptimizeResult) -> OptimizeResult:
+    """Let every observer finish, in order, even if one raises."""
     with ExitStack() as stack:
-        signals = stack.enter_context(Signals())
-        for observer in observers:
-            observer.start()
-        loop = Loop(exchange, Serial(blackbox), blackbox.block_size, Screen(), None, (0, 0.0))
-        try:
-            loop.run(signals, began + options.max_time)
-        finally:
-            result = optimizer.result()
-            for observer in observers:
-                observer.finish(result)
+        for observer in reversed(observers):
+            stack.callback(observer.finish, result)
     return result
-
-
-def _blackbox(problem: Problem, options: RunOptions, dimension: int) -> Blackbox:
-    args = options.args if isinstance(options.args, tuple) else (options.args,)
-    if args and isinstance(problem.fun, Blackbox):
-        raise InputError("args go to a Python function, and this problem is not one.")
-    blackbox = problem.fun if isinstance(problem.fun, Blackbox) else Function(problem.fun, args)
-    constraints = read_constraints(options.constraints, dimension)
-    return Constrained(blackbox, constraints) if constraints else blackbox

@@ -1,0 +1,45 @@
+"""What a run puts in its folder."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+
+from madsfw.evaluation.observer import Observer
+from madsfw.mads.problem import Problem
+from madsfw.mads.space import Space
+from madsfw.storage.exports import variable_names, write_history, write_result
+from madsfw.storage.journal_writer import JournalWriter
+
+
+class Folder(Observer):
+    """The journal, and the files that are written from the result at the end."""
+
+    def __init__(self, path: Path, problem: Problem, space: Space) -> None:
+        self._path, self._problem = path, problem
+        lower, upper, granularity = space.definition
+        definition = {
+            "name": problem.name,
+            "variable_names": variable_names(problem, space.dimension),
+            "constraint_names": problem.constraint_names,
+            "lower": lower,
+            "upper": upper,
+            "granularity": granularity,
+            "x0": space.expand(space.starts),
+            "unrelaxable": problem.unrelaxable,
+            "best_known": problem.best_known,
+        }
+        self.journal = JournalWriter(path, definition)
+
+    def begin(self, start: Mapping[str, Any]) -> None:
+        """Open a sitting that runs as ``start`` says."""
+        date = datetime.now().astimezone().isoformat(timespec="seconds")
+        self.journal.begin({"date": date, "madsfw": version("madsfw"), **start})
+
+    def finish(self, result: OptimizeResult) -> None:
+        write_result(self._path, result, self._problem)
+        self.journal.end(result.status, result.message)
+        write_history(self._path, result, self._problem)

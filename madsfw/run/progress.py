@@ -1,0 +1,67 @@
+"""Shows a run as it goes: a line per improvement, and a bar on a terminal."""
+
+import logging
+import sys
+
+from scipy.optimize import OptimizeResult
+
+from madsfw.evaluation.observer import Observer, Record
+from madsfw.optimizer import Optimizer
+from madsfw.run.callback import best_so_far
+
+logger = logging.getLogger("madsfw")
+
+
+def progress_observers(optimizer: Optimizer, show: bool) -> list[Observer]:
+    """Those that have somewhere to write."""
+    terminal = show and sys.stdout.isatty()
+    observers: list[Observer] = [Bar(optimizer)] if terminal else []
+    if (show and not terminal) or logger.isEnabledFor(logging.INFO):
+        observers.append(Improvements(optimizer, show and not terminal))
+    return observers
+
+
+class Improvements(Observer):
+    """Logs each new best point, and prints it too if ``echo``."""
+
+    def __init__(self, optimizer: Optimizer, echo: bool) -> None:
+        self._optimizer, self._echo = optimizer, echo
+
+    def update(self, record: Record, improved: bool) -> None:
+        if improved and not record.replayed and (best := best_so_far(self._optimizer)):
+            line = f"evaluation {best.nfev:>5}  {_describe(best)}  ({record.step})"
+            logger.info(line)
+            if self._echo:
+                print(line, flush=True)
+
+
+class Bar(Observer):
+    """Evaluations, the best objective and its violation, redrawn in place."""
+
+    def __init__(self, optimizer: Optimizer) -> None:
+        from rich import progress
+
+        self._optimizer = optimizer
+        self._bar = progress.Progress(
+            progress.BarColumn(bar_width=None),
+            progress.MofNCompleteColumn(),
+            progress.TextColumn("{task.description}", markup=False),
+            progress.TimeElapsedColumn(),
+            refresh_per_second=4,
+        )
+        self._task = self._bar.add_task("no value yet", total=optimizer._mads.limits.max_evals)
+
+    def start(self) -> None:
+        self._bar.start()
+
+    def update(self, record: Record, improved: bool) -> None:
+        best = best_so_far(self._optimizer) if improved else None
+        evaluations = self._optimizer._mads.evaluations
+        self._bar.update(self._task, completed=evaluations, description=best and _describe(best))
+
+    def finish(self, result: OptimizeResult) -> None:
+        self._bar.stop()
+
+
+def _describe(best: OptimizeResult) -> str:
+    return f"f = {best.fun:<16.10g}  violation = {best.maxcv:<8.3g}"

@@ -1,0 +1,91 @@
+"""Writes ``result.json`` and ``history.csv``."""
+
+import csv
+import json
+import math
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from scipy.optimize import OptimizeResult
+
+from madsfw.errors import MadsfwError
+from madsfw.mads.problem import Problem
+from madsfw.storage.journal_format import plain
+
+RESULT_FILE, HISTORY_FILE = "result.json", "history.csv"
+RESULT_FORMAT, RESULT_VERSION = "madsfw-result", 1
+
+#: Text that a spreadsheet would take for a formula, a number, a date or a truth value.
+_NOT_TEXT = re.compile(r"\s|['=+\-@.\d]|(true|false)$", re.IGNORECASE)
+
+
+def write_result(folder: Path, result: OptimizeResult, problem: Problem) -> None:
+    """The answer, without the history."""
+    content = {
+        "format": RESULT_FORMAT,
+        "version": RESULT_VERSION,
+        "problem": problem.name,
+        "variable_names": variable_names(problem, len(result.x)),
+        **{key: value for key, value in result.items() if key != "history"},
+    }
+    with _replacing(folder / RESULT_FILE, "utf-8") as file:
+        file.write(json.dumps(plain(content), indent=2) + "\n")
+
+
+def write_history(folder: Path, result: OptimizeResult, problem: Problem) -> None:
+    """A row for each evaluation."""
+    history = result.history
+    names = [
+        *variable_names(problem, history.x.shape[1]),
+        "f",
+        *_constraint_names(problem, history.c.shape[1], history.ceq.shape[1]),
+    ]
+    causes = [(error or "").partition("\n")[0] for error in history.error]
+    # Excel takes UTF-8 for a legacy code page unless it has the mark, which scripts trip over.
+    encoding = "utf-8" if all(text.isascii() for text in (*names, *causes)) else "utf-8-sig"
+    with _replacing(folder / HISTORY_FILE, encoding) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["evaluation", "step", *map(_as_text, names), "maxcv", "error"])
+        for row, (step, cause) in enumerate(zip(history.step, causes, strict=True)):
+            values = [*history.x[row], history.f[row], *history.c[row], *history.ceq[row]]
+            cells = ["" if math.isnan(v) else float(v) for v in (*values, history.maxcv[row])]
+            writer.writerow([row + 1, _as_text(step), *cells, _as_text(cause)])
+
+
+def variable_names(problem: Problem, dimension: int) -> Sequence[str]:
+    """The problem's own names, or x1, x2 and so on."""
+    return list(problem.variable_names or _numbered("x", dimension))
+
+
+def _constraint_names(problem: Problem, inequalities: int, equalities: int) -> list[str]:
+    names = list(problem.constraint_names or ())
+    if len(names) != inequalities + equalities:
+        return _numbered("c", inequalities) + _numbered("ceq", equalities)
+    return names[:inequalities] + [f"{name} = 0" for name in names[inequalities:]]
+
+
+def _numbered(prefix: str, count: int) -> list[str]:
+    return [f"{prefix}{number + 1}" for number in range(count)]
+
+
+def _as_text(text: str) -> str:
+    return f"'{text}" if _NOT_TEXT.match(text) else text
+
+
+@contextmanager
+def _replacing(path: Path, encoding: str) -> Iterator[TextIO]:
+    """A file that takes the place of ``path`` once it is complete."""
+    draft = path.with_name(f".{path.name}.tmp")
+    try:
+        with draft.open("w", encoding=encoding, errors="replace", newline="") as file:
+            yield file
+        draft.replace(path)
+    except OSError as error:
+        draft.unlink(missing_ok=True)
+        raise MadsfwError(
+            f"{path} cannot be written ({error.strerror}); the journal is whole, and resuming "
+            "writes the file without another evaluation."
+        ) from None

@@ -1,0 +1,108 @@
+"""Reads a run's journal, also while the run is writing it."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from madsfw.errors import InputError
+from madsfw.evaluation.observer import Record
+from madsfw.storage.journal_format import FILE_NAME, FORMAT, VERSION, decode, to_record
+from madsfw.storage.text import FilePath
+
+_OPENING = b'{"format":"%s"' % FORMAT.encode()
+
+
+@dataclass
+class Sitting:
+    """The part of a run from a start or a resume to the next stop."""
+
+    #: The ``start`` line: settings, workers, batch size, mode, date and version.
+    start: dict[str, Any]
+    data: list[Record] = field(default_factory=list)
+    #: In the order of arrival.
+    evaluations: list[Record] = field(default_factory=list)
+    #: The ``end`` line; ``None`` if the process is still running or was killed.
+    end: dict[str, Any] | None = None
+
+
+@dataclass
+class Journal:
+    """What a journal holds. ``problem`` is empty if not even the first line is complete."""
+
+    problem: dict[str, Any] = field(default_factory=dict)
+    sittings: list[Sitting] = field(default_factory=list)
+    #: The bytes up to the end of the last sound line, less its line break.
+    size: int = 0
+
+    @property
+    def records(self) -> list[Record]:
+        """Earlier data and evaluations, in the order of the file."""
+        return [record for part in self.sittings for record in (*part.data, *part.evaluations)]
+
+
+def read_journal(path: FilePath) -> Journal:
+    """Read a journal, or that of a run's folder. Only its last line may be incomplete."""
+    path = Path(path)
+    if path.is_dir():
+        path /= FILE_NAME
+    journal, offset, torn = Journal(), 0, 0
+    try:
+        with path.open("rb") as file:
+            for number, line in enumerate(file, 1):
+                if number == 1:
+                    _check_format(path, line)
+                if line.strip():
+                    if torn:
+                        raise _damaged(path, torn)
+                    if (entry := decode(line)) is None:
+                        torn = number
+                    elif not _add(journal, entry):
+                        raise _damaged(path, number)
+                    else:
+                        journal.size = offset + len(line.rstrip())
+                offset += len(line)
+    except OSError as error:
+        raise InputError(f"The journal {path} cannot be read: {error.strerror}.") from None
+    return journal
+
+
+def _check_format(path: Path, line: bytes) -> None:
+    if not _OPENING.startswith(line[: len(_OPENING)]):
+        raise InputError(f"{path} is not a journal of madsfw, or its first line is damaged.")
+    # This comes before the checksum, which a later format may compute in another way.
+    try:
+        version = json.loads(line).get("version")
+    except ValueError:
+        return
+    if version != VERSION:
+        raise InputError(
+            f"The journal {path} has format version {version}, and this madsfw reads version "
+            f"{VERSION}; upgrade madsfw."
+        )
+
+
+def _add(journal: Journal, entry: dict[str, Any]) -> bool:
+    """False if the entry is incomplete or out of place. One of an unknown type is passed over."""
+    try:
+        kind = entry["type"] if journal.problem else "problem"
+        if kind == "problem":
+            journal.problem = entry["problem"]
+        elif kind == "start":
+            journal.sittings.append(Sitting(entry))
+        elif kind == "data":
+            journal.sittings[-1].data.append(to_record(entry))
+        elif kind == "evaluation":
+            journal.sittings[-1].evaluations.append(to_record(entry))
+        elif kind == "end":
+            journal.sittings[-1].end = entry
+    except (LookupError, TypeError, ValueError):
+        return False
+    return True
+
+
+def _damaged(path: Path, line: int) -> InputError:
+    return InputError(
+        f"The journal {path} is damaged at line {line} and was left as it is; restore it from a "
+        "copy, or delete that line to go on without it."
+    )

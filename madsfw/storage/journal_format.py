@@ -1,0 +1,95 @@
+"""The lines of ``journal.jsonl``, as docs/formats.md describes them."""
+
+import json
+import math
+import os
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from madsfw.evaluation.blackbox import Outcome
+from madsfw.evaluation.observer import Record
+from madsfw.mads.history import Origin
+
+FILE_NAME = "journal.jsonl"
+FORMAT, VERSION = "madsfw-journal", 1
+
+_CHECKSUM = b',"crc":'
+
+
+def plain(value: Any) -> Any:
+    """``value`` in strict JSON's types: NaN as null, infinity as text, an object by its name."""
+    if isinstance(value, (np.ndarray, np.generic)):
+        value = value.tolist()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    if value is None or isinstance(value, (str, int, float)):
+        return value
+    if isinstance(value, (list, tuple)):
+        return [plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return f"<{getattr(value, '__name__', type(value).__name__)}>"
+
+
+def encode(entry: Mapping[str, Any]) -> bytes:
+    """One line, which ends with the checksum of what comes before."""
+    body = json.dumps(plain(entry), separators=(",", ":")).encode()[:-1]
+    return b"%s%s%d}\n" % (body, _CHECKSUM, zlib.crc32(body))
+
+
+def decode(line: bytes) -> dict[str, Any] | None:
+    """What a line holds, or ``None`` if it is cut short or altered."""
+    body, _, checksum = line.strip().rpartition(_CHECKSUM)
+    if checksum != b"%d}" % zlib.crc32(body):
+        return None
+    try:
+        return dict(json.loads(body + b"}"))
+    except ValueError:
+        return None
+
+
+def from_record(record: Record) -> dict[str, Any]:
+    """The entry for an evaluation, or for earlier data."""
+    outcome, origin = record.outcome, record.origin
+    entry = {
+        "type": "evaluation" if record.call else "data",
+        "x": record.x,
+        "f": outcome.f,
+        "c": outcome.c,
+        "ceq": outcome.ceq,
+        "error": outcome.error,
+        "counted": outcome.counted,
+        "raw": outcome.raw,
+    }
+    if record.call:
+        entry |= {
+            "call": record.call,
+            "step": origin.step,
+            "iteration": origin.iteration,
+            "frame": origin.frame,
+            "details": origin.details,
+            "time": round(record.time, 6),
+            "seconds": round(record.seconds, 6),
+        }
+    return entry
+
+
+def to_record(entry: Mapping[str, Any]) -> Record:
+    """The reverse of ``from_record``."""
+    x, c, ceq = (tuple(map(_number, entry[key])) for key in ("x", "c", "ceq"))
+    outcome = Outcome(_number(entry["f"]), c, ceq, entry["error"], entry["counted"], entry["raw"])
+    record = Record(np.array(x), outcome, Origin("given"), replayed=True)
+    if entry["type"] == "evaluation":
+        frame = _number(entry["frame"])
+        record.origin = Origin(entry["step"], entry["iteration"], frame, entry["details"])
+        record.call, record.time, record.seconds = entry["call"], entry["time"], entry["seconds"]
+    return record
+
+
+def _number(value: float | str | None) -> float:
+    return math.nan if value is None else float(value)

@@ -1,0 +1,112 @@
+"""Appends to a run's journal: one process at a time, whole lines, straight to the disk."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any, Self
+
+from madsfw.errors import InputError, MadsfwError
+from madsfw.evaluation.observer import Record
+from madsfw.storage.journal import Journal, read_journal
+from madsfw.storage.journal_format import FILE_NAME, FORMAT, VERSION, encode, from_record, plain
+
+#: What makes a problem another one. The start and the solver's settings do not.
+_IDENTITY = {
+    "name": "name",
+    "lower": "lower bounds",
+    "upper": "upper bounds",
+    "granularity": "granularity",
+}
+
+
+class JournalWriter:
+    """Holds the lock of a folder. ``past`` is what its journal held on entering."""
+
+    def __init__(self, folder: Path, problem: Mapping[str, Any]) -> None:
+        self._path = folder / FILE_NAME
+        self._problem = plain(problem)
+        self.past = Journal()
+
+    def __enter__(self) -> Self:
+        from filelock import FileLock, Timeout
+
+        folder = self._path.parent
+        with ExitStack() as stack:
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                stack.enter_context(FileLock(folder / ".lock", timeout=0))
+                self._file = stack.enter_context(self._path.open("ab", buffering=0))
+            except Timeout:
+                raise MadsfwError(
+                    f"Another run is using {folder}; wait for it to end, or choose another folder."
+                ) from None
+            except OSError as error:
+                raise InputError(f"The run cannot write in {folder}: {error.strerror}.") from None
+            self.past = read_journal(self._path)
+            self._check_problem()
+            self._close = stack.pop_all().close
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._close()
+
+    def begin(self, start: Mapping[str, Any]) -> None:
+        """Drop a torn last line and open a sitting. Until now the journal is untouched."""
+        self._size = self.past.size
+        header = {"format": FORMAT, "version": VERSION, "problem": self._problem}
+        self._file.truncate(self._size)
+        self._append((b"\n" if self._size else encode(header)) + encode({"type": "start", **start}))
+        # A new file survives a power cut only once its folder is on disk. Windows cannot ask that.
+        with suppress(OSError):
+            folder = os.open(self._path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+
+    def save(self, records: Sequence[Record]) -> None:
+        """Return once the records are on the disk."""
+        try:
+            self._append(b"".join(encode(from_record(record)) for record in records))
+        except MadsfwError as error:
+            unsaved = "; ".join(
+                f"x = {r.x.tolist()}, f = {r.outcome.f}, c = {list(r.outcome.c + r.outcome.ceq)}"
+                for r in records
+                if r.call
+            )
+            raise MadsfwError(f"{error} Not saved: {unsaved or 'initial_data'}.") from None
+
+    def end(self, status: str, message: str) -> None:
+        """Close the sitting."""
+        self._append(encode({"type": "end", "status": status, "message": message}))
+
+    def _append(self, lines: bytes) -> None:
+        try:
+            written = 0
+            while written < len(lines):
+                written += self._file.write(lines[written:])
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            with suppress(OSError):
+                self._file.truncate(self._size)
+            raise MadsfwError(
+                f"The journal {self._path} cannot be written ({error.strerror}); what it holds is "
+                "whole, so make room and resume."
+            ) from None
+        self._size += written
+
+    def _check_problem(self) -> None:
+        old, new = self.past.problem, self._problem
+        for key, label in _IDENTITY.items():
+            if old and old[key] != new[key]:
+                sizes = len(old["lower"]), len(new["lower"])
+                difference = (
+                    "it has {} variables, and this one {}".format(*sizes)
+                    if sizes[0] != sizes[1]
+                    else f"it has the {label} {old[key]!r}, and this one {new[key]!r}"
+                )
+                raise InputError(
+                    f"The journal {self._path} is of a different problem: {difference}. Choose "
+                    "another folder; initial_data can take the old history.csv if it still applies."
+                )
