@@ -49,42 +49,19 @@ class Scaled:
         return np.where(np.abs(x - inside) <= 1e-12 * self.unit, inside, x)
 
 
-class WorstSoFar:
-    """Answers a failed evaluation with the worst value of each output until then.
-
-    A NaN would become a huge value inside the solver, which ruins its interpolation models.
-    """
-
-    def __init__(self, fun: Callable[[Vector], Values]) -> None:
-        self.fun = fun
-        self.worst: Values | None = None
-        self.answers: dict[bytes, Values] = {}
-
-    def __call__(self, x: Vector) -> Values:
-        key = x.tobytes()
-        if key not in self.answers:
-            self.answers[key] = self._replace(self.fun(x))
-        return self.answers[key]
-
-    def _replace(self, values: Values) -> Values:
-        if math.isnan(values[0]):
-            return self.worst or values
-        f, c, ceq = self.worst or values
-        self.worst = (
-            max(f, values[0]),
-            list(map(max, c, values[1])),
-            [max(pair, key=abs) for pair in zip(ceq, values[2], strict=True)],
-        )
-        return values
-
-
 def scipy_peer(method: str, meter: Meter) -> None:
-    """COBYLA or COBYQA, on scaled variables; COBYQA's own scaling does worse."""
+    """COBYLA or COBYQA, on scaled variables; COBYQA's own scaling does worse.
+
+    A failure is passed on as NaN, which serves both better than the worst values so far.
+    """
     minimize(sum, [0.0], method=method, bounds=[(0, 1)], tol=0.1)  # SciPy imports on first use.
     meter.start()
     instance = meter.instance
     space = Scaled(instance)
-    fun = WorstSoFar(lambda y: meter(space.point(y)))
+
+    def fun(y: Vector) -> Values:
+        return meter(space.point(y))
+
     constraints = []
     if instance.inequalities:
         constraints.append(NonlinearConstraint(lambda y: fun(y)[1], -np.inf, 0))
@@ -110,19 +87,23 @@ def scipy_peer(method: str, meter: Meter) -> None:
 
 
 def nomad(settings: Sequence[str], meter: Meter) -> None:
-    """NOMAD, which is told of failures, integers and unrelaxable constraints."""
+    """NOMAD, which is told of failures, integers and unrelaxable constraints.
+
+    Unless ``settings`` choose the algorithm, equalities go to Mads-PIP, as NOMAD's help advises.
+    """
     import PyNomad
 
     meter.start()
     instance = meter.instance
+    penalised = bool(instance.equalities) and not settings
 
     def blackbox(point: Any) -> bool:
         f, c, ceq = meter([point.get_coord(i) for i in range(instance.n)])
-        point.setBBO(" ".join(map(str, [f, *c, *_band(ceq)])).encode())
+        point.setBBO(" ".join(map(str, [f, *c, *(ceq if penalised else _band(ceq))])).encode())
         return not math.isnan(f)
 
-    count = instance.inequalities + 2 * instance.equalities
-    barriers = ("EB" if j in instance.unrelaxable else "PB" for j in range(count))
+    barriers = ["EB" if j in instance.unrelaxable else "PB" for j in range(instance.inequalities)]
+    barriers += (["EQPB"] if penalised else ["PB", "PB"]) * instance.equalities
     kinds = ("I" if whole else "R" for whole in instance.integrality or [False] * instance.n)
     parameters = [
         f"DIMENSION {instance.n}",
@@ -130,7 +111,7 @@ def nomad(settings: Sequence[str], meter: Meter) -> None:
         f"BB_INPUT_TYPE ( {' '.join(kinds)} )",
         f"MAX_BB_EVAL {SPARE_BUDGET * meter.run.budget}",
         "DISPLAY_DEGREE 0",
-        *settings,
+        *(["MADSPIP_OPTIMIZATION true"] if penalised else settings),
     ]
     for keyword, side in (("LOWER_BOUND", instance.lower), ("UPPER_BOUND", instance.upper)):
         if np.isfinite(side).any():
