@@ -1,6 +1,7 @@
 """Finds, in the header of a table, the columns that a problem needs."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -129,4 +130,5 @@ class _Header:
 
 def _key(name: str) -> str:
     # A leading apostrophe keeps a spreadsheet from taking a name for a formula.
-    return " ".join(name.removeprefix("'").casefold().split())
+    bare = name.removeprefix("'").removeprefix("# ")
+    return " ".join(unicodedata.normalize("NFKC", bare).casefold().split())

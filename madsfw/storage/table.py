@@ -32,6 +32,8 @@ def read_data(path: FilePath, problem: Problem, dimension: int) -> Data:
     """The evaluations in a table with a header, in a NOMAD cache or in a NOMAD history."""
     text = read_text(path, "data file")
     subject = f"The data file {path}"
+    if not text.strip():
+        raise InputError(f"{subject} is empty.")
     outputs = problem.fun.outputs if isinstance(problem.fun, Executable) else None
     if is_cache(text):
         return parse_cache(text, subject, dimension, outputs)
@@ -45,6 +47,9 @@ def read_data(path: FilePath, problem: Problem, dimension: int) -> Data:
     for delimiter in _DELIMITERS:
         rows = _rows(text, delimiter, subject)
         for _, cells in itertools.islice(rows, _HEADER_WITHIN):
+            if delimiter == " " and cells[0] == "#":
+                # NumPy's savetxt puts this before the header, over no column.
+                del cells[0]
             if is_header(cells, expected):
                 table = _Table(cells, find_columns(cells, expected, subject), subject)
                 return table.read(list(rows), delimiter)
@@ -77,8 +82,7 @@ class _Table:
     def _is_evaluation(self, cells: list[str]) -> bool:
         """False for a remark, and for the header again where two tables were joined."""
         used = [cells[i] for i in self._columns.x + self._outputs]
-        remark = cells[0].startswith("#") or not any(map(is_number, used))
-        return not remark
+        return not cells[0].startswith("# ") and any(map(is_number, used))
 
     def _evaluation(
         self, cells: list[str], numbers: Numbers, line: int
@@ -130,8 +134,6 @@ def _read_without_header(text: str, subject: str, n: int, outputs: Outputs | Non
             if any(len(cells) > n for _, cells in body):
                 break
     else:
-        if not text.strip():
-            return []
         raise InputError(
             f"{subject} needs a header that names the {n} variables (x1, x2, …), the objective "
             f"({' or '.join(OBJECTIVE_NAMES[:2])}) and any constraints (c1, c2, …); "

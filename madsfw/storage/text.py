@@ -18,6 +18,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 _SAMPLE = 4096
 _DOS_END_OF_FILE = "\x1a"
 
@@ -25,7 +26,7 @@ _DOS_END_OF_FILE = "\x1a"
 def read_text(path: FilePath, what: str = "file") -> str:
     """The text of a file, however it was saved, with every line ending turned into ``\\n``.
 
-    A file that is neither UTF-8 nor UTF-16 is read as Windows-1252. ``what`` names it in errors.
+    What is neither UTF-8 nor UTF-16 is read as Windows-1252. ``what`` names it in errors.
     """
     if not isinstance(path, (str, os.PathLike)):
         raise InputError(f"The {what} must be given as a path, not {path!r}.")
@@ -62,7 +63,9 @@ def _decode(data: bytes) -> str:
     for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
         if sample[offset::2].count(0) > len(sample) / 4:
             return data.decode(encoding)
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    # Byte by byte, because an editor may have added legacy letters to a UTF-8 file.
+    return _NOT_UTF8.sub(_as_legacy, data.decode("utf-8", errors="surrogateescape"))
+
+
+def _as_legacy(match: re.Match[str]) -> str:
+    return match[0].encode("utf-8", errors="surrogateescape").decode("cp1252", errors="replace")

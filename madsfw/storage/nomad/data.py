@@ -37,7 +37,7 @@ def parse_cache(text: str, subject: str, dimension: int, outputs: Outputs | None
         place = f"{subject}, line {number}"
         name, *words = line.upper().split() or ["#"]
         if name == "BB_OUTPUT_TYPE":
-            outputs = _agreed(Outputs(words), outputs, place)
+            outputs = _agreed(parse_outputs(words, place), outputs, place)
         elif match := _CACHE_LINE.fullmatch(line):
             if outputs is None:
                 raise InputError(f"{subject} must begin with a BB_OUTPUT_TYPE line.")
@@ -53,6 +53,14 @@ def parse_cache(text: str, subject: str, dimension: int, outputs: Outputs | None
         elif not (name.startswith(("#", "CACHE_HITS")) or (number == len(lines) and is_torn(line))):
             raise InputError(f"{place}: {line[:80]!r} is not of the form ( x ) EVAL_OK ( values ).")
     return data
+
+
+def parse_outputs(words: list[str], place: str) -> Outputs:
+    """The outputs that a ``BB_OUTPUT_TYPE`` line declares."""
+    try:
+        return Outputs(" ".join(word.strip("()") for word in words))
+    except InputError as error:
+        raise InputError(f"{place}, BB_OUTPUT_TYPE: {error}") from None
 
 
 def is_torn(line: str) -> bool:

@@ -4,19 +4,16 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from madsfw.errors import InputError
 from madsfw.evaluation.executable import Executable
 from madsfw.evaluation.executable_command import CommandSpec
 from madsfw.evaluation.executable_outputs import Outputs
 from madsfw.evaluation.observer import Observer
 from madsfw.mads.problem import Problem
 from madsfw.storage.nomad.command import read_command
-from madsfw.storage.nomad.data import Data, parse_cache
+from madsfw.storage.nomad.data import Data, parse_cache, parse_outputs
 from madsfw.storage.nomad.parameters import Parameters
 from madsfw.storage.nomad.settings import read_settings, sample_only
-from madsfw.storage.nomad.variables import Variables
+from madsfw.storage.nomad.variables import Variables, read_dimension
 from madsfw.storage.nomad.writers import CacheFile, HistoryFile, SolutionFile, StatsFile
 from madsfw.storage.text import FilePath, read_text
 
@@ -27,19 +24,19 @@ def read_problem(
     """``command`` and ``seed`` replace those of the file; ``options`` go to `Executable`."""
     parameters = Parameters(path)
     outputs = _read_outputs(parameters)
-    variables = Variables(parameters, outputs)
+    dimension = read_dimension(parameters)
+    cached, cache_writer = _read_cache(parameters, outputs, dimension)
+    variables = Variables(parameters, dimension, outputs, cached)
     block_size = parameters.count("BB_MAX_BLOCK_SIZE") or 1
     settings = read_settings(parameters, variables, block_size)
     if seed is not None:
         settings["seed"] = seed
-    observers = _read_reports(parameters, outputs, settings.get("seed", 0))
-    cached = _read_cache(parameters, outputs, variables.n, observers)
+    observers = cache_writer + _read_reports(parameters, outputs, settings.get("seed", 0))
 
-    x0 = variables.starts if len(variables.starts) else variables.best_start(cached)
-    if sample_only(parameters):
+    x0 = variables.starts if len(variables.starts) else None
+    if sample_only(parameters) and x0 is not None:
         x0 = None
-        if len(variables.starts):
-            parameters.ignore("X0 (LH_EVAL only samples)")
+        parameters.ignore("X0 (LH_EVAL only samples)")
 
     tmp_dir = parameters.one("TMP_DIR")
     options |= {
@@ -58,14 +55,14 @@ def read_problem(
     return Problem(
         blackbox,
         x0,
-        bounds=np.column_stack([variables.lower, variables.upper]).tolist(),
+        bounds=variables.bounds,
         integrality=variables.integrality.tolist(),
         granularity=variables.granularity.tolist(),
         unrelaxable=outputs.unrelaxable,
         surrogate=surrogate,
         name=blackbox.name,
         settings=settings,
-        initial_data=cached or variables.earlier,
+        initial_data=variables.earlier,
         observers=observers,
     )
 
@@ -74,13 +71,10 @@ def _read_outputs(parameters: Parameters) -> Outputs:
     entry = parameters.one("BB_OUTPUT_TYPE")
     if entry is None:
         return Outputs("OBJ")
-    words = [word for word in entry.text.split() if word not in "()"]
+    words = entry.text.split()
     for kind in sorted({"PEB", "F"}.intersection(words)):
         parameters.ignore(f"the barrier {kind} (PB is used)")
-    try:
-        return Outputs(" ".join(words))
-    except InputError as error:
-        raise InputError(f"{entry.place}, BB_OUTPUT_TYPE: {error}") from None
+    return parse_outputs(words, entry.place)
 
 
 def _read_programs(
@@ -103,18 +97,15 @@ def _read_programs(
     return blackbox, Executable(read_command(parameters, stand_in), **options)
 
 
-def _read_cache(
-    parameters: Parameters, outputs: Outputs, n: int, observers: list[Observer]
-) -> Data:
-    """The evaluations in the cache file, whose writer joins ``observers``."""
+def _read_cache(parameters: Parameters, outputs: Outputs, n: int) -> tuple[Data, list[Observer]]:
+    """The evaluations in the cache file, and its writer."""
     entry = parameters.one("CACHE_FILE")
     if entry is None:
-        return []
+        return [], []
     path = parameters.directory / entry.word()
     text = read_text(path, "cache file") if path.exists() else ""
     data = parse_cache(text, f"The cache file {path}", n, outputs)
-    observers.append(CacheFile(path, outputs, data))
-    return data
+    return data, [CacheFile(path, outputs, data)]
 
 
 def _read_reports(parameters: Parameters, outputs: Outputs, seed: int) -> list[Observer]:

@@ -5,6 +5,8 @@ import numpy as np
 from madsfw.errors import InputError
 from madsfw.evaluation.executable_outputs import Outputs
 from madsfw.mads.checks import MAX_VARIABLES, Floats
+from madsfw.mads.history import History, Origin
+from madsfw.mads.space import Space
 from madsfw.storage.nomad import vectors
 from madsfw.storage.nomad.data import Data, is_cache, parse_cache
 from madsfw.storage.nomad.parameters import Entry, Parameters
@@ -14,15 +16,20 @@ from madsfw.storage.text import read_text
 _TYPES = {"R": "REAL", "I": "INTEGER", "B": "BINARY", "C": "CATEGORICAL"}
 
 
+def read_dimension(parameters: Parameters) -> int:
+    entry = parameters.required("DIMENSION")
+    n = entry.whole(entry.word(), 1)
+    if n > MAX_VARIABLES:
+        raise entry.error(f"is {n}, and the limit is {MAX_VARIABLES}")
+    return n
+
+
 class Variables:
     """A fixed variable has equal bounds here."""
 
-    def __init__(self, parameters: Parameters, outputs: Outputs) -> None:
+    def __init__(self, parameters: Parameters, n: int, outputs: Outputs, cached: Data) -> None:
         self._parameters, self._outputs = parameters, outputs
-        dimension = parameters.required("DIMENSION")
-        n = self.n = dimension.whole(dimension.word(), 1)
-        if n > MAX_VARIABLES:
-            raise dimension.error(f"is {n}, and the limit is {MAX_VARIABLES}")
+        self.n = n
         types = self._read_types()
         self.integrality = types != "R"
         self.granularity = vectors.read_vector(parameters, "GRANULARITY", 0, n)
@@ -31,21 +38,28 @@ class Variables:
         self.upper = self._read_bound("UPPER_BOUND", np.inf)
         self.lower[types == "B"], self.upper[types == "B"] = 0, 1
         self.ranges = self.upper - self.lower
-        #: The evaluations in a cache file that is named as ``X0``.
-        self.earlier: Data = []
+        #: The evaluations of ``CACHE_FILE``, and of any cache file that is named as ``X0``.
+        self.earlier = list(cached)
         self.starts = self._read_starts()
-        self._fix()
+        self._fix_at_values()
+        if not len(self.starts):
+            self.starts = self._best_earlier()
+        self._fix_at_start()
         for start, i in np.argwhere(np.isnan(self.starts)):
             raise InputError(f"{parameters.path}: X0 gives start {start} no variable {i}.")
 
-    def best_start(self, data: Data) -> Floats | None:
-        """The point of least violation, then of least objective, within the bounds."""
-        ranked = [
-            (np.square([*np.maximum(outcome.c, 0), *outcome.ceq]).sum(), outcome.f, row)
-            for row, (x, outcome) in enumerate(data)
-            if not outcome.error and np.all((self.lower <= x) & (x <= self.upper))
-        ]
-        return data[min(ranked)[2]][0] if ranked else None
+    @property
+    def bounds(self) -> list[list[float]]:
+        return np.column_stack([self.lower, self.upper]).tolist()
+
+    def _best_earlier(self) -> Floats:
+        """One row for the point of least violation, then of least objective; or no row."""
+        space = Space(None, self.bounds, self.integrality, self.granularity)
+        history = History(space, self._outputs.unrelaxable, 0.0)
+        for x, outcome in self.earlier:
+            values = outcome.f, list(outcome.c), list(outcome.ceq)
+            history.add(x, values, outcome.error, Origin("given"), None)
+        return history.full_X[[] if history.best is None else [history.best]]
 
     def _read_types(self) -> np.ndarray:
         types = np.full(self.n, "R")
@@ -87,23 +101,28 @@ class Variables:
         text = read_text(path, "start file")
         if not is_cache(text):
             return list(np.array(read_points(path, self.n)))
-        data = parse_cache(text, f"The cache file {path}", self.n, self._outputs)
-        self.earlier += data
-        best = self.best_start(data)
-        return [] if best is None else [best]
+        self.earlier += parse_cache(text, f"The cache file {path}", self.n, self._outputs)
+        return []
 
-    def _fix(self) -> None:
+    def _fix_at_values(self) -> None:
         for entry in self._parameters.all("FIXED_VARIABLE"):
-            for i, value in self._fixed_values(entry).items():
-                if not self.lower[i] <= value <= self.upper[i]:
-                    raise entry.error(f"puts variable {i} at {value:g}, outside its bounds")
-                self.lower[i] = self.upper[i] = self.starts[:, i] = value
+            if not _names_indices_only(entry):
+                words = vectors.entry_words(self._parameters, entry)
+                for i, word in vectors.assignments(entry, words, self.n).items():
+                    self._fix(entry, i, entry.number(word))
 
-    def _fixed_values(self, entry: Entry) -> dict[int, float]:
-        if len(entry.words) == 1 and vectors.is_indices(entry.words[0]):
-            chosen = vectors.indices(entry, entry.words[0], self.n)
-            if not len(self.starts) or np.isnan(self.starts[0, chosen]).any():
-                raise entry.error("gives no value, and there is none in X0 to take")
-            return {i: self.starts[0, i] for i in chosen}
-        words = vectors.entry_words(self._parameters, entry)
-        return {i: entry.number(w) for i, w in vectors.assignments(entry, words, self.n).items()}
+    def _fix_at_start(self) -> None:
+        for entry in filter(_names_indices_only, self._parameters.all("FIXED_VARIABLE")):
+            for i in vectors.indices(entry, entry.words[0], self.n):
+                if not len(self.starts) or np.isnan(self.starts[0, i]):
+                    raise entry.error("gives no value, and neither X0 nor CACHE_FILE has one")
+                self._fix(entry, i, self.starts[0, i])
+
+    def _fix(self, entry: Entry, i: int, value: float) -> None:
+        if not self.lower[i] <= value <= self.upper[i]:
+            raise entry.error(f"puts variable {i} at {value:g}, outside its bounds")
+        self.lower[i] = self.upper[i] = self.starts[:, i] = value
+
+
+def _names_indices_only(entry: Entry) -> bool:
+    return len(entry.words) == 1 and vectors.is_indices(entry.words[0])
