@@ -1,6 +1,6 @@
 """Blackbox optimization by MADS, with a search guided by an ensemble of surrogates."""
 
-from madsfw import poll, programs, search  # noqa: F401 - imported to register their components
+from madsfw import poll, programs, python_problem, search  # noqa: F401 - they register components
 from madsfw.api import minimize, scipy_method
 from madsfw.errors import InputError, MadsfwError
 from madsfw.evaluation.executable import Executable

@@ -12,6 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from madsfw.errors import InputError
 from madsfw.mads.checks import as_floats
 
+#: A list of these is read several times faster without NumPy.
+_PLAIN_NUMBERS = frozenset({float, np.float64, int})
+
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
@@ -57,7 +60,8 @@ def as_outcome(value: Any) -> Outcome:
         raise InputError(
             f"The function returned {len(parts)} items; it must return f, (f, c) or (f, c, ceq)."
         )
-    return Outcome(as_objective(parts[0]), *(tuple(as_constraints(part)) for part in parts[1:3]))  # type: ignore[arg-type]
+    f, c, ceq = (*parts, None, None)[:3]
+    return Outcome(as_objective(f), tuple(as_constraints(c)), tuple(as_constraints(ceq)))
 
 
 def as_objective(value: Any) -> float:
@@ -75,6 +79,6 @@ def as_constraints(value: Any) -> list[float]:
     """Constraint values as a flat list of floats."""
     if value is None:
         return []
-    if type(value) is tuple and all(type(item) is float for item in value):
-        return list(value)
+    if type(value) in (tuple, list) and _PLAIN_NUMBERS.issuperset(map(type, value)):
+        return list(map(float, value))
     return as_floats("The constraints", value).ravel().tolist()

@@ -35,7 +35,7 @@ class Function(Blackbox):
         try:
             return as_outcome(value)
         except InputError as error:
-            return Unreadable(error=f"{error} Return f, (f, c) or (f, c, ceq), or NaN to fail.")
+            return Unreadable(error=f"The function's return value cannot be used. {error}")
 
 
 def failure(error: Exception) -> Outcome:

@@ -69,7 +69,8 @@ class Exchange:
         self.open = [
             record
             for record in self.open
-            if record.outcome is not AWAITED or record.x[state.space.free].tobytes() in state.pending
+            if record.outcome is not AWAITED
+            or record.x[state.space.free].tobytes() in state.pending
         ]
 
     def _tell(self, record: Record) -> None:

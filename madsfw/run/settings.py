@@ -67,7 +67,7 @@ def read_settings(
 
 
 def _as_problem(fun: Any) -> Problem:
-    problem = registry.create("problem", fun) if isinstance(fun, (str, Mapping)) else fun
+    problem = _create(fun) if isinstance(fun, (str, Mapping)) else fun
     if not isinstance(problem, Problem):
         problem = Problem(problem)
     if not callable(problem.fun):
@@ -75,3 +75,15 @@ def _as_problem(fun: Any) -> Problem:
             f"fun must be a function, a Problem or a problem's name, not {problem.fun!r}."
         )
     return problem
+
+
+def _create(spec: str | Mapping[str, Any]) -> Any:
+    """A registered problem. Its mapping may also hold keywords of ``minimize``, such as a budget."""
+    if isinstance(spec, str) or not isinstance(spec.get("name"), str):
+        return registry.create("problem", spec)
+    own = inspect.signature(registry.lookup("problem", spec["name"])).parameters
+    keywords = {k: v for k, v in spec.items() if k in SOLVER_KEYS + RUN_KEYS and k not in own}
+    problem = registry.create("problem", {k: v for k, v in spec.items() if k not in keywords})
+    if not isinstance(problem, Problem):
+        problem = Problem(problem)
+    return replace(problem, settings={**problem.settings, **keywords})

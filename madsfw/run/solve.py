@@ -85,7 +85,8 @@ class Run:
             except BaseException as error:
                 optimizer._stop(Status.INTERRUPTED)
                 result = optimizer.result()
-                result.update(success=False, message=f"The run was ended by an error: {error}")
+                cause = (str(error) or type(error).__name__).partition("\n")[0]
+                result.update(success=False, message=f"The run was ended by an error: {cause}")
                 with suppress(MadsfwError):
                     _finish(started, result)
                 raise

@@ -1,0 +1,2 @@
+# One step up and one down along each variable.
+name: coordinate

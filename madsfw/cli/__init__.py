@@ -1,0 +1,5 @@
+"""The command line. Nothing else in madsfw imports Hydra."""
+
+from madsfw.cli.app import main
+
+__all__ = ["main"]

@@ -1,0 +1,94 @@
+"""Hands the command to Hydra, and turns whatever goes wrong into a sentence and an exit code."""
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+
+import hydra
+from hydra._internal.utils import get_args_parser
+from hydra.errors import HydraException, MissingConfigException
+from omegaconf import DictConfig
+from omegaconf.errors import OmegaConfBaseException
+
+from madsfw.cli.console import report_to_console
+from madsfw.cli.help import help_text
+from madsfw.cli.job import JobFailed, run_job
+from madsfw.cli.overrides import load_named_plugins, translate
+from madsfw.cli.sources import PACKAGE, Choices, prepare_hydra
+from madsfw.errors import InputError, MadsfwError
+
+_BAD_INPUT, _INTERRUPTED = 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, by default the process's own, and return its exit code."""
+    try:
+        with report_to_console():
+            _run(list(sys.argv[1:] if arguments is None else arguments))
+    except JobFailed as failure:
+        return failure.args[0]
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except (MadsfwError, HydraException, OmegaConfBaseException, OSError) as error:
+        print(f"Error: {_sentence(error)}", file=sys.stderr)
+        return _BAD_INPUT
+    return 0
+
+
+def _run(arguments: list[str]) -> None:
+    if "--version" in arguments:
+        print(f"madsfw {version('madsfw')}")
+        return
+    options, unknown = get_args_parser().parse_known_intermixed_args(arguments)
+    if unknown:
+        raise InputError(
+            f"Unknown option {unknown[0]}; settings are written key=value, with no dashes, and "
+            "--help lists them."
+        )
+    if options.experimental_rerun:
+        raise InputError("--experimental-rerun is not supported; use resume=FOLDER.")
+    config_dir = None if options.config_dir is None else Path(options.config_dir).absolute()
+    if config_dir is not None and not config_dir.is_dir():
+        raise InputError(f"The config folder {config_dir} does not exist.")
+    choices = Choices(config_dir)
+    load_named_plugins(options.overrides)
+    if options.help:
+        print(help_text(choices))
+        return
+    prepare_hydra(config_dir)
+    overrides = translate(options.overrides, choices, options.multirun)
+    flags = [argument for argument in arguments if argument not in options.overrides]
+
+    def job(config: DictConfig) -> float:
+        return run_job(config, config_dir)
+
+    with _command_line([*overrides, *flags]):
+        hydra.main(PACKAGE, "config", version_base="1.3")(job)()
+
+
+@contextmanager
+def _command_line(arguments: list[str]) -> Iterator[None]:
+    """Hydra reads ``sys.argv``, and lets its errors through only if the environment says so."""
+    argv, was_set = sys.argv, "HYDRA_FULL_ERROR" in os.environ
+    sys.argv, os.environ["HYDRA_FULL_ERROR"] = [argv[0], *arguments], "1"
+    try:
+        yield
+    finally:
+        sys.argv = argv
+        if not was_set:
+            del os.environ["HYDRA_FULL_ERROR"]
+
+
+def _sentence(error: BaseException) -> str:
+    """Hydra's and OmegaConf's messages run over many lines, of which the first says what."""
+    if isinstance(error, (MadsfwError, OSError)):
+        return str(error)
+    if isinstance(error.__cause__, (MadsfwError, OmegaConfBaseException)):
+        return f"{error} {_sentence(error.__cause__)}".strip()
+    text = str(error).strip().partition("\n")[0].removesuffix(".")
+    if isinstance(error, MissingConfigException) and error.options:
+        text += f"; choose from: {', '.join(error.options)}"
+    return f"{text}."

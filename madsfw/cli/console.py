@@ -1,0 +1,109 @@
+"""What the command line shows besides progress: warnings, errors and the summary."""
+
+import logging
+import math
+import os
+import shlex
+import sys
+import textwrap
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from scipy.optimize import OptimizeResult
+
+from madsfw.errors import MadsfwError
+from madsfw.evaluation.observer import Observer
+from madsfw.mads.problem import Problem
+from madsfw.mads.stopping import Status
+
+logger = logging.getLogger("madsfw")
+
+_SHOWN_VARIABLES = 50
+
+
+class _Console(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, because the progress bar replaces it.
+        print(f"{record.levelname.title()}: {record.getMessage()}", file=sys.stderr)
+
+
+@contextmanager
+def report_to_console() -> Iterator[None]:
+    """Show each warning, logged or raised, as one plain line."""
+    saved = logger.handlers, logger.propagate, logger.disabled
+    logger.handlers, logger.propagate, logger.disabled = [_Console(logging.WARNING)], False, False
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: logger.warning("%s", message)
+            yield
+    finally:
+        logger.handlers, logger.propagate, logger.disabled = saved
+
+
+@contextmanager
+def log_to_file(path: Path) -> Iterator[None]:
+    """Add improvements and warnings, with their times, to a file."""
+    handler = logging.FileHandler(path, encoding="utf-8", errors="replace", delay=True)
+    handler.setFormatter(logging.Formatter("%(asctime)s  %(message)s"))
+    # On a full disk the journal's error says all there is to say.
+    handler.handleError = lambda record: None  # type: ignore[method-assign]
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    except MadsfwError as error:
+        logger.info("Error: %s", error)
+        raise
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+        with suppress(OSError):
+            handler.close()
+
+
+class Summary(Observer):
+    """The answer, why the run stopped, and where its files are."""
+
+    def __init__(self, problem: Problem, folder: Path) -> None:
+        self._problem, self._folder = problem, folder
+
+    def finish(self, result: OptimizeResult) -> None:
+        if not len(result.history) and result.status == Status.INTERRUPTED:
+            return
+        inside = self._folder.is_relative_to(Path.cwd())
+        folder = os.path.relpath(self._folder) if inside else str(self._folder)
+        rows = {"stopped": f"{result.message} ({result.status})"}
+        if not math.isnan(result.fun):
+            verdict = "feasible" if result.maxcv == 0 else "INFEASIBLE"
+            known = self._problem.best_known
+            rows["f"] = f"{result.fun:.10g}" + (
+                "" if known is None else f" (best known {known:.10g})"
+            )
+            rows["violation"] = f"{result.maxcv:.3g} ({verdict})"
+            rows["x"] = self._point(result)
+        rows["evaluations"] = _count(result)
+        rows["files"] = folder
+        if result.status in (Status.INTERRUPTED, Status.MAX_TIME):
+            rows["to go on"] = f"madsfw {shlex.quote(f'resume={folder}')}"
+        lines = (
+            f"{name:<13}{textwrap.indent(text, ' ' * 13).lstrip()}" for name, text in rows.items()
+        )
+        print("", *lines, sep="\n", flush=True)
+
+    def _point(self, result: OptimizeResult) -> str:
+        values = [f"{value:.10g}" for value in result.x[:_SHOWN_VARIABLES]]
+        more = ["… (all are in result.json)"] if len(result.x) > _SHOWN_VARIABLES else []
+        if names := self._problem.variable_names:
+            return "\n".join([f"{n} = {v}" for n, v in zip(names, values, strict=False)] + more)
+        return textwrap.fill(f"[{', '.join(values + more)}]", 80)
+
+
+def _count(result: OptimizeResult) -> str:
+    causes = Counter(error.partition("\n")[0] for error in result.history.error if error)
+    if not causes:
+        return str(result.nfev)
+    return f"{result.nfev} ({causes.total()} failed, most often: {causes.most_common(1)[0][0]})"

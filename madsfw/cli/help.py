@@ -1,0 +1,55 @@
+"""The text of ``--help``."""
+
+import inspect
+import textwrap
+
+from madsfw import registry
+from madsfw.cli.overrides import KEYS
+from madsfw.cli.sources import GROUPS, Choices
+
+_INTRODUCTION = """\
+Blackbox optimization by MADS, with a search guided by an ensemble of surrogates.
+
+usage: madsfw [-m] [--config-dir DIR] [key=value ...]
+
+  madsfw search=ensemble_sp3 uncertainty=smooth
+  madsfw problem=aircraft_range search=ensemble_sp5 formulation.lam=0.01 max_evals=2000 seed=1
+  madsfw problem=python problem.function=model.py:cost 'problem.x0=[1,2]'
+  madsfw problem=my_problem.yaml workers=4
+  madsfw problem=nomad problem.file=param.txt
+  madsfw resume=outputs/2026-01-01/10-00-00 max_evals=5000
+  madsfw -m problem=hs83,mad6 search=none,quad seed=1,2,3
+
+  -m, --multirun      run every combination of the values between commas
+  --config-dir DIR    add your own files, such as DIR/problem/mine.yaml for problem=mine
+  --cfg job           show the settings and do not run
+  --version           show the version
+  --hydra-help        show Hydra's other options
+
+Settings
+  max_evals, max_time, max_iterations, max_stall, target    when to stop
+  workers, executor, asynchronous                           parallel evaluation
+  run_dir, resume                                           where the files go; a run to continue
+  initial_data                                              a CSV file of earlier evaluations
+  plugins                                                   modules or files to import first"""
+
+
+def help_text(choices: Choices) -> str:
+    """The usage, the keys, and every choice of every group with its options."""
+    shown = {*GROUPS, *_INTRODUCTION.replace(",", " ").split()}
+    others = [key for key in KEYS if key not in shown]
+    lines = [_INTRODUCTION, _wrap(f"also: {', '.join(others)}", 2)]
+    for kind in registry.KINDS:
+        use = f"{kind}=NAME {kind}.OPTION=VALUE" if kind in GROUPS else "models=[NAME,NAME,...]"
+        lines += ["", use]
+        for name in registry.names(kind):
+            lines.append(f"  {name:<17} {registry.summary(kind, name)}")
+            parameters = inspect.signature(registry.lookup(kind, name)).parameters
+            if options := [option for option in parameters if option not in GROUPS]:
+                lines.append(_wrap(f"options: {', '.join(options)}", 22))
+        lines += [f"  {name:<17} {file}" for name, file in choices.own(kind).items()]
+    return "\n".join(lines)
+
+
+def _wrap(text: str, indent: int) -> str:
+    return textwrap.indent(textwrap.fill(text, 100 - indent), " " * indent)

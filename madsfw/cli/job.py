@@ -1,0 +1,97 @@
+"""One run, from Hydra's config to its summary. A launcher may call this in another process."""
+
+import contextlib
+import inspect
+import logging
+import math
+from pathlib import Path
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig, OmegaConf
+
+from madsfw.cli.console import Summary, log_to_file, report_to_console
+from madsfw.cli.overrides import LISTS, load_plugins
+from madsfw.cli.resume import check_run_folder, resumed
+from madsfw.cli.sources import GROUPS, Choices, read_config
+from madsfw.errors import InputError, MadsfwError
+from madsfw.loading import make_importable
+from madsfw.mads.stopping import Status
+from madsfw.optimizer import Optimizer
+from madsfw.run.solve import Run
+
+logger = logging.getLogger("madsfw")
+
+_FAILED, _BAD_INPUT = 1, 2
+
+
+class JobFailed(Exception):
+    """The cause has been shown; the argument is the exit code. A sweep's other runs go on."""
+
+
+def run_job(config: DictConfig, config_dir: Path | None) -> float:
+    """Returns the best objective, for sweepers that optimise."""
+    hydra = HydraConfig.get()
+    settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    resume = settings.pop("resume", None)
+    command = {"config": settings, "directory": Path.cwd(), "config_dir": config_dir}
+    with contextlib.chdir("."), report_to_console():
+        try:
+            folder = Path(hydra.runtime.output_dir) if resume is None else check_run_folder(resume)
+            with log_to_file(folder / "madsfw.log"):
+                if resume is not None:
+                    command = resumed(folder, command, hydra.overrides.task)
+                problem, keywords = _arguments(command)
+                run = Run(problem, {**keywords, "run_dir": folder})
+                run.observers.append(Summary(run.problem, folder))
+                result = run.solve(command)
+        except MadsfwError as error:
+            logger.error("%s", error)
+            raise JobFailed(_BAD_INPUT if isinstance(error, InputError) else _FAILED) from None
+    if result.status == Status.INTERRUPTED:
+        raise KeyboardInterrupt
+    if math.isnan(result.fun):
+        raise JobFailed(_FAILED)
+    return result.fun
+
+
+def _arguments(command: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """The problem and the keywords for ``minimize``, with the user's code imported."""
+    keywords = dict(command["config"])
+    keywords.pop("resume", None)
+    config_dir = command["config_dir"] and Path(command["config_dir"])
+    # For a _target_, as the console script does not put the current folder on the path.
+    for directory in filter(None, (Path.cwd(), config_dir)):
+        make_importable(directory)
+    load_plugins(keywords.pop("plugins", None))
+    for kind in GROUPS:
+        keywords[kind] = _component(kind, keywords.get(kind), Choices(config_dir))
+    if isinstance(keywords.get("args"), list):
+        keywords["args"] = tuple(keywords["args"])
+    return keywords.pop("problem"), keywords
+
+
+def _component(kind: str, section: Any, choices: Choices) -> Any:
+    """A group's section as Python would have it: without its nulls, and a bare name if it can."""
+    if not isinstance(section, dict):
+        return section
+    options = {key: value for key, value in section.items() if value is not None}
+    if "_target_" not in options and "name" not in options:
+        listed = kind in LISTS and LISTS[kind][1] in options
+        default = inspect.signature(Optimizer).parameters.get(kind)
+        options["name"] = LISTS[kind][0] if listed else default and default.default
+    if kind in LISTS:
+        member = "model" if kind == "models" else kind
+        for key in {LISTS[kind][1], "extra"} & set(options):
+            options[key] = _with_own_files(member, options[key], choices)
+    return options["name"] if set(options) == {"name"} and kind != "problem" else options
+
+
+def _with_own_files(kind: str, item: Any, choices: Choices) -> Any:
+    """Put the content of the user's config files in place of their names in a list."""
+    if isinstance(item, list):
+        return [_with_own_files(kind, member, choices) for member in item]
+    file = choices.own(kind).get(item) if isinstance(item, str) else None
+    return (
+        item if file is None else OmegaConf.to_container(read_config(file, kind)[0], resolve=True)
+    )

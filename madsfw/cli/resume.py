@@ -1,0 +1,67 @@
+"""``resume=FOLDER``: the settings that the run had, under those of the new command."""
+
+import contextlib
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from madsfw.errors import InputError
+from madsfw.storage.journal import read_journal
+from madsfw.storage.journal_format import FILE_NAME
+
+#: Keys whose new value may hold a path, which starts from where the user is now.
+_WITH_PATHS = {"problem", "plugins", "initial_data"}
+
+
+def check_run_folder(value: Any) -> Path:
+    """The folder that the user means, which must hold a journal."""
+    folder = Path(str(value)).expanduser().absolute()
+    folder = folder.parent if folder.name == FILE_NAME else folder
+    if (folder / FILE_NAME).is_file():
+        return folder
+    if (folder / "multirun.yaml").is_file():
+        raise InputError(
+            f"{folder} is a sweep; repeat its command with run_dir={value} to continue it, or "
+            "resume one of its numbered folders."
+        )
+    cause = f"it has no {FILE_NAME}" if folder.is_dir() else "there is no such folder"
+    raise InputError(f"{folder} cannot be resumed: {cause}.")
+
+
+def resumed(folder: Path, new: dict[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
+    """The command to go on with. This also returns to the directory in which the run began."""
+    keys = [override.lstrip("+~").partition("=")[0] for override in overrides]
+    starts = [sitting.start for sitting in read_journal(folder).sittings]
+    old = next((start["command"] for start in reversed(starts) if start["command"]), None)
+    if old is None:
+        if "problem" in keys:
+            return new
+        raise InputError(
+            f"The journal in {folder} holds no command; call minimize again with that run_dir, or "
+            "name the problem here as well."
+        )
+    config = _with_infinities(old["config"])
+    # Whole groups first, then their options, as Hydra does.
+    for key in sorted(keys, key=len):
+        root, _, rest = key.partition(".")
+        value, option = new["config"].get(root), rest.partition(".")[0]
+        if option and isinstance(value, dict):
+            base = config.get(root)
+            base = base if isinstance(base, dict) else {"name": base}
+            value = base | {option: value.get(option)}
+        config[root] = value
+    if not _WITH_PATHS.intersection(keys):
+        with contextlib.suppress(OSError):
+            os.chdir(old["directory"])
+    config_dir = new["config_dir"] or old["config_dir"]
+    return {"config": config, "directory": os.getcwd(), "config_dir": config_dir}
+
+
+def _with_infinities(value: Any) -> Any:
+    """Undo the journal's spelling of infinity as text."""
+    if isinstance(value, dict):
+        return {key: _with_infinities(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_with_infinities(item) for item in value]
+    return float(value) if value in ("inf", "-inf") else value

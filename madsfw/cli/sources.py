@@ -1,0 +1,155 @@
+"""Where the choices of a group come from: our files, the user's, and the registry."""
+
+import inspect
+import io
+import itertools
+import re
+from contextlib import suppress
+from datetime import datetime
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import yaml
+from hydra._internal.core_plugins.file_config_source import FileConfigSource
+from hydra.core.config_search_path import ConfigSearchPath
+from hydra.core.config_store import ConfigStore
+from hydra.core.plugins import Plugins
+from hydra.plugins.config_source import ConfigResult
+from hydra.plugins.search_path_plugin import SearchPathPlugin
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from madsfw import registry
+from madsfw.errors import InputError
+from madsfw.storage.text import read_text
+
+PACKAGE = "pkg://madsfw.conf"
+#: A single model is named inside the list of the group ``models``.
+GROUPS = tuple(kind for kind in registry.KINDS if kind != "model")
+
+
+class Choices:
+    """The names that a group takes on this command line."""
+
+    def __init__(self, config_dir: Path | None) -> None:
+        self._config_dir = config_dir
+
+    def own(self, kind: str) -> dict[str, Path]:
+        """The files in the user's config folder."""
+        files = () if self._config_dir is None else (self._config_dir / kind).glob("*.yaml")
+        return {file.stem: file for file in sorted(files)}
+
+    def offer(self, kind: str, value: str) -> str:
+        """Make sure that Hydra finds a name or a YAML file's path; return the name it has there."""
+        if value.removesuffix(".yaml") in self.own(kind):
+            return value
+        if value.lower().endswith((".yaml", ".yml")):
+            return _store_file(kind, Path(value).expanduser().absolute())
+        if not resources.files("madsfw.conf").joinpath(kind, f"{value}.yaml").is_file():
+            known = [*registry.names(kind), *self.own(kind)]
+            if value not in known and not (self._config_dir and "/" in value):
+                raise registry.unknown(kind, value, known)
+            if value in known:
+                ConfigStore.instance().store(value, {"name": value}, group=kind)
+        return value
+
+
+def prepare_hydra(config_dir: Path | None) -> None:
+    """Have the user's config folder read by `UserFolder`, and give runs folders of their own."""
+
+    class AddUserFolder(SearchPathPlugin):
+        def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+            if config_dir is not None:
+                search_path.append("user", f"{UserFolder.scheme()}://{config_dir}")
+
+    Plugins.instance().register(UserFolder)
+    Plugins.instance().register(AddUserFolder)
+    OmegaConf.register_new_resolver("madsfw.new_folder", _NewFolder(), replace=True)
+
+
+class UserFolder(FileConfigSource):
+    """A config folder whose files may be saved in any encoding."""
+
+    @staticmethod
+    def scheme() -> str:
+        return "madsfw"
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        file = Path(self.path, self._normalize_file_name(config_path))
+        config, header = read_config(file, config_path.partition("/")[0])
+        return ConfigResult(self.provider, self.full_path(), config, header)
+
+
+def read_config(file: Path, kind: str) -> tuple[DictConfig, dict[str, Any]]:
+    """A YAML file's content, and Hydra's directives at its top."""
+    text = read_text(file, "config file")
+    try:
+        config = OmegaConf.load(io.StringIO(text))
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}," if error.problem_mark else ""
+        raise InputError(f"The config file {file}{line} is not YAML: {error.problem}.") from None
+    except (yaml.YAMLError, OmegaConfBaseException, OSError) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"The config file {file} cannot be read: {cause}.") from None
+    if not isinstance(config, DictConfig):
+        raise InputError(f"The config file {file} must hold lines of 'key: value', not a list.")
+    if kind == "problem":
+        config = _in_lower_case(config, file)
+    return config, UserFolder._get_header_dict(text)
+
+
+def _in_lower_case(config: DictConfig, file: Path) -> DictConfig:
+    """Read ``Bounds:`` as ``bounds:`` for the problems whose options are all in lower case."""
+    content: Any = OmegaConf.to_container(config)
+    lowered = {str(key).lower(): value for key, value in content.items()}
+    lowered["name"] = str(lowered.get("name")).lower()
+    if lowered["name"] not in registry.names("problem"):
+        return config
+    if any(option != option.lower() for option in _options("problem", lowered["name"])):
+        return config
+    if len(lowered) < len(content):
+        raise InputError(f"The config file {file} has a key twice, in different letter case.")
+    return OmegaConf.create(lowered)
+
+
+def _store_file(kind: str, file: Path) -> str:
+    config, header = read_config(file, kind)
+    section = config.get(kind) if header["package"] == "_global_" else config
+    if isinstance(section, DictConfig) and section.get("name") in registry.names(kind):  # noqa: SIM102
+        # The paths in a file that is named by its path start from where it lies.
+        if "directory" in _options(kind, section.name):
+            section.directory = str(file.parent / Path(section.get("directory") or "").expanduser())
+    # The folder's name tells apart a/problem.yaml and b/problem.yaml in a sweep's report.
+    stem = re.sub(r"\W", "_", f"{file.parent.name}_{file.stem}", flags=re.ASCII)
+    store = ConfigStore.instance()
+    taken = store.list(kind) if kind in store.repo else []
+    name = next(name for name in _numbered(f"{stem}_yaml") if f"{name}.yaml" not in taken)
+    store.store(name, config, group=kind, package=header["package"])
+    return name
+
+
+def _options(kind: str, name: str) -> list[str]:
+    return list(inspect.signature(registry.lookup(kind, name)).parameters)
+
+
+def _numbered(name: str) -> "itertools.chain[str]":
+    return itertools.chain([name], (f"{name}_{number}" for number in itertools.count(2)))
+
+
+class _NewFolder:
+    """``root/date/time``, with a number after it if another run began in the same second."""
+
+    def __init__(self) -> None:
+        self._made: dict[str, str] = {}
+
+    def __call__(self, root: str) -> str:
+        if root not in self._made:
+            day, time = datetime.now().strftime("%Y-%m-%d %H-%M-%S").split()
+            Path(root, day).mkdir(parents=True, exist_ok=True)
+            for name in _numbered(f"{root}/{day}/{time}"):
+                with suppress(FileExistsError):
+                    Path(name).mkdir()
+                    self._made[root] = name
+                    break
+        return self._made[root]
