@@ -1,4 +1,4 @@
-"""Picks one of a problem's starting points."""
+"""How a run on a test problem begins: its starting point and its default budget."""
 
 from collections.abc import Sequence
 from numbers import Integral
@@ -12,3 +12,8 @@ def pick(name: str, starts: Sequence[Sequence[float]], start: int) -> list[float
         choices = ", ".join(map(str, range(len(starts))))
         raise InputError(f"The problem {name} has no start {start!r}; choose from: {choices}.")
     return [float(value) for value in starts[start]]
+
+
+def budget(x0: Sequence[float]) -> dict[str, int]:
+    """The settings of a problem that is cheap to evaluate."""
+    return {"max_evals": 100 * (len(x0) + 1)}

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from madsfw import Problem, register
 
-from ._starts import pick
+from ._starts import budget, pick
 
 #: The physical value at x = 0, and its growth up to x = 100.
 VARIABLES = {
@@ -161,4 +161,5 @@ def aircraft_range(start: int = 0) -> Problem:
         variable_names=list(VARIABLES),
         constraint_names=CONSTRAINTS,
         best_known=-3964.200535,
+        settings=budget(x0),
     )

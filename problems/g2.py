@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from madsfw import Problem, register
 
-from ._starts import pick
+from ._starts import budget, pick
 
 STARTS = [(5,) * 10]
 
@@ -24,4 +24,11 @@ def evaluate(x: NDArray[np.float64]) -> tuple[float, list[float]]:
 def g2(start: int = 0) -> Problem:
     """Keane's bump, with many local minima (10 variables, 2 constraints)."""
     x0 = pick("g2", STARTS, start)
-    return Problem(evaluate, x0, bounds=[(0, 10)] * 10, name="g2", best_known=-0.7473103615)
+    return Problem(
+        evaluate,
+        x0,
+        bounds=[(0, 10)] * 10,
+        name="g2",
+        best_known=-0.7473103615,
+        settings=budget(x0),
+    )

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from madsfw import Problem, register
 
-from ._starts import pick
+from ._starts import budget, pick
 
 LOWER = (1e-5, 1e-5, 1e-5, 1e-5, 85, 90, 3, 1.2, 145)
 UPPER = (2000, 16000, 120, 2000, 93, 95, 12, 4, 162)
@@ -44,4 +44,5 @@ def hs114(start: int = 0) -> Problem:
         bounds=list(zip(LOWER, UPPER, strict=True)),
         name="hs114",
         best_known=-1768.806964,
+        settings=budget(x0),
     )

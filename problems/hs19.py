@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from madsfw import Problem, register
 
-from ._starts import pick
+from ._starts import budget, pick
 
 STARTS = [(20.1, 5.84)]
 
@@ -21,4 +21,11 @@ def evaluate(x: NDArray[np.float64]) -> tuple[float, list[float]]:
 def hs19(start: int = 0) -> Problem:
     """A cubic on a thin crescent (2 variables, 2 constraints)."""
     x0 = pick("hs19", STARTS, start)
-    return Problem(evaluate, x0, bounds=[(13, 100), (0, 100)], name="hs19", best_known=-6961.813876)
+    return Problem(
+        evaluate,
+        x0,
+        bounds=[(13, 100), (0, 100)],
+        name="hs19",
+        best_known=-6961.813876,
+        settings=budget(x0),
+    )

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from madsfw import Problem, register
 
-from ._starts import pick
+from ._starts import budget, pick
 
 BOUNDS = ((78, 102), (33, 45), (27, 45), (27, 45), (27, 45))
 # The first is the published one.
@@ -30,4 +30,6 @@ def evaluate(x: NDArray[np.float64]) -> tuple[float, list[float]]:
 def hs83(start: int = 0) -> Problem:
     """A quadratic with quadratic constraints (5 variables, 6 constraints, 4 starts)."""
     x0 = pick("hs83", STARTS, start)
-    return Problem(evaluate, x0, bounds=list(BOUNDS), name="hs83", best_known=-30665.53867)
+    return Problem(
+        evaluate, x0, bounds=list(BOUNDS), name="hs83", best_known=-30665.53867, settings=budget(x0)
+    )

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from madsfw import Problem, register
 
-from ._starts import pick
+from ._starts import budget, pick
 
 # The first is the published one.
 STARTS = [(0.5, 1, 1.5, 2, 2.5), (0.45, 0.9, 1.35, 1.8, 2.25), (0, 0, 0, 0, 0), (1, 1, 2, 2, 3)]
@@ -23,4 +23,4 @@ def evaluate(x: NDArray[np.float64]) -> tuple[float, list[float]]:
 def mad6(start: int = 0) -> Problem:
     """The side lobes of an antenna array (5 variables, 7 constraints, 4 starts)."""
     x0 = pick("mad6", STARTS, start)
-    return Problem(evaluate, x0, name="mad6", best_known=0.1018308888)
+    return Problem(evaluate, x0, name="mad6", best_known=0.1018308888, settings=budget(x0))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from madsfw import Problem, register
 
-from ._starts import pick
+from ._starts import budget, pick
 
 STARTS = [(-1, 0, 0, -1, 1, 1)]
 NORMALS = [(math.cos(2 * math.pi * j / 5), math.sin(2 * math.pi * j / 5)) for j in range(5)]
@@ -24,4 +24,4 @@ def evaluate(x: NDArray[np.float64]) -> tuple[float, list[float]]:
 def pentagon(start: int = 0) -> Problem:
     """Three points as far apart as a pentagon allows (6 variables, 15 constraints)."""
     x0 = pick("pentagon", STARTS, start)
-    return Problem(evaluate, x0, name="pentagon", best_known=-1.859618696)
+    return Problem(evaluate, x0, name="pentagon", best_known=-1.859618696, settings=budget(x0))

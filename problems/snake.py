@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from madsfw import Problem, register
 
-from ._starts import pick
+from ._starts import budget, pick
 
 STARTS = [(0, -10)]
 
@@ -22,4 +22,4 @@ def evaluate(x: NDArray[np.float64]) -> tuple[float, list[float]]:
 def snake(start: int = 0) -> Problem:
     """A narrow winding band to follow (2 variables, 2 constraints)."""
     x0 = pick("snake", STARTS, start)
-    return Problem(evaluate, x0, name="snake", best_known=0.08097672507)
+    return Problem(evaluate, x0, name="snake", best_known=0.08097672507, settings=budget(x0))

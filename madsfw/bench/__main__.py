@@ -88,7 +88,7 @@ def _show(suite: str, benchmark: Benchmark, settings: SimpleNamespace) -> None:
     details = [
         "Score by instance:",
         tables.markdown(tables.scores_by_instance(runs, gaps)),
-        "Final values, with the evaluations and CPU time that the best one took:",
+        "Final values, with the median evaluations and CPU time to reach them:",
         tables.markdown(tables.final_values(runs)),
     ]
     print(*summary, *(details if settings.details else []), sep="\n\n", flush=True)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from madsfw.evaluation.blackbox import Outcome
+from madsfw.mads.history import HUGE
 from madsfw.mads.problem import Problem
 
 Vector = NDArray[np.float64]
@@ -22,7 +23,7 @@ BUDGET_GROUPS = 100
 
 @dataclass(frozen=True)
 class Instance:
-    """A problem with a start. ``fun`` returns ``(f, c, ceq)`` and never raises."""
+    """A problem with a start. ``fun`` returns ``(f, c, ceq)``."""
 
     name: str
     fun: Callable[[Vector], Values]
@@ -87,17 +88,21 @@ class Guarded:
             answer = Outcome(*answer)
         values = [answer.f, *answer.c, *answer.ceq]
         # A fractional power of a negative Python number is complex.
-        if answer.error or any(isinstance(v, complex) or not math.isfinite(v) for v in values):
+        undefined = any(isinstance(v, complex) or not math.isfinite(v) for v in values)
+        if undefined or answer.error or answer.f >= HUGE:
             return failure(self.inequalities, self.equalities)
         return float(answer.f), list(answer.c), list(answer.ceq)
 
 
-def from_problem(name: str, problem: Problem) -> Instance:
-    """The instance of a problem that has one start, pairs as bounds and only inequalities."""
+def from_problem(name: str, problem: Problem, count: int | None = None) -> Instance:
+    """The instance of a problem that has one start, pairs as bounds and only inequalities.
+
+    Unless their ``count`` is given, it is learnt by an evaluation.
+    """
     x0 = np.ravel(np.asarray(problem.x0, dtype=float))
     pairs = [(None, None)] * len(x0) if problem.bounds is None else problem.bounds
     lower, upper = np.array(pairs, dtype=float).T
-    count = len(problem.constraint_names or problem.fun(x0)[1])
+    count = len(problem.fun(x0)[1]) if count is None else count
     unrelaxable = problem.unrelaxable
     if isinstance(unrelaxable, bool):
         unrelaxable = range(count if unrelaxable else 0)

@@ -10,6 +10,7 @@ from madsfw.bench.instance import Instance, from_problem
 from madsfw.errors import InputError
 
 BUDGETS = {"styrene": 900, "simplified_wing": 800, "solar1": 1000}
+CONSTRAINTS = {"styrene": 11, "simplified_wing": 3, "solar1": 5}
 #: The paths that the suite takes.
 PATHS = {
     **{name: f"the program of {name}, for the suite simulators" for name in BUDGETS},
@@ -37,10 +38,7 @@ def instances(
     if solar1:
         for stream in range(SOLAR_STREAMS):
             base = _load("solar1", solar1, stream=stream, replications=1)
-            # The best known value is that of the first stream.
-            found.append(
-                replace(base, name=f"solar1/{stream}", f_best=None if stream else base.f_best)
-            )
+            found.append(replace(base, name=f"solar1/{stream}"))
     if not found:
         keys = ", ".join(f"{name}=PATH" for name in BUDGETS)
         raise InputError(f"The suite simulators needs at least one program: {keys}.")
@@ -49,7 +47,7 @@ def instances(
 
 def _load(name: str, executable: str, **options: int) -> Instance:
     problem = registry.create("problem", {"name": name, "executable": executable, **options})
-    return replace(from_problem(name, problem), max_evals=BUDGETS[name])
+    return replace(from_problem(name, problem, CONSTRAINTS[name]), max_evals=BUDGETS[name])
 
 
 def _from_starts(base: Instance, starts: np.ndarray) -> list[Instance]:

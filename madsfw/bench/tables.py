@@ -54,20 +54,24 @@ def scores_by_instance(runs: Sequence[Run], gaps: Mapping[str, Gap]) -> Table:
 
 
 def final_values(runs: Sequence[Run]) -> Table:
-    """The paper's table: over the starts and seeds of a problem, the median and the best value.
+    """The paper's table: each run's final value, summed up over a problem's starts and seeds.
 
-    A run that is never feasible counts as infinity in the median.
+    The evaluations and seconds are medians of what the feasible runs took to reach that value. A
+    run that is never feasible counts as infinity in the median of f.
     """
     table = [["problem", "solver", "feasible", "median f", "best f", "evaluations", "seconds"]]
     for problem, same in grouped(runs, lambda run: re.sub(r"/\d+$", "", run.instance)).items():
         for solver, own in grouped(same, lambda run: run.solver).items():
             ends = [run.trace[-1] for run in own if run.trace]
-            row = [f"{len(ends)}/{len(own)}", f"{median(run.best for run in own):.10g}"]
-            best = ["", "", ""]
+            figures = [""] * 4
             if ends:
-                end = min(ends, key=lambda end: (end.f, end.evaluations))
-                best = [f"{end.f:.10g}", str(end.evaluations), f"{end.seconds:.3g}"]
-            table.append([problem, solver, *row, *best])
+                figures = [
+                    f"{median(run.best for run in own):.10g}",
+                    f"{min(end.f for end in ends):.10g}",
+                    f"{median(end.evaluations for end in ends):.0f}",
+                    f"{median(end.seconds for end in ends):.3g}",
+                ]
+            table.append([problem, solver, f"{len(ends)}/{len(own)}", *figures])
     return table
 
 
