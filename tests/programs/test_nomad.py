@@ -228,6 +228,26 @@ def test_a_second_run_goes_on_from_the_cache(save):
     assert len(lines("cache.txt")) == 22
 
 
+def test_failures_enter_the_cache_only_if_the_program_can_work(save, script):
+    save(BOX + "MAX_BB_EVAL 3\nCACHE_FILE cache.txt", BB_EXE="flaky.sh")
+    script("exit 1", "case/flaky.sh")
+    run()
+    assert len(lines("cache.txt")) == 2
+    script("grep -qx '0 0' $1 || echo 1 0", "case/flaky.sh")
+    run()
+    assert [line.split()[4] for line in lines("cache.txt")[2:4]] == ["BB_EVAL_FAILED", "BB_EVAL_OK"]
+
+
+def test_a_resumed_run_leaves_the_files_of_an_unbroken_one(save):
+    save("CACHE_FILE cache.txt\nHISTORY_FILE h.txt")
+    run(max_evals=12)
+    unbroken = lines("cache.txt"), lines("h.0.txt")
+    Path("case/cache.txt").unlink()
+    run(max_evals=5, run_dir="run")
+    run(max_evals=12, run_dir="run")
+    assert (lines("cache.txt"), lines("h.0.txt")) == unbroken
+
+
 def test_a_hand_made_cache_with_a_torn_end_is_mended(save, write):
     write("case/cache.txt", "( 0 0 ) EVAL_OK ( 5 -2.5 )\r\n( 1 1 ) EVAL".encode("utf-16"))
     save("MAX_BB_EVAL 2\nCACHE_FILE cache.txt")

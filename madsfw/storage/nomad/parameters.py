@@ -93,11 +93,11 @@ class Parameters:
         return entries
 
     def one(self, name: str) -> Entry | None:
-        first, *others = self.all(name) or [None]
-        for entry in others:
-            if first and entry and entry.words != first.words:
-                raise entry.error(f"was given another value before, at {first.place}")
-        return first
+        entries = self.all(name)
+        for entry in entries[1:]:
+            if entry.words != entries[0].words:
+                raise entry.error(f"was given another value before, at {entries[0].place}")
+        return entries[0] if entries else None
 
     def required(self, name: str) -> Entry:
         entry = self.one(name)

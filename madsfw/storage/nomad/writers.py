@@ -70,6 +70,8 @@ class CacheFile(_File):
     def __init__(self, path: Path, outputs: Outputs, known: Data) -> None:
         super().__init__(path, outputs)
         self._known = {x.tobytes() for x, _ in known}
+        self._waiting: list[str] = []
+        self._has_worked = False
 
     def _begin(self) -> None:
         old = read_text(self._path, "cache file") if self._path.exists() else ""
@@ -91,9 +93,13 @@ class CacheFile(_File):
         self._known.add(record.x.tobytes())
         status = "BB_EVAL_FAILED" if record.outcome.error else "BB_EVAL_OK"
         values = re.sub(r"[()]", "", self._outputs.write(record.outcome))
-        self._write(
-            f"( {_coordinates(record)} ) {status} ( {values} ) SURROGATE_EVAL_NOT_STARTED ( )"
-        )
+        point = _coordinates(record)
+        self._waiting.append(f"( {point} ) {status} ( {values} ) SURROGATE_EVAL_NOT_STARTED ( )")
+        # Failures from a wrong set-up would bar their points, the start too, once it is mended.
+        self._has_worked |= not record.outcome.error
+        if self._has_worked:
+            self._write("\n".join(self._waiting))
+            self._waiting.clear()
 
 
 class SolutionFile(_File):
