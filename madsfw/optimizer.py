@@ -18,9 +18,10 @@ from madsfw.mads.iteration import Mads
 from madsfw.mads.space import Space
 from madsfw.mads.start import Start
 from madsfw.mads.stopping import Limits, Status
-from madsfw.mads.strategy import Poll, Search, State
+from madsfw.mads.strategy import Poll, State
 from madsfw.ordering import SurrogateOrder
 from madsfw.result import build_result
+from madsfw.search.combined import make_search
 
 _GIVEN = Origin("given")
 #: A told point this close to an asked one, relative to its size, is that point after rounding.
@@ -134,10 +135,10 @@ class Optimizer:
         }
         for kind, spec in groups.items():
             _check_name(kind, spec)
-        if isinstance(search, (list, tuple)):
-            search = {"name": "combined", "parts": search}
-        searcher = _component("search", search, Search, groups)
-        poller = _component("poll", searcher.poll if poll is None else poll, Poll, {})
+        searcher = make_search(search, groups)
+        poller = copy.deepcopy(
+            registry.create_as(Poll, "poll", searcher.poll if poll is None else poll)
+        )
         if surrogate is not None and not callable(surrogate):
             raise InputError(f"surrogate must be a function, not {surrogate!r}.")
         order = None if surrogate is None else SurrogateOrder(surrogate)
@@ -252,16 +253,3 @@ def _check_name(kind: str, spec: Any) -> None:
     name = spec.get("name") if isinstance(spec, Mapping) else spec
     if isinstance(name, str):
         registry.lookup(kind, name)
-
-
-def _component(kind: str, spec: Any, interface: Any, context: dict[str, Any]) -> Any:
-    # A strategy learns as it goes, so the caller's object must not carry one run into the next.
-    if isinstance(spec, interface):
-        return copy.deepcopy(spec)
-    component = registry.create(kind, spec, **context)
-    if not isinstance(component, interface):
-        raise InputError(
-            f"{kind} must be a madsfw.{interface.__name__} or one of "
-            f"{', '.join(registry.names(kind))}, not {component!r}."
-        )
-    return component

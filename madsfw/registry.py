@@ -16,6 +16,7 @@ ENTRY_POINT_GROUP = "madsfw.plugins"
 
 Factory = Callable[..., Any]
 F = TypeVar("F", bound=Factory)
+T = TypeVar("T")
 
 _factories: dict[str, dict[str, Factory]] = {kind: {} for kind in KINDS}
 
@@ -96,6 +97,17 @@ def create(kind: str, spec: Any, /, **context: Any) -> Any:
         if key not in arguments and parameter.default is parameter.empty and not variadic:
             raise InputError(f"The {kind} {label} needs a value for {kind}.{key}.")
     return factory(**arguments)
+
+
+def create_as(interface: type[T], kind: str, spec: Any, /, **context: Any) -> T:
+    """Like ``create``, and refuse a component that is not an ``interface``."""
+    component = create(kind, spec, **context)
+    if not isinstance(component, interface):
+        raise InputError(
+            f"{kind} must be a madsfw.{interface.__name__} or one of "
+            f"{', '.join(names(kind))}, not {component!r}."
+        )
+    return component
 
 
 def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, sqrt
 from scipy.linalg.cython_blas cimport dgemv, dsyrk
 from scipy.linalg.cython_lapack cimport dpotrf, dpotrs
 
 cdef int MAX_ITERATIONS = 80
-cdef double FINAL_GAP = 1e-13
 # Keeps the Newton matrix factorable when a constraint is tight; it does not move the solution.
 cdef double DUAL_REGULARISATION = 1e-10
 
@@ -29,6 +28,7 @@ def solve(
     const double[::1] most,
     const double[::1] lower,
     const double[::1] upper,
+    double final_gap,
 ):
     """Minimise q₀(s) + Σ max(least_j q_j(s), most_j q_j(s)) over ``lower < s < upper``.
 
@@ -36,6 +36,9 @@ def solve(
     An inequality has ``least`` 0 and an equality ``-most``; ``most`` is the exact penalty, so that
     a program with no feasible point still has an answer. All should be scaled near 1. Returns s,
     the multipliers and q(s), in which row 0 is the objective's.
+
+    The barrier's weight falls to ``final_gap``: near 0 that gives the minimiser, and with no
+    objective a larger one gives the analytic centre.
     """
     cdef int rows = gradients.shape[0], n = gradients.shape[1], curved = hessians.shape[0]
     if (
@@ -77,7 +80,7 @@ def solve(
 
     with nogil:
         for i in range(n):
-            above = 0.05 * (upper[i] - lower[i])
+            above = 0.05 * min(upper[i] - lower[i], 2)
             s[i] = larger(lower[i] + above, -larger(above - upper[i], 0))
             z_low[i], z_up[i] = 0.1 / (s[i] - lower[i]), 0.1 / (upper[i] - s[i])
         y[0] = 1
@@ -108,16 +111,16 @@ def solve(
                 gap += (s[i] - lower[i]) * z_low[i] + (upper[i] - s[i]) * z_up[i]
             gap /= 2 * (n + rows - 1)
             # There is no line search, so the best iterate is kept in case the last is not.
-            if merit <= best + 1e-9:
+            if merit <= best + 1e4 * final_gap:
                 best = merit
                 for i in range(n):
                     best_s[i] = s[i]
                 for j in range(rows):
                     best_y[j], best_q[j] = y[j], q[j]
-            if merit != merit or (gap < 10 * FINAL_GAP and mismatch < 1e-11 and moved < 1e-6):
+            if merit != merit or (gap < 10 * final_gap and mismatch < 1e-11 and moved < 1e-6):
                 break
             above = 1 - (primal if primal < dual else dual)
-            target = larger(gap * larger(0.02, 0.5 * above * above), FINAL_GAP)
+            target = larger(gap * larger(0.02, 0.5 * above * above), final_gap)
             target = larger(target, 1e-3 * mismatch * mismatch if gap > 1e-3 * mismatch else 0)
 
             for i in range(n * n):
@@ -134,7 +137,7 @@ def solve(
                 below, above = y[j] - least[j], most[j] - y[j]
                 stiffness[j] = 1 / (slack[j] / below + excess[j] / above + DUAL_REGULARISATION)
                 residual[j] = q[j] + target / below - target / above
-                total = stiffness[j] ** 0.5
+                total = sqrt(stiffness[j])
                 for i in range(n):
                     weighted[j * n + i] = total * jacobian[j * n + i]
                     ds[i] -= (y[j] + stiffness[j] * residual[j]) * jacobian[j * n + i]
@@ -184,3 +187,115 @@ def solve(
                 y[j] += dual * dy[j]
 
     return np.asarray(by_variable[1]), np.asarray(by_row[9]), np.asarray(by_row[10])
+
+
+# The exact penalty on a constraint that is scaled, like the objective, to vary by about 1.
+cdef double PENALTY = 1e3
+# In the same units, as good as infinitely far.
+cdef double FAR = 8
+
+
+def minimise(
+    const double[::1] values,
+    const double[:, ::1] gradients,
+    const double[:, :, ::1] hessians,
+    const unsigned char[::1] equality,
+    const double[::1] lower,
+    const double[::1] upper,
+    const double[:, ::1] metric,
+    double radius,
+    int firm,
+):
+    """Scale a trust-region subproblem, solve it, and scale back; see ``local.program.minimise``."""
+    cdef int rows = gradients.shape[0], n = gradients.shape[1], curved = hessians.shape[0]
+    if (
+        n == 0 or rows == 0 or curved > rows or not values.shape[0] == equality.shape[0] == rows
+        or not lower.shape[0] == upper.shape[0] == hessians.shape[1] == hessians.shape[2] == n
+        or not metric.shape[0] == metric.shape[1] == n
+    ):
+        raise ValueError("The shapes of the trust-region subproblem do not match.")
+
+    cdef int i, k, j, free = 0, kept = 2, kept_curved = 2
+    cdef Py_ssize_t[::1] index = np.empty(n + rows + 1, dtype=np.intp)
+    cdef Py_ssize_t *moving = &index[0]
+    cdef Py_ssize_t *source = &index[n]
+    cdef double[::1] step = np.zeros(n), multipliers = np.zeros(rows)
+    for i in range(n):
+        if upper[i] - lower[i] > 1e-12 * radius:
+            moving[free] = i
+            free += 1
+        else:
+            step[i] = lower[i]
+    # Row 0 is the objective and row 1 the ball.
+    cdef double[:, ::1] by_row = np.zeros((4, rows + 1)), box = np.empty((2, free))
+    cdef double[:, ::1] G = np.zeros((rows + 1, free))
+    cdef double[:, :, ::1] H = np.zeros((max(curved, 1) + 1, free, free))
+    cdef double[::1] v = by_row[0], least = by_row[1], most = by_row[2], sizes = by_row[3]
+    cdef double value, slope, bend, size, held
+    cdef int place
+    cdef bint feasible = True
+
+    for j in range(rows):
+        place = kept if j else 0
+        value, slope, bend = values[j], 0, 0
+        for k in range(n):
+            value += gradients[j, k] * step[k]
+            if j < curved and step[k]:
+                for i in range(n):
+                    value += 0.5 * step[k] * hessians[j, k, i] * step[i]
+        for i in range(free):
+            held = gradients[j, moving[i]]
+            if j < curved:
+                for k in range(n):
+                    held += hessians[j, moving[i], k] * step[k]
+                for k in range(free):
+                    H[place, i, k] = hessians[j, moving[i], moving[k]] * radius * radius
+                    bend += H[place, i, k] * H[place, i, k]
+            G[place, i] = held * radius
+            slope += G[place, i] * G[place, i]
+        size = sqrt(slope) + 0.5 * sqrt(bend)
+        if j == 0:
+            size = size if size else 1
+        elif not (size > 1e-13 * fabs(value) and (equality[j] or value > -FAR * size)):
+            # A constraint that is constant, or cannot become active, needs no place.
+            feasible &= value <= 0 and not (equality[j] and value)
+            continue
+        # Far from feasibility only the direction matters, and a huge value would stall the method.
+        v[place] = min(max(value / size, -FAR), FAR) if j else 0
+        sizes[place], source[place] = size, j
+        most[place] = 30 * PENALTY if j >= rows - firm else PENALTY
+        least[place] = -PENALTY if equality[j] else 0
+        for i in range(free):
+            G[place, i] /= size
+            if j < curved:
+                for k in range(free):
+                    H[place, i, k] /= size
+        if j:
+            kept += 1
+            kept_curved += j < curved
+    if free == 0:
+        return np.asarray(step), np.asarray(multipliers), feasible
+
+    v[1], most[1] = -0.5, 1e4 * PENALTY
+    for i in range(free):
+        box[0, i] = max(lower[moving[i]] / radius, -FAR * FAR)
+        box[1, i] = min(upper[moving[i]] / radius, FAR * FAR)
+        for k in range(free):
+            H[1, i, k] = metric[moving[i], moving[k]]
+    cdef double[::1] s, y, q
+    s, y, q = solve(
+        v[:kept], G[:kept], H[:kept_curved], least[:kept], most[:kept], box[0], box[1], 1e-13
+    )
+
+    size = radius / sqrt(max(2 * q[1] + 1, 1))
+    for i in range(free):
+        k = moving[i]
+        step[k] = s[i] * size
+        if step[k] < lower[k] + 1e-9 * radius:
+            step[k] = lower[k]
+        elif step[k] > upper[k] - 1e-9 * radius:
+            step[k] = upper[k]
+    for j in range(2, kept):
+        multipliers[source[j]] = y[j] * sizes[0] / sizes[j]
+        feasible &= (fabs(q[j]) if least[j] else q[j]) < 1e-7
+    return np.asarray(step), np.asarray(multipliers), feasible

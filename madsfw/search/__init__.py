@@ -1,4 +1,8 @@
 """Search strategies. Importing the package registers them."""
 
+import madsfw.search.auto
 import madsfw.search.lhs
-import madsfw.search.none  # noqa: F401
+import madsfw.search.none
+import madsfw.search.quad
+import madsfw.search.restart
+import madsfw.search.trust_region  # noqa: F401

@@ -1,0 +1,3 @@
+# The searches listed in parts, each in turn.
+name: combined
+parts: null

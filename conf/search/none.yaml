@@ -1,0 +1,2 @@
+# No search: the poll alone.
+name: none

@@ -1,0 +1,2 @@
+# Minimises quadratic models within two frames of each incumbent.
+name: quad

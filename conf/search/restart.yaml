@@ -1,0 +1,2 @@
+# After convergence, begins anew at a varying distance from the best point.
+name: restart

@@ -1,0 +1,2 @@
+# Quadratic models in a trust region of their own.
+name: trust_region

@@ -1,0 +1,73 @@
+"""Several searches as one."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from madsfw import registry
+from madsfw.errors import InputError
+from madsfw.mads.checks import Floats, Indices
+from madsfw.mads.strategy import Proposal, Search, State
+
+
+@registry.register("search", "combined")
+class CombinedSearch(Search):
+    """The searches listed in parts; each has its turn when those before it have nothing to try."""
+
+    def __init__(
+        self,
+        parts: Sequence[Any],
+        formulation: Any = None,
+        models: Any = None,
+        weighting: Any = None,
+        uncertainty: Any = None,
+    ) -> None:
+        if isinstance(parts, str) or not isinstance(parts, Sequence) or not parts:
+            raise InputError(f"search.parts must be a list of searches, not {parts!r}.")
+        groups = {
+            "formulation": formulation,
+            "models": models,
+            "weighting": weighting,
+            "uncertainty": uncertainty,
+        }
+        self.parts = [make_search(part, groups) for part in parts]
+        self.poll = self.parts[0].poll
+        self.mesh_refinement = min(part.mesh_refinement for part in self.parts)
+        self.speculate = all(part.speculate for part in self.parts)
+        self._rounds_left = [0] * len(self.parts)
+
+    def rounds(self, state: State) -> int:
+        self._rounds_left = [part.rounds(state) for part in self.parts]
+        return sum(self._rounds_left)
+
+    def propose(self, state: State, count: int) -> Proposal | ArrayLike | None:
+        for index, part in enumerate(self.parts):
+            if self._rounds_left[index] and (proposal := part.propose(state, count)) is not None:
+                self._rounds_left[index] -= 1
+                return proposal
+            if not state.pending:
+                self._rounds_left[index] = 0
+        return None
+
+    def rank(self, state: State, points: Floats) -> Indices | None:
+        orders = (part.rank(state, points) for part in self.parts)
+        return next((order for order in orders if order is not None), None)
+
+    def refinement_levels(self, state: State) -> int:
+        return max(part.refinement_levels(state) for part in self.parts)
+
+    def restart(self, state: State, converged: bool) -> Floats | None:
+        points = (part.restart(state, converged) for part in self.parts)
+        return next((point for point in points if point is not None), None)
+
+
+def make_search(spec: Any, groups: dict[str, Any]) -> Search:
+    """The search that ``spec`` describes; a list describes a combined one."""
+    if isinstance(spec, (list, tuple)):
+        spec = {"name": "combined", "parts": spec}
+    # A search learns as it goes, so the caller's object must not carry one run into the next.
+    if isinstance(spec, Search):
+        return copy.deepcopy(spec)
+    return registry.create_as(Search, "search", spec, **groups)

@@ -1,0 +1,1 @@
+"""The pieces of the searches that work on local models."""
