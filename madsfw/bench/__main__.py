@@ -6,6 +6,7 @@ from dataclasses import replace
 from fnmatch import fnmatch
 from pathlib import Path
 from types import SimpleNamespace
+from typing import get_args
 
 from madsfw.bench import options, scoring, simulators, solvers, suites, tables
 from madsfw.bench.benchmark import Benchmark
@@ -13,6 +14,7 @@ from madsfw.bench.instance import Instance
 from madsfw.bench.record import CRASHED
 from madsfw.bench.store import Store
 from madsfw.errors import InputError, MadsfwError
+from madsfw.report import profiles, style
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -21,6 +23,8 @@ def main(arguments: Sequence[str]) -> int:
         return 0
     try:
         settings = options.parse(arguments)
+        if settings.plots:
+            style.require_matplotlib()
         for suite, benchmark in _plan(settings).items():
             if settings.run:
                 _run(suite, benchmark, settings)
@@ -94,10 +98,8 @@ def _show(suite: str, benchmark: Benchmark, settings: SimpleNamespace) -> None:
     print(*summary, *(details if settings.details else []), sep="\n\n", flush=True)
     (folder / "tables.md").write_text("\n\n".join(summary + details) + "\n", encoding="utf-8")
     if settings.plots:
-        from madsfw.report.profiles import plot_profiles
-
-        plot_profiles(runs, gaps).savefig(folder / "profiles_evaluations.png")
-        plot_profiles(runs, gaps, by="time").savefig(folder / "profiles_time.png")
+        for measure in get_args(scoring.Measure):
+            profiles.draw(runs, gaps, measure).savefig(folder / f"profiles_{measure}.png")
     print(f"\nTables{' and data profiles' * settings.plots} are in {folder}\n", flush=True)
 
 

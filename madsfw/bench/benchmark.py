@@ -30,7 +30,7 @@ class Benchmark:
         return scoring.find_gaps([*references, *self.runs()], best_known)
 
     def missing(self, retry: bool = False) -> list[Job]:
-        """The runs to make: those not stored, ended too early or, with ``retry``, crashed."""
+        """The runs to make: those not stored or ended too early; with ``retry``, any cut short."""
         gaps = self.gaps()
         jobs = []
         for solver in self.solvers:
@@ -41,7 +41,7 @@ class Benchmark:
                     )
                 elif run.status == ENDED_EARLY:
                     solved = run.best <= gaps[instance.name].target(min(scoring.TOLERANCES))
-                    if not (self.early_end and solved):
+                    if not solved or (retry and not self.early_end):
                         jobs.append(Job(solver, instance, seed))
         return jobs
 

@@ -61,7 +61,9 @@ OPTIONS = {
     "store": Option(str, "outputs/bench", "the folder of stored runs, tables and plots"),
     "label": Option(str, None, "store madsfw's runs under this name, not its code's fingerprint"),
     "run": Option(_flag, "true", "false only shows the runs that are stored"),
-    "retry": Option(_flag, "false", "make the runs that crashed again"),
+    "retry": Option(
+        _flag, "false", "repeat the runs that crashed or, unless early_end, ended early"
+    ),
     "details": Option(_flag, "false", "also print the tables by instance and by problem"),
     "plots": Option(_flag, "true", "draw the data profiles"),
     **{key: Option(str, None, meaning) for key, meaning in PATHS.items()},

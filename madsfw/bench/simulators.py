@@ -1,13 +1,13 @@
 """The paper's three simulators, for users who have built their programs."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from madsfw import registry
 from madsfw.bench.instance import Instance, from_problem
 from madsfw.errors import InputError
+from madsfw.storage.text import read_text
 
 BUDGETS = {"styrene": 900, "simplified_wing": 800, "solar1": 1000}
 CONSTRAINTS = {"styrene": 11, "simplified_wing": 3, "solar1": 5}
@@ -63,7 +63,8 @@ def _latin_hypercube(base: Instance, count: int) -> np.ndarray:
 def _read_starts(path: str | None, n: int) -> np.ndarray:
     if path is None:
         raise InputError(f"styrene needs styrene_starts=PATH, {PATHS['styrene_starts']}.")
+    words = read_text(path, "file of starts").split()
     try:
-        return np.array(Path(path).read_text("utf-8-sig").split(), dtype=float).reshape(-1, n)
+        return np.array(words or [0], dtype=float).reshape(-1, n)
     except ValueError:
         raise InputError(f"{path} must hold {n} numbers for each start.") from None

@@ -23,6 +23,19 @@ from madsfw.errors import InputError, MadsfwError
 
 #: The parts of the package that cannot change a run.
 BYSTANDERS = {"bench", "cli", "report", "storage"}
+#: The keywords that belong to the instance, or that would take evaluations past the meter.
+RESERVED = (
+    "x0",
+    "bounds",
+    "integrality",
+    "unrelaxable",
+    "max_evals",
+    "seed",
+    "workers",
+    "executor",
+    "run_dir",
+    "initial_data",
+)
 SOURCES = {".py", ".pyx", ".pxd", ".pxi", ".h", ".inc"}
 
 
@@ -84,10 +97,7 @@ class MadsfwSolver(Solver):
         def fun(x: Any) -> tuple[float, list[float]]:
             return x @ x, [1 - x.sum()]
 
-        try:
-            madsfw.minimize(fun, np.ones(2), bounds=[(-3, 3)] * 2, max_evals=25, **self.options)
-        except TypeError as error:
-            raise InputError(f"The solver {self.name} cannot run: {error}.") from error
+        madsfw.minimize(fun, np.ones(2), bounds=[(-3, 3)] * 2, max_evals=25, **self.options)
 
     def solve(self, meter: Meter) -> None:
         instance = meter.instance
@@ -127,6 +137,10 @@ def parse(text: str, label: str | None = None) -> Solver:
         options: Any = OmegaConf.to_container(OmegaConf.from_dotlist(dotlist))
     except (YAMLError, ValueError) as error:
         raise InputError(f"The settings of the solver {text} cannot be read.") from error
+    if taken := [key for key in RESERVED if key in options]:
+        raise InputError(
+            f"The solver {text} cannot set {taken[0]}, which is the benchmark's to set."
+        )
     return MadsfwSolver(text, options, label)
 
 

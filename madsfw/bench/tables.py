@@ -13,13 +13,13 @@ from madsfw.bench.scoring import Gap, grouped
 Table = list[list[str]]
 
 
-def scores(runs: Sequence[Run], gaps: Mapping[str, Gap]) -> Table:
-    """A row for each solver, best first."""
+def scores(runs: Sequence[Run], gaps: Mapping[str, Gap], *, timed: bool = True) -> Table:
+    """A row for each solver, best first. Without ``timed`` its own time is left out."""
     tolerances = [f"τ={tolerance:.0e}".replace("e-0", "e-") for tolerance in scoring.TOLERANCES]
-    table = [["solver", "score", *tolerances, "own ms/eval", "runs", "notes"]]
+    table = [["solver", "score", *tolerances, *["own ms/eval"] * timed, "runs", "notes"]]
     by_solver = grouped(runs, lambda run: run.solver)
     for solver, own in sorted(by_solver.items(), key=lambda item: -scoring.score(item[1], gaps)):
-        cells = [" ".join(f"{cell:3.0f}" for cell in row) for row in scoring.cells(own, gaps)]
+        cells = [" / ".join(f"{cell:3.0f}" for cell in row) for row in scoring.cells(own, gaps)]
         notes = Counter(run.status for run in own if run.status != FINISHED)
         notes.update("never feasible" for run in own if not run.trace)
         table.append(
@@ -27,7 +27,7 @@ def scores(runs: Sequence[Run], gaps: Mapping[str, Gap]) -> Table:
                 solver,
                 f"{scoring.score(own, gaps):.1f}",
                 *cells,
-                f"{own_milliseconds(own):.3g}",
+                *[f"{own_milliseconds(own):.3g}"] * timed,
                 str(len(own)),
                 ", ".join(f"{count} {note}" for note, count in notes.items()),
             ]

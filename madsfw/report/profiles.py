@@ -1,21 +1,25 @@
 """Draws data profiles."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from madsfw import registry
 from madsfw.bench import scoring
 from madsfw.bench.record import Run
-from madsfw.report.style import Figure, line_style, literal, new_figure
+from madsfw.report.style import line_style, literal, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 AXIS_LABELS = {"evaluations": "groups of n + 1 evaluations", "time": "seconds"}
 
 
-def plot_profiles(
-    runs: Sequence[Run], gaps: Mapping[str, scoring.Gap], *, by: scoring.Measure = "evaluations"
-) -> Figure:
+def draw(runs: Sequence[Run], gaps: Mapping[str, scoring.Gap], by: scoring.Measure) -> Figure:
     """The share of each solver's runs that a budget of evaluations, or of time, solves."""
     if by not in AXIS_LABELS:
         raise registry.unknown("measure", by, AXIS_LABELS)

@@ -1,14 +1,15 @@
 """What the figures have in common."""
 
+from __future__ import annotations
+
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
 from madsfw.errors import MadsfwError
 
-try:
+if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-except ImportError as error:
-    raise MadsfwError("Plots need matplotlib: install the extra 'plot'.") from error
-
-__all__ = ["Axes", "Figure", "line_style", "literal", "new_figure"]
 
 WIDTH = 9.0
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -16,12 +17,20 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#3
 DASHES = ("-", "--", ":", "-.")
 
 
+def require_matplotlib() -> None:
+    if find_spec("matplotlib") is None:
+        raise MadsfwError("Plots need matplotlib: install the extra 'plot'.")
+
+
 def new_figure(
-    height: float, rows: int = 1, columns: int = 1, **shared: bool
+    height: float, rows: int = 1, columns: int = 1, **options: Any
 ) -> tuple[Figure, list[Axes]]:
     """A figure that pyplot does not know of, so that it needs no display and no closing."""
+    require_matplotlib()
+    from matplotlib.figure import Figure
+
     figure = Figure(figsize=(WIDTH, height), layout="constrained", dpi=120)
-    panels = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)  # type: ignore[call-overload]
+    panels = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for axes in panels:
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.25)

@@ -1,0 +1,193 @@
+"""The figures of one run. Each function takes its folder, or what `load_run` made of it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from madsfw.mads.checks import Floats
+from madsfw.report.run import RunData, as_run
+from madsfw.report.style import COLOURS, line_style, literal, new_figure
+from madsfw.storage.text import FilePath
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MAX_NAMED_VARIABLES = 30
+MAX_CAUSES = 6
+MAX_WEIGHT_COLUMNS = 150
+BLUE, RED = COLOURS[:2]
+
+
+def plot_answer(run: RunData | FilePath) -> Figure:
+    """Where the first point and the answer lie between each variable's bounds."""
+    run = as_run(run)
+    figure, (axes,) = new_figure(2.4)
+    space, best = run.space, run.history.best
+    shown = space.free[space.bounded]
+    if best is None or not len(shown):
+        return _say(figure, axes, "No answer with two-sided bounds to show")
+    lower, upper = space.lower[space.bounded], space.upper[space.bounded]
+    first, answer = (run.history.full_X[[0, best]][:, shown] - lower) / (upper - lower)
+    axes.vlines(shown + 1, 0, 1, color="0.85", linewidth=3)
+    axes.plot(shown + 1, first, "o", color="0.4", markerfacecolor="white", label="first point")
+    axes.plot(shown + 1, answer, "o", color=BLUE, label="answer")
+    axes.set_yticks([0, 1], ["lower bound", "upper bound"])
+    axes.set(xlim=(shown[0] + 0.5, shown[-1] + 1.5), ylim=(-0.08, 1.08))
+    axes.grid(False, axis="x")
+    if len(shown) <= MAX_NAMED_VARIABLES:
+        names = [literal(run.variable_names[i], 18) for i in shown]
+        crowded = len(names) * max(map(len, names)) > 70
+        axes.set_xticks(
+            shown + 1, names, rotation=30 * crowded, ha="right" if crowded else "center"
+        )
+    else:
+        axes.set_xlabel("variable")
+    figure.legend(loc="outside right upper", frameon=False)
+    return figure
+
+
+def plot_convergence(run: RunData | FilePath) -> Figure:
+    """The best feasible f, its distance from the best known or the last, and the violation."""
+    run = as_run(run)
+    figure, panels = new_figure(2.9, 1, 3 if run.history.m else 2)
+    titles = ["Best feasible f", "Distance from the last f", "Violation of the best point"]
+    rows = run.feasible_improvements
+    f = run.history.f[rows]
+    reference = f.min(initial=np.inf)
+    if run.best_known is not None and run.best_known <= reference:
+        reference, titles[1] = run.best_known, "Distance from the best known f"
+    for axes, title in zip(panels, titles, strict=False):
+        _over_evaluations(axes, run)
+        axes.set_title(title, fontsize="medium")
+    if rows:
+        _staircase(panels[0], run, rows, f)
+        _log_staircase(panels[1], run, rows, f - reference, "reached")
+    else:
+        for axes in panels[:2]:
+            _say(figure, axes, "No feasible point")
+    if run.history.m:
+        violations = run.violations[run.improvements]
+        _log_staircase(panels[2], run, run.improvements, violations, "feasible", RED)
+    return figure
+
+
+def plot_frame(run: RunData | FilePath) -> Figure:
+    """The size of the frame, which is how far the poll reaches."""
+    run = as_run(run)
+    figure, (axes,) = new_figure(2.2)
+    frames = [origin.frame for origin in run.history.origins]
+    axes.step(run.cost, frames, where="post", color=BLUE)
+    axes.set(yscale="log", ylabel="frame / first frame")
+    _over_evaluations(axes, run)
+    return figure
+
+
+def plot_steps(run: RunData | FilePath) -> Figure:
+    """Which step proposed each improvement."""
+    run = as_run(run)
+    steps = np.array([origin.step for origin in run.history.origins], dtype=str)
+    tried, won = Counter(steps.tolist()), Counter(steps[run.improvements].tolist())
+    level = {step: index for index, step in enumerate(tried)}
+    figure, (axes,) = new_figure(1.2 + 0.3 * len(tried))
+    feasible = run.feasible_improvements
+    marks = [
+        (list(range(len(steps))), "evaluation", {"marker": "|", "color": "0.8"}),
+        (
+            sorted({*run.improvements} - {*feasible}),
+            "less violation",
+            {"marker": "s", "color": RED},
+        ),
+        (feasible, "better feasible f", {"marker": "o", "color": BLUE}),
+    ]
+    for rows, label, style in marks:
+        heights = [level[step] for step in steps[rows]]
+        axes.scatter(run.cost[rows], heights, s=22, label=label, clip_on=False, **style)
+    labels = [f"{literal(step, 30)} ({won[step]} of {count})" for step, count in tried.items()]
+    axes.set_yticks(range(len(tried)), labels)
+    axes.set_ylim(len(tried) - 0.4, -0.6)
+    _over_evaluations(axes, run)
+    figure.legend(loc="outside upper right", ncols=3, frameon=False)
+    return figure
+
+
+def plot_failures(run: RunData | FilePath) -> Figure:
+    """How the failures of each cause add up."""
+    run = as_run(run)
+    causes = list(run.failures.items())
+    if len(causes) > MAX_CAUSES:
+        rest = sorted(row for _, rows in causes[MAX_CAUSES - 1 :] for row in rows)
+        causes[MAX_CAUSES - 1 :] = [("other causes", rest)]
+    figure, (axes,) = new_figure(2.2 + 0.22 * len(causes))
+    if not causes:
+        return _say(figure, axes, "No evaluation failed")
+    for index, (cause, rows) in enumerate(causes):
+        times = [0, *run.cost[rows], run.evaluations]
+        counts = [*range(len(rows) + 1), len(rows)]
+        axes.step(times, counts, where="post", label=literal(cause), **line_style(index))
+    axes.set_ylabel("failures so far")
+    axes.locator_params("y", integer=True)
+    _over_evaluations(axes, run)
+    figure.legend(loc="outside lower center", frameon=False)
+    return figure
+
+
+def plot_weights(run: RunData | FilePath) -> Figure:
+    """The weight of each model for the objective, averaged over short stretches of the run."""
+    run = as_run(run)
+    weights = run.weights
+    names = sorted({name for each in weights.values() for name in each})
+    figure, (axes,) = new_figure(1.2 + 0.19 * max(len(names), 4))
+    if not weights:
+        return _say(figure, axes, "No ensemble proposed a point")
+    times = run.cost[list(weights)]
+    edges = np.linspace(0, run.evaluations, min(len(weights) // 2 + 1, MAX_WEIGHT_COLUMNS) + 1)
+    counts = np.histogram(times, edges)[0]
+    sums = [
+        np.histogram(times, edges, weights=[each.get(name, 0.0) for each in weights.values()])[0]
+        for name in names
+    ]
+    means = np.array(sums) / np.where(counts, counts, np.nan)
+    mesh = axes.pcolormesh(edges, np.arange(len(names) + 1) - 0.5, means, cmap="Blues", vmin=0)
+    axes.set_yticks(range(len(names)), [literal(name, 30) for name in names], fontsize="small")
+    axes.set_facecolor("0.85")
+    axes.grid(False)
+    axes.invert_yaxis()
+    _over_evaluations(axes, run)
+    figure.colorbar(mesh, label="weight", pad=0.02)
+    return figure
+
+
+def _over_evaluations(axes: Axes, run: RunData) -> None:
+    axes.set(xlabel="evaluations", xlim=(0, max(run.evaluations, 1)))
+    axes.locator_params("x", integer=True)
+
+
+def _staircase(axes: Axes, run: RunData, rows: list[int], y: Floats, colour: str = BLUE) -> None:
+    axes.step([*run.cost[rows], run.evaluations], [*y, y[-1]], where="post", color=colour)
+
+
+def _log_staircase(
+    axes: Axes, run: RunData, rows: list[int], y: Floats, at_zero: str, colour: str = BLUE
+) -> None:
+    """A logarithmic axis has no zero, so a line marks where the values reach it."""
+    zeros = run.cost[rows][y <= 0]
+    if (y > 0).any():
+        axes.set_yscale("log")
+        _staircase(axes, run, rows, np.where(y > 0, y, np.nan), colour)
+        axes.plot(run.cost[rows][y > 0], y[y > 0], ".", color=colour, markersize=4)
+    else:
+        axes.set_yticks([])
+    if len(zeros):
+        label = f"{at_zero} at evaluation {zeros[0]:.0f}"
+        axes.axvline(zeros[0], color="0.4", linestyle=":", label=label)
+        axes.legend(fontsize="small", loc="best")
+
+
+def _say(figure: Figure, axes: Axes, text: str) -> Figure:
+    axes.set_axis_off()
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color="0.3")
+    return figure

@@ -1,0 +1,131 @@
+"""A run as its journal tells it."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from madsfw.errors import InputError
+from madsfw.evaluation.observer import Record
+from madsfw.mads.checks import Floats
+from madsfw.mads.history import History
+from madsfw.mads.space import Space
+from madsfw.storage.journal import Journal, read_journal
+from madsfw.storage.text import FilePath
+
+
+@dataclass(frozen=True, repr=False)
+class RunData:
+    """What `load_run` returns, to be passed to the plots. Rows are in the order of arrival."""
+
+    folder: Path
+    journal: Journal
+    records: list[Record]
+    space: Space
+    history: History
+    #: For each row, the evaluations paid for up to it.
+    cost: Floats
+    #: The rows that were the answer when they arrived.
+    improvements: list[int]
+
+    @property
+    def name(self) -> str:
+        return self.journal.problem["name"] or self.folder.resolve().name
+
+    @property
+    def best_known(self) -> float | None:
+        return self.journal.problem["best_known"]
+
+    @property
+    def evaluations(self) -> int:
+        return int(self.cost.max(initial=0))
+
+    @property
+    def seconds(self) -> float:
+        return max((record.time for record in self.records), default=0.0)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The solver's settings that were given, as on the command line."""
+        start = self.journal.sittings[-1].start
+        return _flatten({**start["settings"], "workers": start["workers"]})
+
+    @property
+    def end(self) -> dict[str, Any] | None:
+        """``status`` and ``message``; ``None`` if the run is going on or was killed."""
+        return self.journal.sittings[-1].end
+
+    @property
+    def variable_names(self) -> list[str]:
+        given = self.journal.problem["variable_names"]
+        return given or [f"x{i + 1}" for i in range(self.space.dimension)]
+
+    @property
+    def constraint_names(self) -> list[str]:
+        m, equalities = self.history.m, self.history.equalities
+        given = self.journal.problem["constraint_names"]
+        if given and len(given) == m:
+            return given
+        inequalities = [f"c{j + 1}" for j in range(m - equalities)]
+        return inequalities + [f"ceq{j + 1}" for j in range(equalities)]
+
+    @property
+    def violations(self) -> Floats:
+        """For each row, the largest violation of a constraint."""
+        return self.history.excess(self.history.Z[:, 1:]).max(axis=1, initial=0.0)
+
+    @property
+    def feasible_improvements(self) -> list[int]:
+        h = self.history.h
+        return [row for row in self.improvements if h[row] == 0]
+
+    @property
+    def failures(self) -> dict[str, list[int]]:
+        """The rows that failed for each cause, the commonest first."""
+        rows = defaultdict(list)
+        for row, error in self.history.errors.items():
+            rows[error.partition("\n")[0]].append(row)
+        return dict(sorted(rows.items(), key=lambda item: -len(item[1])))
+
+    @property
+    def weights(self) -> dict[int, dict[str, float]]:
+        """For each row that an ensemble proposed, the weights of its models for the objective."""
+        details = (origin.details or {} for origin in self.history.origins)
+        return {row: each["weights"] for row, each in enumerate(details) if each.get("weights")}
+
+
+def load_run(folder: FilePath) -> RunData:
+    """Read the folder of a run, finished or not."""
+    journal = read_journal(folder)
+    if not journal.sittings:
+        raise InputError(f"The run in {folder} has not begun yet.")
+    problem, records = journal.problem, journal.records
+    bounds = np.array([problem["lower"], problem["upper"]], dtype=float).T
+    space = Space(None, bounds.tolist(), granularity=problem["granularity"])
+    tolerance = journal.sittings[-1].start["settings"]["equality_tol"]
+    history = History(space, problem["unrelaxable"], tolerance)
+    improvements = []
+    for record in records:
+        outcome = record.outcome
+        values = (outcome.f, list(outcome.c), list(outcome.ceq))
+        row = history.add(record.x, values, outcome.error, record.origin, None)
+        if history.best == row:
+            improvements.append(row)
+    cost = np.cumsum([bool(r.call) and r.outcome.counted for r in records], dtype=float)
+    return RunData(Path(folder), journal, records, space, history, cost, improvements)
+
+
+def as_run(run: RunData | FilePath) -> RunData:
+    return run if isinstance(run, RunData) else load_run(run)
+
+
+def _flatten(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            flat |= _flatten(value, f"{prefix}{key}.")
+        elif value is not None:
+            flat[f"{prefix}{key}".removesuffix(".name")] = value
+    return flat

@@ -1,0 +1,130 @@
+"""The page of one run."""
+
+import math
+from collections.abc import Iterator
+from datetime import timedelta
+
+import numpy as np
+
+from madsfw.bench.tables import Table
+from madsfw.report import markup, plots
+from madsfw.report.run import RunData
+
+#: A constraint is active within this share of its usual size over the run.
+ACTIVE = 1e-4
+MAX_CAUSES_LISTED = 30
+UNFINISHED = "This run has not ended: it is still going, or it was killed."
+
+
+def render(run: RunData) -> str:
+    return markup.page(f"{run.name}: run report", _parts(run))
+
+
+def _parts(run: RunData) -> Iterator[str]:
+    history = run.history
+    feasible = bool(run.feasible_improvements)
+    message = run.end["message"] if run.end else UNFINISHED
+    yield markup.banner(message, good=feasible and run.end is not None)
+    yield markup.facts(_facts(run))
+    if history.best is not None:
+        bounded = run.space.bounded.any()
+        yield markup.section(
+            "Answer",
+            "The feasible point of least f." if feasible else "The point of least violation.",
+            markup.picture(plots.plot_answer(run), "Variables within bounds") if bounded else "",
+            markup.table(_variables(run, history.best)),
+            markup.table(_constraints(run, history.best)) if history.m else "",
+        )
+        yield markup.section(
+            "Convergence",
+            "A distance that still falls at the right edge means that more evaluations may pay.",
+            markup.picture(plots.plot_convergence(run), "Objective and violation over the run"),
+        )
+        yield markup.section(
+            "Frame size",
+            "How far the poll reaches. It grows after a success and shrinks after an iteration "
+            "without one; a tiny frame means that no better point was found close by.",
+            markup.picture(plots.plot_frame(run), "Frame size over the run"),
+        )
+        yield markup.section(
+            "Improvements by step",
+            "Beside each step: how many of its evaluations became the best point so far.",
+            markup.picture(plots.plot_steps(run), "The step that found each improvement"),
+        )
+    yield _failures(run)
+    if run.weights:
+        yield markup.section(
+            "Weights of the ensemble",
+            "The models that predicted the objective. Grey: the ensemble proposed no point.",
+            markup.picture(plots.plot_weights(run), "The weight of each model over the run"),
+        )
+    settings = [[key, str(value)] for key, value in run.settings.items()]
+    yield markup.section(
+        "Settings",
+        "Those not listed had their defaults.",
+        markup.table([["setting", "value"], *settings]),
+    )
+
+
+def _facts(run: RunData) -> dict[str, str]:
+    facts, best = {}, run.history.best
+    if best is not None:
+        violation = run.violations[best]
+        facts["f"] = f"{run.history.f[best]:.10g}"
+        if run.best_known is not None:
+            facts["best known f"] = f"{run.best_known:.10g}"
+        facts["feasible"] = f"no, by {violation:.3g}" if violation > 0 else "yes"
+    facts["evaluations"] = f"{run.evaluations:,}"
+    if given := sum(not record.call for record in run.records):
+        facts["earlier points"] = f"{given:,}"
+    facts["failed"] = f"{len(run.history.errors):,}"
+    seconds = run.seconds
+    facts["time"] = f"{seconds:.3g} s" if seconds < 100 else str(timedelta(seconds=round(seconds)))
+    return facts
+
+
+def _variables(run: RunData, best: int) -> Table:
+    table = [["variable", "value", "lower bound", "upper bound", "state"]]
+    columns = (run.variable_names, run.history.full_X[best], *run.space.definition[:2])
+    for name, value, lower, upper in zip(*columns, strict=True):
+        state = {lower: "at lower bound", upper: "at upper bound"}.get(value, "")
+        bounds = [f"{bound:.10g}" if math.isfinite(bound) else "none" for bound in (lower, upper)]
+        table.append([name, f"{value:.12g}", *bounds, "fixed" if lower == upper else state])
+    return table
+
+
+def _constraints(run: RunData, best: int) -> Table:
+    history = run.history
+    table = [["constraint", "value", "requirement", "state"]]
+    values = history.Z[best, 1:]
+    excess = history.excess(values)
+    sizes = np.percentile(np.abs(history.Z[history.ok, 1:]), 90, axis=0, method="lower")
+    for j, name in enumerate(run.constraint_names):
+        requirement, state = "≤ 0", "active" if -excess[j] <= ACTIVE * sizes[j] else "satisfied"
+        if j >= history.m - history.equalities:
+            requirement, state = f"= 0 ± {history.equality_tol:g}", "satisfied"
+        elif j in history.unrelaxable:
+            requirement += ", unrelaxable"
+        table.append(
+            [name, f"{values[j]:.6g}", requirement, "VIOLATED" if excess[j] > 0 else state]
+        )
+    return table
+
+
+def _failures(run: RunData) -> str:
+    causes = list(run.failures.items())
+    if not causes:
+        return markup.section("Failures", "No evaluation failed.")
+    explanation = "Open a cause to see its first failure."
+    if len(causes) > MAX_CAUSES_LISTED:
+        explanation += f" These are the {MAX_CAUSES_LISTED} commonest of {len(causes)}."
+    listed = (
+        markup.folded(
+            f"{len(rows)} × {cause}",
+            f"Evaluation {run.cost[rows[0]]:.0f}, x = {run.history.full_X[rows[0]].tolist()}\n\n"
+            + run.history.errors[rows[0]],
+        )
+        for cause, rows in causes[:MAX_CAUSES_LISTED]
+    )
+    picture = markup.picture(plots.plot_failures(run), "Failures by cause over the run")
+    return markup.section("Failures", explanation, picture, *listed)

@@ -1,0 +1,64 @@
+"""A case worked out by hand: two instances with n = 1, so that a group is 2 evaluations.
+
+A has f0 = 100 and f* = 0, hence the targets 10, 0.1 and 0.001.
+B has f0 = 11 and f* = 1, which a run found below the best known 2: targets 2, 1.01 and 1.0001.
+"""
+
+import math
+
+import pytest
+
+from madsfw.bench import scoring, tables
+from madsfw.bench.record import Improvement, Run
+from madsfw.report import profiles
+
+
+def run(solver, instance, *steps):
+    trace = [Improvement(count, f, count / 10) for count, f in steps]
+    return Run(solver, instance, 1, budget=200, evaluations=200, own_seconds=0.5, trace=trace)
+
+
+OLD = [run("nomad", "A", (1, 100), (20, 10), (51, 0.05)), run("nomad", "B", (4, 11), (200, 1.5))]
+NEW = [run("new", "A", (1, 900), (21, 0.0005)), run("new", "B", (2, 1))]
+LOST = [run("cobyla", "A", (3, 40)), run("cobyla", "B")]
+RUNS = OLD + NEW + LOST
+GAPS = scoring.find_gaps(RUNS, {"A": 0, "B": 2})
+
+
+def test_only_the_reference_solvers_set_f0_and_any_run_lowers_f_star():
+    assert GAPS == {"A": (100, 0), "B": (11, 1)}
+
+
+def test_without_reference_solvers_all_runs_set_f0():
+    assert scoring.find_gaps(NEW + LOST[1:], {}) == {"A": (900, 0.0005), "B": (1, 1)}
+
+
+def test_costs():
+    assert [scoring.cost(OLD[0], GAPS, tau) for tau in scoring.TOLERANCES] == [10, 25.5, math.inf]
+    assert scoring.cost(OLD[0], GAPS, 1e-3, "time") == 5.1
+    assert scoring.cost(LOST[1], GAPS, 1e-1) == math.inf
+
+
+def test_cells_and_scores():
+    assert scoring.cells(OLD, GAPS).tolist() == [[50, 50, 100], [0, 0, 50], [0, 0, 0]]
+    assert scoring.cells(NEW, GAPS).tolist() == [[50, 100, 100]] * 3
+    scores = [scoring.score(runs, GAPS) for runs in (OLD, NEW, LOST)]
+    assert scores == pytest.approx([250 / 9, 750 / 9, 0])
+
+
+def test_the_score_table_ranks_the_solvers():
+    rows = tables.scores(RUNS, GAPS)[1:]
+    assert [row[:2] for row in rows] == [["new", "83.3"], ["nomad", "27.8"], ["cobyla", "0.0"]]
+    assert rows[2][-3:] == ["2.5", "2", "1 never feasible"]
+
+
+def test_the_papers_table_takes_medians_over_starts():
+    runs = [run("s", "p/0", (10, 3)), run("s", "p/1", (1, 9), (30, 1)), run("s", "p/2")]
+    assert tables.final_values(runs)[1:] == [["p", "s", "2/3", "3", "1", "20", "2"]]
+
+
+def test_the_drawn_profile_has_the_same_steps():
+    loosest = profiles.draw(RUNS, GAPS, "evaluations").axes[0]
+    curves = {line.get_label(): line.get_xydata().tolist() for line in loosest.lines}
+    assert curves["nomad"] == [[0, 0], [10, 50], [100, 100]]
+    assert curves["new"] == [[0, 0], [1, 50], [10.5, 100], [100, 100]]

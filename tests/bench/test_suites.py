@@ -1,0 +1,124 @@
+import json
+import math
+import pickle
+import sys
+from functools import cache
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+
+from madsfw import InputError, bench
+from madsfw.bench import suites
+
+instances = cache(bench.instances)
+cutest = pytest.mark.skipif(not find_spec("optiprofiler"), reason="needs the extra 'bench'")
+BEST = json.loads(suites.BEST_KNOWN.read_text())
+
+
+def nearby(instance, count):
+    steps = np.random.default_rng(0).normal(0, 0.3, (count, instance.n))
+    return np.clip(instance.x0 + steps, instance.lower, instance.upper)
+
+
+def rough(kind):
+    smooth = {instance.name: instance for instance in instances("smooth")}
+    variants = [instance for instance in instances("rough") if instance.name.endswith(kind)]
+    assert len(variants) == 12
+    return [(variant, smooth[variant.name.partition("/")[0]]) for variant in variants]
+
+
+@pytest.mark.parametrize(
+    ("suite", "count"),
+    [
+        ("paper", 15),
+        ("aircraft", 10),
+        *(
+            pytest.param(*case, marks=cutest)
+            for case in [("smooth", 28), ("rough", 48), ("wide", 21)]
+        ),
+    ],
+)
+def test_every_start_evaluates_and_lies_above_the_best_value(suite, count):
+    assert len({instance.name for instance in instances(suite)}) == count
+    for instance in instances(suite):
+        f, c, ceq = values = instance.fun(instance.x0)
+        assert math.isfinite(f)
+        assert (len(c), len(ceq)) == (instance.inequalities, instance.equalities)
+        assert instance.merit(instance.x0, values) > instance.f_best
+    assert pickle.loads(pickle.dumps(instance)).fun(instance.x0) == values
+
+
+@cutest
+def test_each_best_known_value_is_that_of_a_feasible_point():
+    for instance in instances("smooth") + instances("wide"):
+        x = np.array(BEST[instance.name]["x"])
+        assert instance.merit(x, instance.fun(x)) == pytest.approx(instance.f_best, 1e-11, 1e-11)
+
+
+@cutest
+def test_cutest_values_equal_those_of_optiprofiler():
+    from optiprofiler.problem_libs.s2mpj import s2mpj_load
+
+    for instance in instances("smooth") + instances("wide"):
+        if not instance.integrality:
+            original, (x,) = s2mpj_load(instance.name), nearby(instance, 1)
+            f, c, ceq = instance.fun(x)
+            inequalities = sorted([*original.aub @ x - original.bub, *original.cub(x)])
+            equalities = sorted([*original.aeq @ x - original.beq, *original.ceq(x)])
+            expected = [original.fun(x), *inequalities, *equalities]
+            assert [f, *sorted(c), *sorted(ceq)] == pytest.approx(expected, 1e-12, 1e-12)
+            assert instance.bounds == list(zip(original.xl, original.xu, strict=True))
+
+
+@cutest
+def test_rounded_outputs_have_five_digits_and_a_flag_that_the_start_passes():
+    for variant, smooth in rough("rounded"):
+        flag = variant.fun.flag
+        assert variant.fun(variant.x0)[1][flag] == 0
+        for x in nearby(variant, 5):
+            (f, c, _), (true_f, true_c, _) = variant.fun(x), smooth.fun(x)
+            assert f == float(f"{true_f:.4e}")
+            assert c[flag] == (true_c[flag] > 0)
+
+
+@cutest
+def test_a_fifth_of_the_points_fail_and_always_the_same():
+    variant, _ = rough("scattered")[1]
+    first, again = ([math.isnan(variant.fun(x)[0]) for x in nearby(variant, 1000)] for _ in "12")
+    assert first == again
+    assert np.mean(first) == pytest.approx(0.2, abs=0.04)
+
+
+@cutest
+def test_the_failing_region_borders_the_solution():
+    for variant, smooth in rough("region"):
+        solution = np.array(BEST[smooth.name]["x"])
+        assert variant.fun(solution) == smooth.fun(solution)
+        assert math.isnan(variant.fun(solution + 1e-4 * (solution - smooth.x0))[0])
+
+
+@cutest
+def test_noise_is_relative_and_is_not_scored():
+    variant, smooth = rough("noisy")[3]
+    points = nearby(variant, 300)
+    ratios = [variant.fun(x)[0] / smooth.fun(x)[0] for x in points]
+    assert (np.mean(ratios), np.std(ratios)) == pytest.approx((1, 1e-3), abs=2e-4)
+    assert variant.merit(points[0], variant.fun(points[0])) == smooth.fun(points[0])[0]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the program is a shell script")
+def test_simulators_take_their_programs_and_starts_by_path(tmp_path):
+    program, starts = tmp_path / "program", tmp_path / "starts.txt"
+    program.write_text("#!/bin/sh\necho 0 0 0 0 -1 -1 -1 -1 -1 -1 -1 -5\n")
+    program.chmod(0o755)
+    starts.write_text("".join(f"{k} 2 3 4 5 6 7 8\r\n" for k in range(9)), encoding="utf-16")
+    paths = dict.fromkeys(["styrene", "simplified_wing", "solar1"], str(program))
+    found = bench.instances("simulators", **paths, styrene_starts=str(starts))
+    assert [instance.budget for instance in found] == [900] * 6 + [800] * 4 + [1000] * 2
+    assert found[5].x0[0] == 5
+    assert found[5].merit(found[5].x0, found[5].fun(found[5].x0)) == -5
+    assert found[5].unrelaxable == (0, 1, 2, 3)
+    assert math.isnan(found[6].fun(found[6].x0)[0])
+    with pytest.raises(InputError, match="styrene_starts=PATH"):
+        bench.instances("simulators", **paths)
