@@ -107,11 +107,10 @@ class Executable(Blackbox):
             cause = TOO_MUCH_OUTPUT
         elif answer is None:
             cause = cause or "the program wrote no output file"
-        if cause is None:
-            lines = self._lines(_decode(answer or b""), len(points))
-            outcomes = [self.outputs.read(line) for line in lines]
-        else:
-            outcomes = [Outcome(error=cause, raw="")] * len(points)
+        text = "" if cause == TOO_MUCH_OUTPUT else _decode(answer or b"")
+        outcomes = [self.outputs.read(line) for line in self._lines(text, len(points))]
+        if cause is not None:
+            outcomes = [Outcome(error=cause, counted=o.counted, raw="") for o in outcomes]
         streams = {"stdout": finished.stdout, "stderr": finished.stderr}
         if self._by_file:
             streams["output file"] = answer or b""

@@ -84,27 +84,18 @@ class Outputs:
         words = line.split()
         raw = " ".join(words)
         values = [parse_number(word) for word in words]
-        if not words:
-            return Outcome(error="the program gave no output", raw=raw)
-        fits = len(words) == len(self)
-        needed = [v for v, kind in zip(values, self.kinds, strict=False) if kind != "NOTHING"]
-        if None in (needed if fits else values):
-            quoted = raw[:_QUOTED_CHARACTERS]
-            return Outcome(error=f"the program gave {quoted!r} in place of numbers", raw=raw)
-        if not fits:
-            error = f"the program gave {len(words)} values for {len(self)} declared outputs"
-            return Outcome(error=error, raw=raw)
+        # A program may waive the charge for a point that it then declines to evaluate.
+        counted = all(values[i] != 0 for i in self._counters if i < len(values))
+        error = self._fault(values, raw)
+        if error is not None:
+            return Outcome(error=error, counted=counted, raw=raw)
         numbers = [math.nan if value is None else value for value in values]
-        undefined = any(value != value for value in needed)
-        return Outcome(
-            f=numbers[self._objective],
-            # As in NOMAD, an infinite constraint is a violation and not a failure.
-            c=tuple(_finite(numbers[i]) for i in self._inequalities),
-            ceq=tuple(_finite(numbers[i]) for i in self._equalities),
-            error="the program gave NaN" if undefined else None,
-            counted=all(numbers[i] != 0 for i in self._counters),
-            raw=raw,
-        )
+        f = numbers[self._objective]
+        # As in NOMAD, an infinite constraint is a violation and not a failure.
+        c = tuple(_finite(numbers[i]) for i in self._inequalities)
+        ceq = tuple(_finite(numbers[i]) for i in self._equalities)
+        error = "the program gave NaN" if any(map(math.isnan, (f, *c, *ceq))) else None
+        return Outcome(f, c, ceq, error, counted, raw)
 
     def write(self, outcome: Outcome) -> str:
         """The line that stands for an outcome: as it was printed, if it came from a program."""
@@ -114,6 +105,17 @@ class Outputs:
         values.update(zip(self._inequalities, outcome.c, strict=False))
         values.update(zip(self._equalities, outcome.ceq, strict=False))
         return " ".join(format_number(values.get(i, math.nan)) for i in range(len(self)))
+
+    def _fault(self, values: list[float | None], raw: str) -> str | None:
+        if not values:
+            return "the program gave no output"
+        fits = len(values) == len(self)
+        needed = [v for v, kind in zip(values, self.kinds, strict=False) if kind != "NOTHING"]
+        if None in (needed if fits else values):
+            return f"the program gave {raw[:_QUOTED_CHARACTERS]!r} in place of numbers"
+        if not fits:
+            return f"the program gave {len(values)} values for {len(self)} declared outputs"
+        return None
 
     def _places(self, *kinds: str) -> list[int]:
         return [i for i, kind in enumerate(self.kinds) if kind in kinds]

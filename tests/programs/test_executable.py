@@ -86,6 +86,12 @@ def test_a_failure_keeps_its_cause_and_the_end_of_the_output(script, body, cause
     assert len(rest) < 2100
 
 
+def test_a_failure_may_waive_its_charge(script):
+    outcome = Executable(script("echo 0 Inf; exit 1"), "CNT_EVAL OBJ PB")([0])
+    assert (outcome.counted, bool(outcome.error)) == (False, True)
+    assert Executable(script("exit 1"), "CNT_EVAL OBJ PB")([0]).counted
+
+
 def test_huge_values_are_kept(script):
     outcome = Executable(script("echo 1e+20 -3 inf"), "OBJ PB PB")([0])
     assert (outcome.f, outcome.c) == (1e20, (-3, 1e20))
