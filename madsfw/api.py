@@ -41,7 +41,8 @@ def minimize(
     fun
         ``fun(x, *args)`` returns ``f``, ``(f, c)`` or ``(f, c, ceq)``; a point is feasible where
         ``c <= 0`` and ``ceq = 0``. An exception or a NaN makes a failed evaluation. In its place
-        may stand a `Problem`, a registered problem's name, or a mapping with a ``name`` and options.
+        may stand an `Executable`, a `Problem`, or a registered problem: its name, or a mapping
+        with its ``name`` and options.
     x0
         A point, several points, or ``None`` for a Latin hypercube.
     bounds
@@ -56,8 +57,8 @@ def minimize(
     workers
         How many evaluations run at a time; -1 for one a core.
     executor
-        Where they run: a ``concurrent.futures`` executor, a Dask client, a Dask scheduler's address,
-        or ``"dask"`` for a local cluster.
+        Where they run: a ``concurrent.futures`` executor, a Dask client, a Dask scheduler's
+        address, or ``"dask"`` for a local cluster.
     asynchronous
         Whether a free worker gets a new point at once. The history then depends on timing.
     run_dir

@@ -57,15 +57,19 @@ class Choices:
 
 def prepare_hydra(config_dir: Path | None) -> None:
     """Have the user's config folder read by `UserFolder`, and give runs folders of their own."""
-
-    class AddUserFolder(SearchPathPlugin):
-        def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
-            if config_dir is not None:
-                search_path.append("user", f"{UserFolder.scheme()}://{config_dir}")
-
+    _AddUserFolder.config_dir = config_dir
     Plugins.instance().register(UserFolder)
-    Plugins.instance().register(AddUserFolder)
+    Plugins.instance().register(_AddUserFolder)
     OmegaConf.register_new_resolver("madsfw.new_folder", _NewFolder(), replace=True)
+
+
+class _AddUserFolder(SearchPathPlugin):
+    #: On the class, because Hydra makes the instance.
+    config_dir: Path | None = None
+
+    def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+        if self.config_dir is not None:
+            search_path.append("user", f"{UserFolder.scheme()}://{self.config_dir}")
 
 
 class UserFolder(FileConfigSource):

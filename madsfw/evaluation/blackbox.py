@@ -77,7 +77,7 @@ def as_objective(value: Any) -> float:
 
 def as_constraints(value: Any) -> list[float]:
     """Constraint values as a flat list of floats."""
-    if value is None:
+    if value is None or (type(value) is tuple and not value):
         return []
     if type(value) in (tuple, list) and _PLAIN_NUMBERS.issuperset(map(type, value)):
         return list(map(float, value))

@@ -109,6 +109,6 @@ def _read(given: Any, dimension: int) -> Constraint:
         return Constraint(given.fun, lower, upper)
     if given.A.shape[1] != dimension:
         raise InputError(
-            f"A LinearConstraint has {given.A.shape[1]} columns, but there are {dimension} variables."
+            f"A LinearConstraint has {given.A.shape[1]} columns for {dimension} variables."
         )
     return Constraint(given.A.dot, lower, upper)

@@ -22,20 +22,25 @@ class Function(Blackbox):
         self._fun, self._args = fun, args
 
     def evaluate(self, points: Floats, call_id: int) -> list[Outcome]:
-        return [self._evaluate(points[row]) for row in range(len(points))]
+        return [read_value(self.call(x)) for x in points]
 
-    def _evaluate(self, x: Floats) -> Outcome:
+    def call(self, x: Floats) -> Any:
+        """What the function returns, or the outcome for what it raises."""
         try:
             # A copy, because a function may change its argument or keep it.
-            value = self._fun(x.copy(), *self._args)
+            return self._fun(x.copy(), *self._args)
         except MadsfwError:
             raise
         except Exception as error:
             return failure(error)
-        try:
-            return as_outcome(value)
-        except InputError as error:
-            return Unreadable(error=f"The function's return value cannot be used. {error}")
+
+
+def read_value(value: Any) -> Outcome:
+    """The outcome for whatever a function returned."""
+    try:
+        return as_outcome(value)
+    except InputError as error:
+        return Unreadable(error=f"The function's return value cannot be used. {error}")
 
 
 def failure(error: Exception) -> Outcome:

@@ -37,14 +37,14 @@ class Serial(Pool):
     """Evaluates in the calling thread."""
 
     def __init__(self, blackbox: Blackbox) -> None:
-        self._blackbox = blackbox
+        self.blackbox = blackbox
         self._answer: Answer | None = None
 
     def submit(self, points: Floats, call: int) -> None:
         self._points, self._call = points, call
 
     def wait(self) -> None:
-        self._answer = timed_call(self._blackbox, self._points, self._call)
+        self._answer = timed_call(self.blackbox, self._points, self._call)
 
     def take(self) -> Answer | None:
         answer, self._answer = self._answer, None

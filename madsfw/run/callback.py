@@ -43,7 +43,7 @@ class Callback(Observer):
 
 
 def best_so_far(optimizer: Optimizer) -> OptimizeResult | None:
-    """``x``, ``fun``, ``maxcv``, ``nfev`` and ``nit``, at a cost that the history does not raise."""
+    """``x``, ``fun``, ``maxcv``, ``nfev`` and ``nit``, without copying the history."""
     state = optimizer._state
     history, row = state.history, state.history.best
     if row is None:

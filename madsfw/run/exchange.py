@@ -25,7 +25,7 @@ class Exchange:
         self.batch_size, self.asynchronous = 1, False
         #: Asked for and not yet told, in the order asked.
         self.open: list[Record] = []
-        self._observers = observers
+        self.observers = observers
         self._history = optimizer._state.history
         self._warned = False
 
@@ -77,7 +77,7 @@ class Exchange:
         outcome, history = record.outcome, self._history
         tell, counted = self.optimizer.tell, outcome.counted
         tell(record.x, outcome.f, outcome.c, outcome.ceq, error=outcome.error, counted=counted)
-        for observer in self._observers:
+        for observer in self.observers:
             observer.update(record, history.best == len(history) - 1)
 
     def _warn_if_starts_failed(self, asked: list[Record]) -> None:

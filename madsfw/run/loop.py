@@ -6,8 +6,10 @@ from time import perf_counter
 
 import numpy as np
 
+from madsfw.errors import InputError
+from madsfw.evaluation.function import Function, read_value
 from madsfw.evaluation.observer import Record
-from madsfw.evaluation.pool import Answer, Pool
+from madsfw.evaluation.pool import Answer, Pool, Serial
 from madsfw.mads.stopping import Status
 from madsfw.run.exchange import AWAITED, Exchange
 from madsfw.run.screen import Screen
@@ -31,6 +33,9 @@ class Loop:
         self._call = max((record.call for record in past), default=0)
         self._epoch = perf_counter() - max((record.time for record in past), default=0.0)
         self._running: dict[int, list[Record]] = {}
+        unwatched = exchange.batch_size == 1 and not (save or exchange.observers)
+        blackbox = pool.blackbox if unwatched and isinstance(pool, Serial) else None
+        self._alone = blackbox if isinstance(blackbox, Function) else None
 
     def run(self, signals: Signals, deadline: float) -> None:
         """Evaluate until the solver stops; calls under way by then are paid for, so they count."""
@@ -56,6 +61,8 @@ class Loop:
                 if not signals.received and (answer := pool.take()):
                     self._receive(answer)
                     exchange.advance()
+                if self._alone and self._screen.settled and not exchange.open:
+                    self._run_alone(self._alone, signals, deadline)
         except KeyboardInterrupt:
             mads.stop(Status.INTERRUPTED)
             self._salvage()
@@ -64,6 +71,22 @@ class Loop:
             raise
         finally:
             exchange.tell_answered()
+
+    def _run_alone(self, function: Function, signals: Signals, deadline: float) -> None:
+        """The same steps when nobody needs a record, which costs more than a cheap function."""
+        optimizer = self._exchange.optimizer
+        while perf_counter() < deadline and not optimizer.done:
+            x = optimizer.ask()
+            value = signals.wait(function.call, x)
+            parts = value if type(value) is tuple else (value,)
+            if 1 <= len(parts) <= 3 and isinstance(parts[0], float):
+                try:
+                    optimizer.tell(x, *parts)
+                    continue
+                except InputError:
+                    pass  # Nothing was recorded, and the screen finds the cause.
+            got = self._screen.check(read_value(value))
+            optimizer.tell(x, got.f, got.c, got.ceq, error=got.error, counted=got.counted)
 
     def _submit(self, block: list[Record]) -> None:
         self._call += 1

@@ -8,6 +8,9 @@ from madsfw.evaluation.blackbox import Outcome
 from madsfw.evaluation.function import Unreadable
 from madsfw.mads.history import HUGE
 
+#: Until this many new evaluations agree on a shape, the earlier one may be the odd one out.
+_PROOF = 2
+
 
 class Screen:
     """Output of the wrong form stops a run at its beginning, and is one failure later on."""
@@ -15,6 +18,11 @@ class Screen:
     def __init__(self) -> None:
         self._shape: tuple[int, ...] = ()
         self._sound = 0
+
+    @property
+    def settled(self) -> bool:
+        """Whether the function has shown that it works."""
+        return self._sound >= _PROOF
 
     def expect(self, outcome: Outcome) -> None:
         """Learn the number of constraints from an evaluation made before this run."""
@@ -26,18 +34,20 @@ class Screen:
 
     def check(self, outcome: Outcome) -> Outcome:
         """The outcome as it is to be recorded."""
+        shape = len(outcome.c), len(outcome.ceq)
+        if shape == self._shape and self.settled:
+            return outcome
         if not _succeeded(outcome):
             if isinstance(outcome, Unreadable) and not self._shape:
                 raise InputError(outcome.error)
             return outcome
-        shape = len(outcome.c), len(outcome.ceq)
         self._shape = self._shape or shape
         if shape == self._shape:
             self._sound += 1
             return outcome
         message = self._mismatch("The function returned", shape)
-        # One against one, or a changed function on old data: the earlier shape may be the odd one.
-        if self._sound < 2:
+        # Bare numbers at first are usually penalties, which would pass for feasible points.
+        if not self.settled or self._shape == (0, 0):
             raise InputError(message)
         return replace(outcome, f=math.nan, c=(), ceq=(), error=message)
 

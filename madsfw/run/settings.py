@@ -9,6 +9,7 @@ from typing import Any
 
 from madsfw import registry
 from madsfw.errors import InputError
+from madsfw.evaluation.executable import Executable
 from madsfw.mads.checks import real_number
 from madsfw.mads.problem import Problem
 from madsfw.optimizer import Optimizer
@@ -51,7 +52,7 @@ def read_settings(
 
     ``None`` leaves a default, as it does in a config file.
     """
-    problem = _as_problem(fun)
+    problem = _as_problem(fun, keywords.get("seed"))
     for key in (*problem.settings, *keywords):
         if key not in SOLVER_KEYS + RUN_KEYS:
             raise registry.unknown("keyword", key, sorted(SOLVER_KEYS + RUN_KEYS))
@@ -66,8 +67,11 @@ def read_settings(
     return problem, given, options
 
 
-def _as_problem(fun: Any) -> Problem:
-    problem = _create(fun) if isinstance(fun, (str, Mapping)) else fun
+def _as_problem(fun: Any, seed: Any) -> Problem:
+    problem = _create(fun, seed) if isinstance(fun, (str, Mapping)) else fun
+    if isinstance(fun, Executable):
+        names = fun.constraint_names
+        return Problem(fun, unrelaxable=fun.unrelaxable, name=fun.name, constraint_names=names)
     if not isinstance(problem, Problem):
         problem = Problem(problem)
     if not callable(problem.fun):
@@ -77,13 +81,14 @@ def _as_problem(fun: Any) -> Problem:
     return problem
 
 
-def _create(spec: str | Mapping[str, Any]) -> Any:
-    """A registered problem. Its mapping may also hold keywords of ``minimize``, such as a budget."""
+def _create(spec: str | Mapping[str, Any], seed: Any) -> Any:
+    """A registered problem. Its mapping may also hold keywords of ``minimize``."""
     if isinstance(spec, str) or not isinstance(spec.get("name"), str):
-        return registry.create("problem", spec)
+        return registry.create("problem", spec, seed=seed)
     own = inspect.signature(registry.lookup("problem", spec["name"])).parameters
     keywords = {k: v for k, v in spec.items() if k in SOLVER_KEYS + RUN_KEYS and k not in own}
-    problem = registry.create("problem", {k: v for k, v in spec.items() if k not in keywords})
+    options = {k: v for k, v in spec.items() if k not in keywords}
+    problem = registry.create("problem", options, seed=seed)
     if not isinstance(problem, Problem):
         problem = Problem(problem)
     return replace(problem, settings={**problem.settings, **keywords})

@@ -4,7 +4,9 @@ import signal
 import threading
 from collections.abc import Callable
 from types import FrameType
-from typing import Any, Self
+from typing import Any, Self, TypeVar
+
+T = TypeVar("T")
 
 _DEFAULTS = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
 
@@ -34,12 +36,12 @@ class Signals:
         if self.received == signal.SIGTERM:
             raise SystemExit(128 + signal.SIGTERM)
 
-    def wait(self, blocking: Callable[[], None]) -> None:
+    def wait(self, blocking: Callable[..., T], *arguments: Any) -> T:
         """Call ``blocking``, unless or until a signal comes."""
         self._waiting = True
         try:
             self.check()
-            blocking()
+            return blocking(*arguments)
         finally:
             self._waiting = False
 
