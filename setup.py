@@ -17,15 +17,20 @@ DIRECTIVES = {
     "wraparound": False,
     "cdivision": True,
     "initializedcheck": CHECKED,
+    "auto_pickle": False,
+    "binding": False,
 }
 SHIPPED_INSIDE = {"madsfw.conf": "conf", "madsfw.problems": "problems"}
 KERNELS = Path("madsfw/_ext")
+# Cython's code for typed views is compiled once, into this module, and not into each of ours.
+SHARED = "madsfw._ext._cyutility"
 
 
 class BuildKernels(build_ext):
     """Adds the flags that suit the compiler. None ties the build to this processor."""
 
     def build_extensions(self):
+        self.parallel = self.parallel or True
         if self.compiler.compiler_type == "msvc":
             compile_flags, link_flags = ["/fsanitize=address"] if CHECKED else [], []
         elif CHECKED:
@@ -40,18 +45,24 @@ class BuildKernels(build_ext):
 
 
 extensions = [
-    Extension(f"madsfw._ext.{source.stem}", [source.as_posix()], include_dirs=[KERNELS.as_posix()])
+    Extension(
+        f"madsfw._ext.{source.stem}",
+        [source.as_posix()],
+        include_dirs=[KERNELS.as_posix()],
+        # The other modules reach the vector code through simd's table, and need only its types.
+        depends=[
+            h.as_posix() for h in KERNELS.glob("*.h" if source.stem == "simd" else "*_types.h")
+        ],
+    )
     for source in sorted(KERNELS.glob("*.pyx"))
 ]
-for extension in extensions:
-    if extension.name == "madsfw._ext.simd":
-        extension.depends = [header.as_posix() for header in sorted(KERNELS.glob("*.h"))]
 
 setup(
     packages=[*find_packages(include=["madsfw", "madsfw.*"]), *SHIPPED_INSIDE],
     package_dir={"madsfw": "madsfw", **SHIPPED_INSIDE},
     ext_modules=cythonize(
-        extensions,
+        [*extensions, Extension(SHARED, [])],
+        shared_utility_qualified_name=SHARED,
         compiler_directives=DIRECTIVES,
         # Cython does not notice a change of directives, so each kind of build has its own C files.
         build_dir="build/checked" if CHECKED else "build",

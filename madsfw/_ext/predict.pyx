@@ -130,9 +130,8 @@ cdef class Predictor:
         cdef double[::1] work = np.empty(predict_work(&self.plan))
         cdef const double *given = &rows[self.plan.n, 0] if self.external_rows else NULL
         with nogil:
-            self.simd.predict(
-                &self.plan, &rows[0, 0], given, width, &out[0, 0, 0], &out[1, 0, 0], &work[0]
-            )
+            self.simd.predict(&self.plan, &rows[0, 0], given, width,
+                              &out[0, 0, 0], &out[1, 0, 0], width, &work[0])
         return results[0, :, :count], results[1, :, :count]
 
 

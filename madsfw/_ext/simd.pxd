@@ -44,7 +44,7 @@ cdef extern from "simd_types.h" nogil:
         void (*distances)(const double *, const double *, int, Py_ssize_t, double *) noexcept nogil
         double (*discordant)(const double *, const double *, Py_ssize_t) noexcept nogil
         void (*predict)(const plan_t *, const double *, const double *, Py_ssize_t,
-                        double *, double *, double *) noexcept nogil
+                        double *, double *, Py_ssize_t, double *) noexcept nogil
         void (*project)(const polytope_t *, const double *, const double *, Py_ssize_t,
                         double *, double *) noexcept nogil
         double (*multiply_add)(Py_ssize_t, double *) noexcept nogil

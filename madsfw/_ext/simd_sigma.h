@@ -88,9 +88,10 @@ KERNEL vec V(sigma)(const plan_t *plan, int j, V(scratch) *w) {
     return WHERE(sum < ROUNDING, ZERO, sum / pairs);
 }
 
-/* `batch` is n x width; `mean`, measured from each threshold, and `sigma` are outputs x width. */
+/* `batch` is n x width; `mean`, measured from each threshold, and `sigma` are outputs x stride. */
 KERNEL void V(predict)(const plan_t *plan, const double *batch, const double *external,
-                       ptrdiff_t width, double *mean, double *sigma, double *work) {
+                       ptrdiff_t width, double *mean, double *sigma, ptrdiff_t stride,
+                       double *work) {
     V(scratch) w;
     w.u = V(aligned)(work);
     w.moved = w.u + plan->n;
@@ -112,8 +113,8 @@ KERNEL void V(predict)(const plan_t *plan, const double *batch, const double *ex
             vec sum = ZERO;
             for (int k = 0; k < plan->panel_size[j]; k++)
                 sum += w.value[panel[k] * plan->outputs + j] * weight[k];
-            AT(mean + j * width + first) = sum - plan->threshold[j];
-            AT(sigma + j * width + first) = V(sigma)(plan, j, &w) * plan->alpha[j];
+            AT(mean + j * stride + first) = sum - plan->threshold[j];
+            AT(sigma + j * stride + first) = V(sigma)(plan, j, &w) * plan->alpha[j];
         }
     }
 }

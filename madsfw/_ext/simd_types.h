@@ -53,7 +53,7 @@ typedef struct {
                       double *out);
     double (*discordant)(const double *y, const double *v, ptrdiff_t count);
     void (*predict)(const plan_t *plan, const double *batch, const double *external,
-                    ptrdiff_t width, double *mean, double *sigma, double *work);
+                    ptrdiff_t width, double *mean, double *sigma, ptrdiff_t stride, double *work);
     void (*project)(const polytope_t *polytope, const double *origin, const double *values,
                     ptrdiff_t width, double *batch, double *work);
     double (*multiply_add)(ptrdiff_t repeats, double *sink);

@@ -91,6 +91,7 @@ class Ensemble(Surrogate):
         """Score the fitted models, and compile those that have a say."""
         terms, sample = list(self._terms.values()), self._sample
         if len(terms) < 2:
+            self._scaling = None
             raise CannotFitError(
                 f"Only {len(terms)} of the models could be fitted on these {sample.distinct} "
                 "distinct points, and an ensemble needs 2."

@@ -11,7 +11,7 @@ from madsfw.errors import MadsfwError
 from madsfw.registry import register, unknown
 from madsfw.surrogates.base import CannotFitError
 from madsfw.surrogates.sample import Indices, Sample
-from madsfw.surrogates.scaling import Floats, as_matrix, option
+from madsfw.surrogates.scaling import Floats, as_matrix, as_queries, option
 
 RIDGE = 1e-3
 _MAX_TERMS = 200
@@ -56,7 +56,7 @@ class CompiledModel(ABC):
 
     def predict(self, X: Any) -> Floats:
         sample, term = self._last_fit()
-        return sample.values(term, as_matrix("X", X).T).T
+        return sample.values(term, as_queries(X, sample.points.shape[1]).T).T
 
     def leave_one_out(self) -> Floats:
         return self._last_fit()[1].loo.T

@@ -26,8 +26,7 @@ class Scaling:
             raise InputError("X and Z each need at least one column.")
         if len(X) < 2:
             raise InputError(f"Fitting needs at least 2 points, not {len(X)}.")
-        if not np.isfinite(X).all():
-            raise InputError("X holds NaN or infinity; every coordinate must be a finite number.")
+        _require_finite(X)
         values = np.array(Z.T, order="C")
         valid = np.abs(values) < _MEANINGLESS
         if not valid.all():
@@ -48,15 +47,7 @@ class Scaling:
 
     def batch(self, X: Any) -> Floats:
         """Query points in standard units, one per column."""
-        n = len(self.x_mean)
-        X = as_matrix("X", X)
-        if X.shape[1] == 1 and n > 1 and len(X) in (0, n):
-            X = X.reshape(-1, n)
-        if X.shape[1] != n:
-            raise InputError(f"X has {X.shape[1]} variables, but the model was fitted on {n}.")
-        if not np.isfinite(X).all():
-            raise InputError("X holds NaN or infinity; every coordinate must be a finite number.")
-        return ((X - self.x_mean) / self.x_scale).T
+        return ((as_queries(X, len(self.x_mean)) - self.x_mean) / self.x_scale).T
 
 
 def as_matrix(name: str, value: Any) -> Floats:
@@ -70,6 +61,18 @@ def as_matrix(name: str, value: Any) -> Floats:
     return array[:, None] if array.ndim == 1 else array
 
 
+def as_queries(X: Any, n: int) -> Floats:
+    """Points of ``n`` variables by rows; a flat list of ``n`` numbers is one point."""
+    points = as_matrix("X", X)
+    if np.ndim(X) == 1 and (n == 1 or len(points) in (0, n)):
+        points = points.reshape(-1, n)
+    if points.shape[1] != n:
+        given = np.shape(X)[-1]
+        raise InputError(f"X has {given} variables, but the model was fitted on {n}.")
+    _require_finite(points)
+    return points
+
+
 def option(name: str, value: Any, least: float = 0, *, whole: bool = False) -> Any:
     """A finite number of at least ``least``."""
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
@@ -77,6 +80,11 @@ def option(name: str, value: Any, least: float = 0, *, whole: bool = False) -> A
         kind = "a whole number" if whole else "a number"
         raise InputError(f"{name} must be {kind} of at least {least:g}, not {value!r}.")
     return int(value) if whole else float(value)
+
+
+def _require_finite(X: Floats) -> None:
+    if not np.isfinite(X).all():
+        raise InputError("X holds NaN or infinity; every coordinate must be a finite number.")
 
 
 def _standardise(rows: Floats) -> tuple[Floats, Floats, Floats]:

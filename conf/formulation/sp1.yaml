@@ -1,0 +1,3 @@
+# Minimise f − λσ subject to c − λσ ≤ 0.
+name: sp1
+lam: null

@@ -1,0 +1,3 @@
+# Minimise f − λσ subject to P ≥ 1/2.
+name: sp2
+lam: null

@@ -1,0 +1,3 @@
+# Maximise the expected feasible improvement EI·P.
+name: sp4
+lam: null

@@ -1,0 +1,3 @@
+# Maximise EI·P + λσ.
+name: sp5
+lam: null

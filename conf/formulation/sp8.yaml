@@ -1,0 +1,3 @@
+# Maximise the probability of a feasible improvement PI·P.
+name: sp8
+lam: null

@@ -1,0 +1,6 @@
+# Ensemble search. Maximise EI + λσ subject to c − λσ ≤ 0.
+name: ensemble_sp3
+local_alpha: null
+lam_decay: null
+training_size: null
+effort: null

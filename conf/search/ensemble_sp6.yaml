@@ -1,0 +1,6 @@
+# Ensemble search. Maximise EI·P + λσμ, where μ = 4P(1 − P).
+name: ensemble_sp6
+local_alpha: null
+lam_decay: null
+training_size: null
+effort: null

@@ -1,0 +1,6 @@
+# Ensemble search. Maximise the probability of a feasible improvement PI·P.
+name: ensemble_sp8
+local_alpha: null
+lam_decay: null
+training_size: null
+effort: null

@@ -1,0 +1,5 @@
+# Kriging search. Minimise f − λσ subject to P ≥ 1/2.
+name: kriging_sp2
+lam_decay: null
+training_size: null
+effort: null

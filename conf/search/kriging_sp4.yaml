@@ -1,0 +1,5 @@
+# Kriging search. Maximise the expected feasible improvement EI·P.
+name: kriging_sp4
+lam_decay: null
+training_size: null
+effort: null
