@@ -65,8 +65,9 @@ def final_values(runs: Sequence[Run]) -> Table:
             ends = [run.trace[-1] for run in own if run.trace]
             figures = [""] * 4
             if ends:
+                middle = median(run.best for run in own)
                 figures = [
-                    f"{median(run.best for run in own):.10g}",
+                    f"{middle:.10g}" if middle < math.inf else "not feasible",
                     f"{min(end.f for end in ends):.10g}",
                     f"{median(end.evaluations for end in ends):.0f}",
                     f"{median(end.seconds for end in ends):.3g}",

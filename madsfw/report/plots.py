@@ -54,7 +54,7 @@ def plot_convergence(run: RunData | FilePath) -> Figure:
     """The best feasible f, its distance from the best known or the last, and the violation."""
     run = as_run(run)
     figure, panels = new_figure(2.9, 1, 3 if run.history.m else 2)
-    titles = ["Best feasible f", "Distance from the last f", "Violation of the best point"]
+    titles = ["Best feasible f", "Distance from the last f", "Violation, until feasible"]
     rows = run.feasible_improvements
     f = run.history.f[rows]
     reference = f.min(initial=np.inf)
@@ -72,6 +72,8 @@ def plot_convergence(run: RunData | FilePath) -> Figure:
     if run.history.m:
         violations = run.violations[run.improvements]
         _log_staircase(panels[2], run, run.improvements, violations, "feasible", RED)
+        if rows and run.cost[rows[0]] > 1:
+            panels[2].set_xlim(0, min(1.1 * run.cost[rows[0]], run.evaluations))
     return figure
 
 

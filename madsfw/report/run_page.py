@@ -17,7 +17,7 @@ UNFINISHED = "This run has not ended: it is still going, or it was killed."
 
 
 def render(run: RunData) -> str:
-    return markup.page(f"{run.name}: run report", _parts(run))
+    return markup.page(f"Run: {run.name}", _parts(run))
 
 
 def _parts(run: RunData) -> Iterator[str]:

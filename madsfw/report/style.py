@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 WIDTH = 9.0
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
-DASHES = ("-", "--", ":", "-.")
+DASHES = ("-", "--", "-.", ":")
 
 
 def require_matplotlib() -> None:
@@ -39,8 +39,8 @@ def new_figure(
 
 
 def line_style(index: int) -> dict:
-    turn, colour = divmod(index, len(COLOURS))
-    return {"color": COLOURS[colour], "linestyle": DASHES[turn % len(DASHES)]}
+    """Neighbours differ in dashes too, so that lines which coincide stay visible."""
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
 
 
 def literal(text: str, limit: int = 70) -> str:

@@ -8,7 +8,7 @@ from madsfw.report.sweep import Sweep, plot_profiles
 
 
 def render(sweep: Sweep) -> str:
-    return markup.page(f"{sweep.folder.resolve().name}: sweep report", _parts(sweep))
+    return markup.page(f"Sweep: {sweep.folder.resolve().name}", _parts(sweep))
 
 
 def _parts(sweep: Sweep) -> Iterator[str]:
@@ -27,7 +27,7 @@ def _parts(sweep: Sweep) -> Iterator[str]:
     )
     yield markup.section(
         "Ranking",
-        "A run solves its problem at tolerance τ once it has a feasible f ≤ f* + τ (f0 − f*), where "
+        "A run solves its problem at tolerance τ once it has a feasible f ≤ f* + τ (f0 − f*). "
         "f* is the best value known or found and f0 the worst first feasible value. Each τ column "
         f"gives the percentage of runs solved within {' / '.join(map(str, scoring.GROUPS))} times "
         "n + 1 evaluations, for n variables. The score is the mean of the nine.",

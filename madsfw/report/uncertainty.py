@@ -57,19 +57,23 @@ def plot_uncertainty(
     smooth, nonsmooth, kriging = (surrogate.predict(grid) for surrogate in surrogates)
 
     fields = [
-        ("Ensemble: objective", smooth.mean[:, 0]),
-        ("σ, smooth", smooth.sigma[:, 0]),
-        ("σ, nonsmooth", nonsmooth.sigma[:, 0]),
-        ("Kriging", kriging.mean[:, 0]),
-        ("Ensemble: constraint", smooth.mean[:, 1]),
-        ("σ, smooth", smooth.sigma[:, 1]),
-        ("σ, nonsmooth", nonsmooth.sigma[:, 1]),
-        ("σ, kriging", kriging.sigma[:, 0]),
+        ("Objective: prediction", smooth.mean[:, 0]),
+        ("Objective: smooth σ", smooth.sigma[:, 0]),
+        ("Objective: nonsmooth σ", nonsmooth.sigma[:, 0]),
+        ("Kriging: prediction", kriging.mean[:, 0]),
+        ("Constraint: prediction", smooth.mean[:, 1]),
+        ("Constraint: smooth σ", smooth.sigma[:, 1]),
+        ("Constraint: nonsmooth σ", nonsmooth.sigma[:, 1]),
+        ("Kriging: σ", kriging.sigma[:, 0]),
     ]
+    means = np.hstack([smooth.mean, kriging.mean])
     figure, panels = new_figure(4.2, 2, 4, sharex=True, sharey=True)
     figure.set_figwidth(11)
     for axes, (title, field) in zip(panels, fields, strict=True):
-        colours: dict[str, Any] = {"cmap": "Oranges", "vmin": 0} if "σ" in title else {}
+        colours: dict[str, Any] = {"vmin": means.min(), "vmax": means.max()}
+        if "σ" in title:
+            # A spike where the gradients vanish would wash out the rest.
+            colours = {"cmap": "Oranges", "vmin": 0, "vmax": np.percentile(field, 99.5) or None}
         figure.colorbar(axes.pcolormesh(u, v, field.reshape(u.shape), **colours))
         axes.plot(*points.T, "o", color="white", markeredgecolor="black", markersize=5)
         axes.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]))

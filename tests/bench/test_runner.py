@@ -100,6 +100,13 @@ def test_an_early_end_is_undone_when_it_would_change_the_score(tmp_path):
     assert (again.solver, again.status, again.best) == ("s", FINISHED, 1e-7)
 
 
+def test_a_run_that_ended_early_is_repeated_in_full_only_on_request(tmp_path):
+    solver = Scripted("s", 100, 1e-4, 1e-7)
+    complete(tmp_path, solver, early_end=True)
+    assert complete(tmp_path, solver) == []
+    assert [run.best for run in complete(tmp_path, solver, retry=True)] == [1e-7]
+
+
 def test_an_interrupted_benchmark_goes_on(tmp_path):
     first, second = Scripted("s", 90), Scripted("t", 80)
     complete(tmp_path, first, second)
@@ -166,6 +173,8 @@ def test_each_peer_improves_despite_failures(peer, module, tmp_path):
     instance = Instance(
         "disc", fun, np.array([3.0, 3.9]), np.array([-5, -np.inf]), np.full(2, 5.0), 1, max_evals=60
     )
+    if peer == "nomad":  # It needs few evaluations, and is slow.
+        instance = replace(instance, max_evals=30)
     (run,) = complete(tmp_path, solvers.parse(peer), instance=instance)
     assert run.status == FINISHED
     assert 0.5 - 1e-7 < run.best < 2
