@@ -37,7 +37,7 @@ HEAVY_MODULES = {"hydra", "pyDOE2", "pyDOE3", "matplotlib"}
 
 
 def ratios(options):
-    """Own time for each evaluation on the suite `paper`. No run is taken from an earlier day."""
+    """Own time for each evaluation on the suite `paper`. Every run is made afresh."""
     paper = instances("paper")
     if options.quick:
         paper = [replace(each, max_evals=20) for each in paper if each.name in SUBSET[:2]]

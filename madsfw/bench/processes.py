@@ -1,5 +1,6 @@
 """Gives each run a process of its own, since NOMAD keeps global state and can abort."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -84,6 +85,7 @@ def _work(job: Job, reader: Connection, writer: Connection) -> None:
     else:
         os.setpgrp()  # NOMAD installs a handler of its own.
     warnings.simplefilter("ignore")
+    gc.freeze()  # A collection would copy the parent's memory, at the solver's expense.
     if CONTEXT.get_start_method() != "fork":
         threadpool_limits(1)
         job.solver.prepare()
