@@ -8,10 +8,11 @@ import numpy as np
 
 from libc.math cimport INFINITY, isnan
 from libc.string cimport memcpy
-from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrmm
-from scipy.linalg.cython_lapack cimport dpotrf, dtrtri
+from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrsm
 
-from madsfw._ext.simd cimport GAUSSIAN, LINEAR, basis_kind, basis_named, kernels, simd_t
+from madsfw._ext.simd cimport (
+    GAUSSIAN, LINEAR, MAX_LANES, basis_kind, basis_named, kernels, padded, simd_t,
+)
 
 cdef double NEGLIGIBLE = 1e-13
 # A pivot this small, relative to its diagonal entry, is rounding: the term repeats earlier ones.
@@ -19,10 +20,11 @@ cdef double LEAST_PIVOT = 1e-14
 cdef int BLOCK = 32
 
 
-cdef void multiply(char *transposes, int rows, int columns, int inner, const double *a, int lda,
-                   const double *b, int ldb, double keep, double *c, int ldc) noexcept nogil:
-    cdef double one = 1.0
-    dgemm(transposes, transposes + 1, &rows, &columns, &inner, &one, <double *>a, &lda,
+cdef void multiply(char *transposes, int rows, int columns, int inner, double scale,
+                   const double *a, int lda, const double *b, int ldb,
+                   double keep, double *c, int ldc) noexcept nogil:
+    """c = scale a b + keep c."""
+    dgemm(transposes, transposes + 1, &rows, &columns, &inner, &scale, <double *>a, &lda,
           <double *>b, &ldb, &keep, c, &ldc)
 
 
@@ -108,6 +110,24 @@ def monomials(const double[:, :] points, const int[::1] parent, const int[::1] f
     return array
 
 
+cdef bint factorise(const simd_t *simd, double *corner, int stride, int columns, int rows,
+                    const double *least_pivot) noexcept nogil:
+    """Turn the tall matrix [A; H] into [L; H L^-T], where A = LL'; False if A is singular.
+
+    Halving the columns leaves nearly all the work to matrix products. At these sizes LAPACK's
+    factorisation and triangular solve take several times as long.
+    """
+    if columns <= MAX_LANES:
+        return simd.eliminate(corner, stride, columns, rows, least_pivot)
+    cdef int left = <int>padded(columns // 2)
+    cdef double *rest = corner + <Py_ssize_t>left * stride + left
+    if not factorise(simd, corner, stride, left, rows, least_pivot):
+        return False
+    multiply("NT", rows - left, columns - left, left, -1, corner + left, stride, corner + left,
+             stride, 1, rest, stride)
+    return factorise(simd, rest, stride, columns - left, rows - left, least_pivot + left)
+
+
 def least_squares(str basis, double shape, const double[:, ::1] squares, const int[::1] sites,
                   const double[:, ::1] polynomial, double site_ridge, double polynomial_ridge,
                   const double[:, ::1] y, str path=None):
@@ -117,45 +137,47 @@ def least_squares(str basis, double shape, const double[:, ::1] squares, const i
     """
     cdef const simd_t *simd = kernels(path)
     cdef basis_kind kind = basis_named(basis)
-    cdef int outputs = y.shape[0], p = y.shape[1], k = sites.shape[0]
-    cdef int q = k + polynomial.shape[0], info = 0, i, j
+    cdef int outputs = y.shape[0], p = y.shape[1], k = sites.shape[0], i, j
+    cdef int q = k + polynomial.shape[0], top = <int>padded(q), stride = top + <int>padded(p)
     coefficient_array, loo_array = np.empty((outputs, q)), np.empty((outputs, p))
     cdef double[:, ::1] coefficients = coefficient_array, loo = loo_array
-    cdef double[::1] work = np.empty(<Py_ssize_t>q * (p + q + 1) + p)
-    cdef double *design = &work[0]
-    cdef double *factor = design + <Py_ssize_t>q * p
-    cdef double *diagonal = factor + <Py_ssize_t>q * q
-    cdef double *slack = diagonal + q
+    # A row per term: its column of H'H, then of H. Two more hold the pivots' limits and 1 - h.
+    cdef double[:, ::1] work = np.zeros((q + 2, stride))
+    cdef double *design = &work[0, top]
+    cdef double *slack = &work[q + 1, 0]
     cdef double one = 1.0, zero = 0.0, value
+    cdef bint regular
     with nogil:
         for j in range(k):
-            memcpy(design + j * p, &squares[sites[j], 0], p * sizeof(double))
-        simd.radial(kind, shape, design, design, <Py_ssize_t>k * p)
-        memcpy(design + k * p, &polynomial[0, 0], (q - k) * p * sizeof(double))
-        dsyrk("L", "T", &q, &p, &one, design, &p, &zero, factor, &q)
+            simd.radial(kind, shape, &squares[sites[j], 0], &work[j, top], p)
+        for j in range(k, q):
+            memcpy(&work[j, top], &polynomial[j - k, 0], p * sizeof(double))
+        dsyrk("L", "T", &q, &p, &one, design, &stride, &zero, &work[0, 0], &stride)
         for j in range(q):
-            factor[j * (q + 1)] += site_ridge if j < k else polynomial_ridge
-            diagonal[j] = factor[j * (q + 1)]
-        dpotrf("L", &q, factor, &q, &info)
-        for j in range(q):
-            if not factor[j * (q + 1)] * factor[j * (q + 1)] > LEAST_PIVOT * diagonal[j]:
-                info = 1
-        if info == 0:
-            dtrtri("L", "N", &q, factor, &q, &info)
-            dtrmm("R", "L", "T", "N", &p, &q, &one, factor, &q, design, &p)
-            multiply("TN", q, outputs, p, design, p, &y[0, 0], p, 0, &coefficients[0, 0], q)
-            multiply("NN", p, outputs, q, design, p, &coefficients[0, 0], q, 0, &loo[0, 0], p)
-            dtrmm("L", "L", "T", "N", &q, &outputs, &one, factor, &q, &coefficients[0, 0], &q)
+            work[j, j] += site_ridge if j < k else polynomial_ridge
+            work[q, j] = LEAST_PIVOT * work[j, j]
+        regular = factorise(simd, &work[0, 0], stride, q, stride, &work[q, 0])
+        if regular:
+            multiply("TN", q, outputs, p, 1, design, stride, &y[0, 0], p, 0, &coefficients[0, 0], q)
+            multiply("NN", p, outputs, q, 1, design, stride, &coefficients[0, 0], q,
+                     0, &loo[0, 0], p)
+            dtrsm("L", "L", "T", "N", &q, &outputs, &one, &work[0, 0], &stride,
+                  &coefficients[0, 0], &q)
             for i in range(p):
                 slack[i] = 1.0
             for j in range(q):
-                for i in range(p):
-                    slack[i] -= design[j * p + i] * design[j * p + i]
+                subtract_squares(slack, &work[j, top], p)
             for j in range(outputs):
                 for i in range(p):
                     value = y[j, i] - (y[j, i] - loo[j, i]) / slack[i]
                     loo[j, i] = INFINITY if isnan(value) else value
-    return None if info else (coefficient_array, loo_array)
+    return (coefficient_array, loo_array) if regular else None
+
+
+cdef inline void subtract_squares(double *total, const double *values, int count) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        total[i] -= values[i] * values[i]
 
 
 def smoother_loo(double shape, const double[:, ::1] squares, const int[::1] nearest,
@@ -176,10 +198,10 @@ def smoother_loo(double shape, const double[:, ::1] squares, const int[::1] near
                 memcpy(&block[i * length], &squares[first + i, first], length * sizeof(double))
                 block[i * length + i] = INFINITY
             simd.radial(GAUSSIAN, shape, &block[0], &block[0], rows * length)
-            multiply("TN", rows, outputs + 1, length, &block[0], length, &values[0, first], p,
+            multiply("TN", rows, outputs + 1, length, 1, &block[0], length, &values[0, first], p,
                      1, &sums[0, first], p)
             if length > rows:
-                multiply("NN", length - rows, outputs + 1, rows, &block[rows], length,
+                multiply("NN", length - rows, outputs + 1, rows, 1, &block[rows], length,
                          &values[0, first], p, 1, &sums[0, first + rows], p)
             first += rows
         for j in range(outputs):

@@ -42,6 +42,7 @@ cdef extern from "simd_types.h" nogil:
         const char *name
         void (*radial)(basis_kind, double, const double *, double *, Py_ssize_t) noexcept nogil
         void (*distances)(const double *, const double *, int, Py_ssize_t, double *) noexcept nogil
+        bint (*eliminate)(double *, Py_ssize_t, int, Py_ssize_t, const double *) noexcept nogil
         double (*discordant)(const double *, const double *, Py_ssize_t) noexcept nogil
         void (*predict)(const plan_t *, const double *, const double *, Py_ssize_t,
                         double *, double *, Py_ssize_t, double *) noexcept nogil

@@ -35,6 +35,27 @@ KERNEL void V(distances)(const double *point, const double *batch, int n, ptrdif
     }
 }
 
+/* Cholesky's elimination on up to MAX_LANES columns that begin at the diagonal. `rows` is a
+ * multiple of MAX_LANES. Returns 0 if a pivot is not above its limit. */
+KERNEL int V(eliminate)(double *panel, ptrdiff_t stride, int columns, ptrdiff_t rows,
+                        const double *least_pivot) {
+    for (int j = 0; j < columns; j++) {
+        double *column = panel + j * stride, pivot = column[j], factor[MAX_LANES];
+        for (int k = 0; k < j; k++) {
+            factor[k] = panel[k * stride + j];
+            pivot -= factor[k] * factor[k];
+        }
+        if (!(pivot > least_pivot[j])) return 0;
+        double scale = 1.0 / sqrt(pivot);
+        for (ptrdiff_t i = 0; i < rows; i += LANES) {
+            vec x = AT(column + i);
+            for (int k = 0; k < j; k++) x -= AT(panel + k * stride + i) * factor[k];
+            AT(column + i) = x * scale;
+        }
+    }
+    return 1;
+}
+
 /* The number of ordered pairs (i, k) for which y[i] < y[k] and v[i] < v[k] differ. */
 KERNEL double V(discordant)(const double *y, const double *v, ptrdiff_t count) {
     bits wrong = {0};

@@ -21,7 +21,8 @@
 #include "simd_project.h"
 
 static const simd_t V(kernels) = {
-    QUOTE(PATH), V(radial), V(distances), V(discordant), V(predict), V(project), V(multiply_add),
+    QUOTE(PATH), V(radial), V(distances), V(eliminate), V(discordant),
+    V(predict), V(project), V(multiply_add),
 };
 
 #undef PATH

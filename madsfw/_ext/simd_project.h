@@ -6,7 +6,8 @@ KERNEL void V(project)(const polytope_t *polytope, const double *origin, const d
                        ptrdiff_t width, double *batch, double *work) {
     const int sweeps = 30, n = polytope->n, m = polytope->m;
     const double *lower = polytope->lower, *upper = polytope->upper;
-    vec *unclipped = V(aligned)(work), *x = unclipped + n, *offset = x + n, *multiplier = offset + m;
+    vec *unclipped = V(aligned)(work), *x = unclipped + n, *offset = x + n;
+    vec *multiplier = offset + m;
 
     for (ptrdiff_t first = 0; first < width; first += LANES) {
         for (int i = 0; i < n; i++) x[i] = AT(origin + i * width + first);

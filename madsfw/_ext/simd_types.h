@@ -51,6 +51,8 @@ typedef struct {
                    ptrdiff_t count);
     void (*distances)(const double *point, const double *batch, int n, ptrdiff_t count,
                       double *out);
+    int (*eliminate)(double *panel, ptrdiff_t stride, int columns, ptrdiff_t rows,
+                     const double *least_pivot);
     double (*discordant)(const double *y, const double *v, ptrdiff_t count);
     void (*predict)(const plan_t *plan, const double *batch, const double *external,
                     ptrdiff_t width, double *mean, double *sigma, ptrdiff_t stride, double *work);

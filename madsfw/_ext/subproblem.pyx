@@ -5,7 +5,7 @@ A batch has one column per point. Values have the objective as row 0, then const
 
 import numpy as np
 
-from libc.math cimport INFINITY, isfinite, log, sqrt
+from libc.math cimport INFINITY, copysign, isfinite, log, sqrt
 
 from madsfw._ext.predict cimport Criteria, Predictor
 from madsfw._ext.simd cimport kernels, padded, polytope_t, predict_work, project_work, simd_t
@@ -159,7 +159,8 @@ cdef class Solver:
     cdef int n, m
 
     def __init__(self, Subproblem problem not None, lower, upper, str path=None):
-        self.problem, self.lower, self.span, self.simd = problem, lower, upper - lower, kernels(path)
+        self.problem, self.simd = problem, kernels(path)
+        self.lower, self.span = lower, upper - lower
         n, m = self.n, self.m = len(lower), problem.constraints
         self.differences, self.trials = Batch(n, m, n), Batch(n, m, TRIALS)
         # The spare rows give the arrays an address when there is no constraint.
@@ -220,7 +221,7 @@ cdef class Solver:
         for i in range(self.n):
             for k in range(self.differences.unit.shape[1]):
                 self.differences.unit[i, k] = self.best[i]
-            self.differences.unit[i, i] += DIFFERENCE_STEP if self.best[i] < 0.5 else -DIFFERENCE_STEP
+            self.differences.unit[i, i] += copysign(DIFFERENCE_STEP, 0.5 - self.best[i])
         self.evaluate(self.differences)
         for j in range(1 + self.m):
             for i in range(self.n):

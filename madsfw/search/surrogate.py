@@ -18,7 +18,7 @@ _EFFORT = 1000
 #: With no feasible point, the search aims inside each constraint by this share of its violation.
 _OVERSHOOT = 0.1
 #: In standard deviations, the width that the solver needs to move along an equality.
-_EQUALITY_SLACK = 1e-3
+_EQUALITY_SLACK = 1e-5
 
 
 class SurrogateSearch(Search):
