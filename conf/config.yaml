@@ -51,6 +51,9 @@ resume: null
 hydra:
   job:
     name: madsfw
+  job_logging:
+    root:
+      level: WARNING
   run:
     dir: ${madsfw.new_folder:outputs}
   sweep:

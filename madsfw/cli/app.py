@@ -15,12 +15,12 @@ from omegaconf.errors import OmegaConfBaseException
 
 from madsfw.cli.console import report_to_console
 from madsfw.cli.help import help_text
-from madsfw.cli.job import JobFailed, run_job
+from madsfw.cli.job import BAD_INPUT, JobFailed, run_job
 from madsfw.cli.overrides import load_named_plugins, translate
 from madsfw.cli.sources import PACKAGE, Choices, prepare_hydra
 from madsfw.errors import InputError, MadsfwError
 
-_BAD_INPUT, _INTERRUPTED = 2, 130
+_INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -28,13 +28,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with report_to_console():
             _run(list(sys.argv[1:] if arguments is None else arguments))
-    except JobFailed as failure:
-        return failure.args[0]
+    except (JobFailed, SystemExit) as end:
+        return end.args[0] if end.args else 0
     except KeyboardInterrupt:
         return _INTERRUPTED
     except (MadsfwError, HydraException, OmegaConfBaseException, OSError) as error:
         print(f"Error: {_sentence(error)}", file=sys.stderr)
-        return _BAD_INPUT
+        return BAD_INPUT
     return 0
 
 

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
 from madsfw.cli.console import Summary, log_to_file, report_to_console
 from madsfw.cli.overrides import LISTS, load_plugins
@@ -22,7 +24,7 @@ from madsfw.run.solve import Run
 
 logger = logging.getLogger("madsfw")
 
-_FAILED, _BAD_INPUT = 1, 2
+_FAILED, BAD_INPUT = 1, 2
 
 
 class JobFailed(Exception):
@@ -32,7 +34,13 @@ class JobFailed(Exception):
 def run_job(config: DictConfig, config_dir: Path | None) -> float:
     """Returns the best objective, for sweepers that optimise."""
     hydra = HydraConfig.get()
-    settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    # Hydra follows an exception with the run's overrides, which only a sweep needs.
+    fail = JobFailed if hydra.mode == RunMode.MULTIRUN else SystemExit
+    try:
+        settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    except OmegaConfBaseException as error:
+        logger.error("%s.", str(error).partition("\n")[0])
+        raise fail(BAD_INPUT) from None
     resume = settings.pop("resume", None)
     command = {"config": settings, "directory": Path.cwd(), "config_dir": config_dir}
     with contextlib.chdir("."), report_to_console():
@@ -47,11 +55,11 @@ def run_job(config: DictConfig, config_dir: Path | None) -> float:
                 result = run.solve(command)
         except MadsfwError as error:
             logger.error("%s", error)
-            raise JobFailed(_BAD_INPUT if isinstance(error, InputError) else _FAILED) from None
+            raise fail(BAD_INPUT if isinstance(error, InputError) else _FAILED) from None
     if result.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
     if math.isnan(result.fun):
-        raise JobFailed(_FAILED)
+        raise fail(_FAILED)
     return result.fun
 
 
