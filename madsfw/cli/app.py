@@ -84,7 +84,7 @@ def _command_line(arguments: list[str]) -> Iterator[None]:
 
 def _sentence(error: BaseException) -> str:
     """Hydra's and OmegaConf's messages run over many lines, of which the first says what."""
-    if isinstance(error, (MadsfwError, OSError)):
+    if not isinstance(error, (HydraException, OmegaConfBaseException)):
         return str(error)
     if isinstance(error.__cause__, (MadsfwError, OmegaConfBaseException)):
         return f"{error} {_sentence(error.__cause__)}".strip()

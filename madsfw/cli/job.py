@@ -21,6 +21,7 @@ from madsfw.loading import make_importable
 from madsfw.mads.stopping import Status
 from madsfw.optimizer import Optimizer
 from madsfw.run.solve import Run
+from madsfw.surrogates import Ensemble
 
 logger = logging.getLogger("madsfw")
 
@@ -86,13 +87,20 @@ def _component(kind: str, section: Any, choices: Choices) -> Any:
     options = {key: value for key, value in section.items() if value is not None}
     if "_target_" not in options and "name" not in options:
         listed = kind in LISTS and LISTS[kind][1] in options
-        default = inspect.signature(Optimizer).parameters.get(kind)
-        options["name"] = LISTS[kind][0] if listed else default and default.default
+        options["name"] = LISTS[kind][0] if listed else _default_name(kind)
     if kind in LISTS:
         member = "model" if kind == "models" else kind
         for key in {LISTS[kind][1], "extra"} & set(options):
             options[key] = _with_own_files(member, options[key], choices)
     return options["name"] if set(options) == {"name"} and kind != "problem" else options
+
+
+def _default_name(kind: str) -> str | None:
+    """For options given without a choice. ``None`` leaves the name to the search."""
+    for owner in (Ensemble, Optimizer):
+        if parameter := inspect.signature(owner).parameters.get(kind):
+            return parameter.default
+    return None
 
 
 def _with_own_files(kind: str, item: Any, choices: Choices) -> Any:
