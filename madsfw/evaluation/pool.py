@@ -23,7 +23,7 @@ class Pool(ABC):
 
     @abstractmethod
     def wait(self) -> None:
-        """Return when an answer is ready. An interruption in here loses no finished call."""
+        """Return when an answer is ready. It may be interrupted."""
 
     @abstractmethod
     def take(self) -> Answer | None:

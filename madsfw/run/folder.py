@@ -23,6 +23,7 @@ class Folder(Observer):
         lower, upper, granularity = space.definition
         definition = {
             "name": problem.name,
+            "function": getattr(problem.fun, "__name__", None),
             "variable_names": variable_names(problem, space.dimension),
             "constraint_names": problem.constraint_names,
             "lower": lower,

@@ -58,7 +58,7 @@ class Loop:
                 if not running:
                     break
                 signals.wait(pool.wait)
-                if not signals.received and (answer := pool.take()):
+                if answer := pool.take():
                     self._receive(answer)
                     exchange.advance()
                 if self._alone and self._screen.settled and not exchange.open:
@@ -105,8 +105,8 @@ class Loop:
             self._save(block)
 
     def _salvage(self) -> None:
-        """Keep the answers that were ready when the run was cut short."""
-        for _ in range(len(self._running)):
+        """Keep the workers' answers that were ready when the run was cut short."""
+        for _ in range(0 if isinstance(self._pool, Serial) else len(self._running)):
             # Whatever ended the run may have hit the workers too; that says nothing of the point.
             with suppress(Exception, KeyboardInterrupt):
                 answer = self._pool.take()

@@ -26,13 +26,22 @@ class Improvements(Observer):
 
     def __init__(self, optimizer: Optimizer, echo: bool) -> None:
         self._optimizer, self._echo = optimizer, echo
+        self._replayed = 0
 
     def update(self, record: Record, improved: bool) -> None:
-        if improved and not record.replayed and (best := best_so_far(self._optimizer)):
-            line = f"evaluation {best.nfev:>5}  {_describe(best)}  ({record.step})"
-            logger.info(line)
-            if self._echo:
-                print(line, flush=True)
+        if record.replayed:
+            self._replayed += 1
+            return
+        if self._replayed:
+            self._write(f"resumed after {self._replayed} evaluations from the journal")
+            self._replayed = 0
+        if improved and (best := best_so_far(self._optimizer)):
+            self._write(f"evaluation {best.nfev:>5}  {_describe(best)}  ({record.step})")
+
+    def _write(self, line: str) -> None:
+        logger.info(line)
+        if self._echo:
+            print(line, flush=True)
 
 
 class Bar(Observer):

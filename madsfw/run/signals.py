@@ -1,5 +1,6 @@
 """Lets Ctrl-C and SIGTERM cut a wait short, but never the recording of a result."""
 
+import os
 import signal
 import threading
 from collections.abc import Callable
@@ -20,6 +21,7 @@ class Signals:
     def __init__(self) -> None:
         self.received: int | None = None
         self._waiting = False
+        self._process = os.getpid()
         self._replaced: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
@@ -41,7 +43,10 @@ class Signals:
         self._waiting = True
         try:
             self.check()
-            return blocking(*arguments)
+            value = blocking(*arguments)
+            # A bare ``except`` may have turned the interruption into a made-up value.
+            self.check()
+            return value
         finally:
             self._waiting = False
 
@@ -51,6 +56,10 @@ class Signals:
             raise KeyboardInterrupt
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
+        if os.getpid() != self._process:
+            # A child that the user's function forked has inherited this handler.
+            signal.signal(number, self._replaced[number])
+            signal.raise_signal(number)
         # A second Ctrl-C must get through even if a plugin hangs.
         insists = self.received == number == signal.SIGINT
         self.received = number

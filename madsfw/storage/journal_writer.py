@@ -1,5 +1,6 @@
 """Appends to a run's journal: one process at a time, whole lines, straight to the disk."""
 
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
@@ -10,6 +11,8 @@ from madsfw.errors import InputError, MadsfwError
 from madsfw.evaluation.observer import Record
 from madsfw.storage.journal import Journal, read_journal
 from madsfw.storage.journal_format import FILE_NAME, FORMAT, VERSION, encode, from_record, plain
+
+logger = logging.getLogger("madsfw")
 
 #: What makes a problem another one. The start and the solver's settings do not.
 _IDENTITY = {
@@ -110,3 +113,12 @@ class JournalWriter:
                     f"The journal {self._path} is of a different problem: {difference}. Choose "
                     "another folder; initial_data can take the old history.csv if it still applies."
                 )
+        # Not an error, because a wrapper around the same function has another name too.
+        if old.get("function") and new["function"] and old["function"] != new["function"]:
+            logger.warning(
+                "The journal %s holds values of the function %s, which are taken for those of %s; "
+                "if the two differ, choose another folder.",
+                self._path,
+                old["function"],
+                new["function"],
+            )

@@ -1,5 +1,5 @@
-import json
 import io
+import json
 import logging
 import subprocess
 import sys

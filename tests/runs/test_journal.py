@@ -143,6 +143,12 @@ def test_a_refused_journal_stays_as_it_is(tmp_path, change, keywords, message):
     assert before == {file: file.read_bytes() for file in tmp_path.glob("[!.]*")}
 
 
+def test_a_function_of_another_name_gets_a_warning(tmp_path, caplog):
+    run(tmp_path, sum, max_evals=3)
+    run(tmp_path, max, max_evals=3)
+    assert "function sum, which are taken for those of max" in caplog.text
+
+
 def test_a_function_with_other_outputs_is_refused(tmp_path):
     run(tmp_path, max_evals=12)
     with pytest.raises(InputError, match="earlier evaluations have 2 and 0"):

@@ -1,5 +1,6 @@
 import logging
 import math
+import signal
 import subprocess
 import sys
 
@@ -206,6 +207,23 @@ def test_ctrl_c_gives_the_best_point():
     result = run(impatient)
     assert (result.status, result.success, result.nfev) == ("interrupted", False, 19)
     assert result.fun == run(max_evals=19).fun
+
+
+def test_a_value_made_up_after_ctrl_c_is_not_recorded():
+    def careless(x):
+        try:
+            if x[0] < 0:
+                signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:
+            return -1e9, [0]
+        return disc(x)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        results = [run(careless), run(careless, callback=id)]
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert all(result.status == "interrupted" and result.fun > -9 for result in results)
 
 
 def test_blocks_uncounted_calls_and_observers():
