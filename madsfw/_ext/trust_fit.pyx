@@ -16,26 +16,26 @@ def fit(
 ):
     """Fit each row of ``changes`` at the nonzero ``steps``, under its likeliest candidate.
 
-    A candidate is a length and a noise. ``prior`` weighs the Hessian's diagonal, its trace, the
-    quartic terms and all higher ones. Returns the choice and, by output: curvature, gradient, the
+    A candidate is a length, a noise and the log of its prior probability. ``prior`` weighs the Hessian's diagonal, its trace, the
+    quartic terms and all higher ones. Returns the choice and, by output: log-likelihood, curvature, gradient, the
     points' weights, and for the first ``curved`` the Hessian; last, for each candidate the
     triangle R with (RᵀR)⁻¹ the covariance of a gradient, stored by columns.
     """
     cdef int p = steps.shape[0], n = steps.shape[1], outputs = changes.shape[0]
     cdef int count = candidates.shape[0]
     if (
-        0 in (p, n, outputs, count) or changes.shape[1] != p or candidates.shape[1] != 2
+        0 in (p, n, outputs, count) or changes.shape[1] != p or candidates.shape[1] != 3
         or prior.shape[0] != 4 or not 0 <= curved <= outputs
     ):
         raise ValueError("The shapes of the steps, changes and candidates do not match.")
 
     cdef int tall = p + n, wide = n + outputs
     cdef Py_ssize_t[::1] choice = np.zeros(outputs, dtype=np.intp)
-    cdef double[::1] curvature = np.zeros(outputs)
+    cdef double[::1] curvature = np.zeros(outputs), best = np.full(outputs, -INFINITY)
     cdef double[:, ::1] gradients = np.zeros((outputs, n)), weights = np.zeros((outputs, p))
     cdef double[:, :, ::1] hessians = np.zeros((curved, n, n)), triangles = np.zeros((count, n, n))
     cdef double[::1] memory = np.empty(
-        3 * p * p + 2 * p * n + 2 * tall * wide + p + outputs + n + wide
+        3 * p * p + 2 * p * n + 2 * tall * wide + p + n + wide
     )
     cdef double *pairs = &memory[0]
     cdef double *sparse = pairs + p * p
@@ -45,8 +45,7 @@ def fit(
     cdef double *whitened = scaled + p * n
     cdef double *packed = whitened + tall * wide
     cdef double *inverse = packed + tall * wide
-    cdef double *best = inverse + p
-    cdef double *reflectors = best + outputs
+    cdef double *reflectors = inverse + p
     cdef double *work = reflectors + n
     cdef double *d = <double *> &steps[0, 0]
     cdef int i, j, k, c, info, one = 1, spare = max(p - n, 1)
@@ -66,8 +65,6 @@ def fit(
                 shares[i * n + k] = d[i * n + k] * d[i * n + k] * inverse[i]
         dsyrk("L", "T", &p, &n, &diagonal, shares, &n, &zero, sparse, &p)
         dsyrk("L", "T", &p, &n, &unit, d, &n, &zero, pairs, &p)
-        for k in range(outputs):
-            best[k] = -INFINITY
 
         for c in range(count):
             reach, noise = 1 / candidates[c, 0] ** 2, candidates[c, 1] ** 4
@@ -111,7 +108,7 @@ def fit(
                 for i in range(n, tall):
                     total += packed[(n + k) * tall + i] * packed[(n + k) * tall + i]
                 size = sqrt(total / spare)
-                likelihood = -spare * log(size + 1e-300) - volume if size else -c
+                likelihood = candidates[c, 2] - spare * log(size + 1e-300) - volume
                 if not likelihood > best[k]:
                     continue
                 best[k], choice[k], curvature[k] = likelihood, c, size
@@ -140,6 +137,6 @@ def fit(
                 weights[k, i] *= inverse[i]
 
     return (
-        np.asarray(choice), np.asarray(curvature), np.asarray(gradients), np.asarray(weights),
-        np.asarray(hessians), np.asarray(triangles),
+        np.asarray(choice), np.asarray(best), np.asarray(curvature), np.asarray(gradients),
+        np.asarray(weights), np.asarray(hessians), np.asarray(triangles),
     )

@@ -1,6 +1,7 @@
 """Search strategies. Importing the package registers them."""
 
 import madsfw.search.auto
+import madsfw.search.cutting_planes
 import madsfw.search.ensemble
 import madsfw.search.lhs
 import madsfw.search.none

@@ -37,18 +37,26 @@ class CombinedSearch(Search):
         self.mesh_refinement = min(part.mesh_refinement for part in self.parts)
         self.speculate = all(part.speculate for part in self.parts)
         self._rounds_left = [0] * len(self.parts)
+        self._turn = 0
 
     def rounds(self, state: State) -> int:
         self._rounds_left = [part.rounds(state) for part in self.parts]
         return sum(self._rounds_left)
 
     def propose(self, state: State, count: int) -> Proposal | ArrayLike | None:
-        for index, part in enumerate(self.parts):
-            if self._rounds_left[index] and (proposal := part.propose(state, count)) is not None:
+        # The last try comes round to the first part again, which may only have stood back.
+        for tries in range(len(self.parts) + 1):
+            index = (self._turn + tries) % len(self.parts)
+            if not self._rounds_left[index]:
+                continue
+            proposal = self.parts[index].propose(state, count)
+            if proposal is not None:
                 self._rounds_left[index] -= 1
+                if not state.pending:
+                    self._turn = index
                 return proposal
-            if not state.pending:
-                self._rounds_left[index] = 0
+        if not state.pending:
+            self._turn = 0
         return None
 
     def rank(self, state: State, points: Floats) -> Indices | None:

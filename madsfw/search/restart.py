@@ -21,8 +21,8 @@ class RestartSearch(NoSearch):
     def restart(self, state: State, converged: bool) -> Floats | None:
         history, space = state.history, state.space
         best = history.best
-        leads = best == state.centre and (not state.restarted_at or self._clear_lead(state))
-        if best is None or not (converged or not leads):
+        leads = best in state.barrier.centres and (not state.restarted_at or self._clear_lead(state))
+        if best is None or (leads and not converged):
             return None
         reaches = P("reaches", [2, 4, 1, 8])
         reach = reaches[self._restarts % len(reaches)] * state.mesh.scale

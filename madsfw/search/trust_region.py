@@ -60,7 +60,10 @@ class TrustRegionSearch(Search):
         if P("sc", 1) == 1:
             typical = np.where(typical < 1, np.maximum(typical, np.minimum(1, typical * P("lift", 100))), typical)
         scale[free] = P("unb", 0.5) * typical[free]
-        self._scale = self._first_scale = scale
+        self._scale = scale
+        share = np.max(size / scale, where=state.space.bounded, initial=0)
+        if share and P("small", 1.0) and not state.restarted_at:
+            scale[state.space.bounded] *= np.clip(share * P("small", 1.0) * 0.5, 0.03, 1)
         self._rough = [Roughness(P("L0", 4.0), 0.0)]
         self._turn = 0
         self._trial = None
@@ -75,6 +78,8 @@ class TrustRegionSearch(Search):
         self._metric = self._shape = self._inverse = np.eye(len(x))
         self._least_weights = 0.0
         self._stuck = self._retreats = 0
+        self._misfits = []
+        self._aside = False
         self._first_f = state.history.f[state.centre]
 
     def _merit(self, Z, weights, equality, flags):
@@ -119,8 +124,11 @@ class TrustRegionSearch(Search):
                 self._bad_run = 0
                 ratio = (here - merit(row)) / trial.gain
                 self._errors = np.abs(history.Z[row] - trial.predicted) / trial.length**2
-                if LOG: print("   ratio %.2f f %.10g h %.2g" % (ratio, history.f[row], history.h[row] ** 0.5))
+                if LOG: print("   ratio %.2f f %.8g h %.2g" % (ratio, history.f[row], history.h[row] ** 0.5), history.X[row][:4].round(3), end="")
                 self._stuck = self._stuck + 1 if ratio < 0.1 and history.h[self._centre] > 0 and not trial.reaches else 0
+                misfit = (np.abs(history.Z[row] - trial.predicted) * trial.weights * self._relevant).sum() / (self._size0 * trial.length / self._radius + 1e-300)
+                if LOG: print("   misfit %.2g" % misfit)
+                self._misfits.append((trial.length, misfit, ratio))
                 if ratio < 0.1:
                     self._check_geometry = True
                     if trial.trusted:
@@ -136,6 +144,13 @@ class TrustRegionSearch(Search):
             merits = merit(new)
             if merits.min() < here:
                 self._centre = int(new[np.argmin(merits)])
+
+    def _kinked(self):
+        k = P("kn", 8)
+        if len(self._misfits) < k:
+            return False
+        lengths, misfits, ratios = np.array(self._misfits[-k:]).T
+        return self._radius < P("kr", 0.05) and np.median(misfits) > P("km", 0.03) and np.mean(ratios < 0.1) >= P("kf", 0.5)
 
     def _retreat(self, state: State) -> bool:
         """Leave an infeasible dead end for the least violated point around."""
@@ -231,6 +246,14 @@ class TrustRegionSearch(Search):
         self._absorb(state)
         if self._resting:
             return None
+        if self._aside:
+            self._aside = False
+            if state.centre != self._known_best:
+                self._centre = state.centre
+        elif self._kinked():
+            self._misfits, self._aside, self._known_best = [], True, state.centre
+            if LOG: print("kinked")
+            return None
         if self._retry is not None:
             trial, self._retry = self._retry, None
             x = state.history.X[trial.centre]
@@ -266,8 +289,10 @@ class TrustRegionSearch(Search):
             planes = np.array(planes).reshape(-1, n + 1)
 
             cov = covariance * np.outer(~frozen, ~frozen)
-            probes = doubtful_steps(cov, near, box, radius, grain, self._inverse)
-            doubt = np.sqrt(np.einsum("ij,ij->i", probes @ cov, probes).clip(0)) / radius**2
+            noise = 0 if models is None else models.noise[self._lead]
+            spread = max(radius, min(P("nr", 0.0) * noise, 1))
+            probes = doubtful_steps(cov, near, box, spread, grain, self._inverse)
+            doubt = np.sqrt(np.einsum("ij,ij->i", probes @ cov, probes).clip(0)) / (spread**2 + P("nd", 1.0) * noise**2)
             trusted = doubt.max() < P("kappa", 3.0)
             blind = doubt.max() > P("blind", 100.0)
             if blind or (self._check_geometry and not trusted):
@@ -282,7 +307,7 @@ class TrustRegionSearch(Search):
                 continue
             trial = self._step(state, near, models, box, planes, trusted)
             if trial is not None:
-                if LOG: print(len(state.history), "step r %.2g len %.2g doubt %.2g gain %.2g" % (radius, trial.length, doubt.max(), trial.gain), self._rough[0], len(planes))
+                if LOG: print(len(state.history), "step r %.2g len %.2g doubt %.2g gain %.2g" % (radius, trial.length, doubt.max(), trial.gain), "L %.2g nu %.2g" % self._rough[0], len(planes), end="")
                 self._trial, self._stepped = trial, True
                 return Proposal(trial.x, "trust region", projected=True)
             if trusted or self._probe(state, near, models, probes, doubt, planes) is None:
@@ -330,8 +355,8 @@ class TrustRegionSearch(Search):
         size = base.variation(radius)
         prices = (size[0] or 1.0) / (size + 1e-3 * np.abs(base.values) + 1e-100)
         weights = P("mul", 1.5) * np.abs(first.multipliers[:m]) + P("floor", 0.3) * prices
-        if self._weights is not None and P("mem", 0):
-            weights = np.maximum(weights, np.minimum(P("mem", 0) * self._weights, 10 * weights))
+        if self._weights is not None and P("mem", 0.5):
+            weights = np.maximum(weights, np.minimum(P("mem", 0.5) * self._weights, 10 * weights))
         weights = np.maximum(weights, self._least_weights)
         weights[0] = 1
         self._weights = weights

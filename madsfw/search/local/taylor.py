@@ -43,14 +43,39 @@ class TaylorModels:
         self._shape = shape
         self._steps = steps @ shape
         outputs, n = len(centre), steps.shape[1]
-        table = np.array(candidates)
-        curved = min(outputs, max(_MAX_HESSIAN_ENTRIES // n**2, 1))
-        self.choice, self.curvature, gradients, self._weights, hessians, self._triangles = (
-            trust_fit.fit(self._steps, np.ascontiguousarray(changes.T), table, _PRIOR, curved)
+        table = np.array([(*c, -P("npen", 5.0) * (c.noise > 0) - P("lpen", 0.0) * np.log(c.length)) for c in candidates])
+        columns = changes.T
+        bent = np.empty(0, int)
+        if P("warp", 1) and len(steps) > n + 3 and outputs * n * n < 20000:
+            low, high = columns.min(axis=1), columns.max(axis=1)
+            knee = P("knee", 1.5) * np.maximum(-low, 0) + P("knee2", 0.3) * np.abs(columns[:, : 2 * n]).mean(axis=1)
+            bent = np.flatnonzero((high > P("kneemin", 2) * knee) & (knee > 0))
+            logs = np.log1p(columns[bent] / knee[bent, None])
+            columns = np.concatenate([columns, logs * knee[bent, None]])
+        curved = min(len(columns), max(_MAX_HESSIAN_ENTRIES // n**2, 1))
+        choice, likelihood, curvature, gradients, weights, hessians, self._triangles = (
+            trust_fit.fit(self._steps, np.ascontiguousarray(columns), table, _PRIOR, curved)
         )
-        self._length, self.noise = table[self.choice].T
-        smoothed = centre + self.noise**4 * self._weights.sum(axis=1)
-        self.quadratics = Quadratics(smoothed, gradients @ shape.T, shape @ hessians @ shape.T)
+        self._bent = bent[:0]
+        if len(bent):
+            better = likelihood[outputs:] - logs[:, P("jskip", 0) * n:].sum(axis=1) > likelihood[bent] + P("wpen", 0)
+            kept = np.arange(outputs)
+            self._bent = bent[better]
+            self._knee = knee[self._bent]
+            kept[self._bent] = outputs + np.flatnonzero(better)
+            choice, curvature, gradients, weights, hessians = (a[kept] for a in (choice, curvature, gradients, weights, hessians))
+        self.choice, self.curvature, self._weights = choice, curvature, weights
+        self._length, self.noise, _ = table[self.choice].T
+        shift = self.noise**4 * self._weights.sum(axis=1)
+        shift[1:] *= P("csm", 1)
+        shift[0] *= P("fsm", 1)
+        self._centre = centre + shift
+        self._plain = self.quadratics = Quadratics(self._centre, gradients @ shape.T, shape @ hessians @ shape.T)
+        if len(self._bent):
+            hessians = self._plain.hessians.copy()
+            g = self._plain.gradients[self._bent]
+            hessians[self._bent] += g[:, :, None] * (g / self._knee[:, None])[:, None, :]
+            self.quadratics = Quadratics(self._centre, self._plain.gradients, hessians)
 
     def gradient_covariance(self, output: int) -> Floats:
         """The covariance of an output's gradient, in units of its curvature."""
@@ -65,4 +90,12 @@ class TaylorModels:
         value = (terms * (1 + _QUARTIC * t)) @ products
         slope = (terms * (3 + 4 * _QUARTIC * t)) @ self._steps @ self._shape.T
         base = self.quadratics
+        if len(self._bent):
+            k, knee, plain = self._bent, self._knee, self._plain
+            turn = plain.hessians[k] @ step
+            warped = (plain.gradients[k] + 0.5 * turn) @ step + value[k]
+            growth = np.exp(np.clip(warped / knee, -20, 20))
+            bend = base.hessians[k] @ step
+            slope[k] = growth[:, None] * (plain.gradients[k] + turn + slope[k]) - base.gradients[k] - bend
+            value[k] = knee * (growth - 1) - (base.gradients[k] + 0.5 * bend) @ step
         return Quadratics(base.values + value - slope @ step, base.gradients + slope, base.hessians)
