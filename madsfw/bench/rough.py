@@ -84,7 +84,7 @@ class Noisy:
 
     def __call__(self, x: Vector) -> Values:
         f, c, ceq = self.smooth.fun(x)
-        noisy = ([f, *c] * (1 + NOISE * ndtri(_uniform(x, 1 + len(c))))).tolist()
+        noisy = (np.array([f, *c]) * (1 + NOISE * ndtri(_uniform(x, 1 + len(c))))).tolist()
         return noisy[0], noisy[1:], ceq
 
 

@@ -65,6 +65,6 @@ def _read_starts(path: str | None, n: int) -> np.ndarray:
         raise InputError(f"styrene needs styrene_starts=PATH, {PATHS['styrene_starts']}.")
     words = read_text(path, "file of starts").split()
     try:
-        return np.array(words or [0], dtype=float).reshape(-1, n)
+        return np.array(words or ["none"], dtype=float).reshape(-1, n)
     except ValueError:
         raise InputError(f"{path} must hold {n} numbers for each start.") from None

@@ -96,7 +96,7 @@ def plot_steps(run: RunData | FilePath) -> Figure:
     level = {step: index for index, step in enumerate(tried)}
     figure, (axes,) = new_figure(1.2 + 0.3 * len(tried))
     feasible = run.feasible_improvements
-    marks = [
+    marks: list[tuple[list[int], str, dict]] = [
         (list(range(len(steps))), "evaluation", {"marker": "|", "color": "0.8"}),
         (
             sorted({*run.improvements} - {*feasible}),
@@ -184,9 +184,8 @@ def _log_staircase(
     else:
         axes.set_yticks([])
     if len(zeros):
-        label = f"{at_zero} at evaluation {zeros[0]:.0f}"
-        axes.axvline(zeros[0], color="0.4", linestyle=":", label=label)
-        axes.legend(fontsize="small", loc="best")
+        axes.axvline(zeros[0], color="0.4", linestyle=":")
+        axes.set_xlabel(f"evaluations ({at_zero} at {zeros[0]:.0f})")
 
 
 def _say(figure: Figure, axes: Axes, text: str) -> Figure:

@@ -92,7 +92,7 @@ def _instance_names(data: list[RunData], settings: list[dict[str, str]]) -> list
         " ".join([run.name, *_typed(swept, own)]) for run, own in zip(data, settings, strict=True)
     ]
     definitions = [run.journal.problem for run in data]
-    distinct = defaultdict(list)
+    distinct: dict[str, list[dict]] = defaultdict(list)
     for name, definition in zip(names, definitions, strict=True):
         if definition not in distinct[name]:
             distinct[name].append(definition)
