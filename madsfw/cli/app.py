@@ -84,11 +84,13 @@ def _command_line(arguments: list[str]) -> Iterator[None]:
 
 def _sentence(error: BaseException) -> str:
     """Hydra's and OmegaConf's messages run over many lines, of which the first says what."""
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename} cannot be used: {error.strerror}."
     if not isinstance(error, (HydraException, OmegaConfBaseException)):
         return str(error)
-    if isinstance(error.__cause__, (MadsfwError, OmegaConfBaseException)):
-        return f"{error} {_sentence(error.__cause__)}".strip()
     text = str(error).strip().partition("\n")[0].removesuffix(".")
     if isinstance(error, MissingConfigException) and error.options:
         text += f"; choose from: {', '.join(error.options)}"
+    if isinstance(error.__cause__, (MadsfwError, OmegaConfBaseException)):
+        return f"{text}: {_sentence(error.__cause__)}".removeprefix(": ")
     return f"{text}."

@@ -12,6 +12,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from madsfw import registry
 from madsfw.cli.console import Summary, log_to_file, report_to_console
 from madsfw.cli.overrides import LISTS, load_plugins
 from madsfw.cli.resume import check_run_folder, resumed
@@ -75,6 +76,7 @@ def _arguments(command: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     load_plugins(keywords.pop("plugins", None))
     for kind in GROUPS:
         keywords[kind] = _component(kind, keywords.get(kind), Choices(config_dir))
+    keywords["bounds"] = _with_nones(keywords.get("bounds"))
     if isinstance(keywords.get("args"), list):
         keywords["args"] = tuple(keywords["args"])
     return keywords.pop("problem"), keywords
@@ -88,11 +90,36 @@ def _component(kind: str, section: Any, choices: Choices) -> Any:
     if "_target_" not in options and "name" not in options:
         listed = kind in LISTS and LISTS[kind][1] in options
         options["name"] = LISTS[kind][0] if listed else _default_name(kind)
+    if kind == "problem" and "bounds" in options:
+        options["bounds"] = _with_nones(options["bounds"])
+    _check_options(kind, options)
     if kind in LISTS:
         member = "model" if kind == "models" else kind
         for key in {LISTS[kind][1], "extra"} & set(options):
             options[key] = _with_own_files(member, options[key], choices)
     return options["name"] if set(options) == {"name"} and kind != "problem" else options
+
+
+def _check_options(kind: str, options: dict[str, Any]) -> None:
+    """Refuse a misspelt option even if the chosen search has no use for its group."""
+    if kind == "problem" or "_target_" in options:
+        return
+    names = [options["name"]] if options["name"] else registry.names(kind)
+    known = {
+        key: parameter
+        for name in names
+        for key, parameter in inspect.signature(registry.lookup(kind, name)).parameters.items()
+    }
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in known.values()):
+        for key in set(options) - {"name", *known}:
+            raise registry.unknown(f"option of {kind}:", key, known)
+
+
+def _with_nones(bounds: Any) -> Any:
+    """Take Python's ``None`` for YAML's ``null``."""
+    if isinstance(bounds, list):
+        return [_with_nones(item) for item in bounds]
+    return None if bounds == "None" else bounds
 
 
 def _default_name(kind: str) -> str | None:

@@ -53,8 +53,8 @@ def _translate(override: Override, choices: Choices, multirun: bool) -> Iterator
     ):
         yield line
         return
-    if root not in KEYS:
-        raise registry.unknown("key", root, KEYS)
+    if key not in KEYS and root not in GROUPS:
+        raise registry.unknown("key", key, KEYS)
     if override.is_sweep_override() and not multirun:
         raise InputError(
             f"{key}={text} has several values; add -m to run each, write [{text}] for a list, or "
@@ -100,7 +100,7 @@ def _choose(override: Override, choices: Choices) -> Iterator[str]:
             f"an option is set as {kind}.OPTION=VALUE."
         )
     else:
-        names = ["null" if value is None else choices.offer(kind, str(value)) for value in values]
+        names = [choices.offer(kind, "null" if value is None else str(value)) for value in values]
         yield f"{kind}={','.join(names)}"
 
 
@@ -121,8 +121,8 @@ def _parse(argument: str) -> Override:
             except OverrideParseException:
                 raise registry.unknown("key", key, KEYS) from None
     raise InputError(
-        f"{argument!r} cannot be read; close every bracket and quote, and put an argument that "
-        "has spaces in quotes."
+        f"{argument!r} cannot be read; write lists in square brackets, close every bracket and "
+        "quote, and put an argument that has spaces in quotes."
     )
 
 

@@ -27,6 +27,7 @@ from madsfw.storage.text import read_text
 PACKAGE = "pkg://madsfw.conf"
 #: A single model is named inside the list of the group ``models``.
 GROUPS = tuple(kind for kind in registry.KINDS if kind != "model")
+_IMPLIED = {"function": "python", "command": "executable"}
 
 
 class Choices:
@@ -48,6 +49,11 @@ class Choices:
             return _store_file(kind, Path(value).expanduser().absolute())
         if not resources.files("madsfw.conf").joinpath(kind, f"{value}.yaml").is_file():
             known = [*registry.names(kind), *self.own(kind)]
+            if value not in known and kind == "problem" and Path(value).is_file():
+                raise InputError(
+                    f"problem= takes a name or a YAML file; for {value} write problem=python "
+                    f"problem.function={value}:NAME, or problem=nomad problem.file={value}."
+                )
             if value not in known and not (self._config_dir and "/" in value):
                 raise registry.unknown(kind, value, known)
             if value in known:
@@ -99,20 +105,23 @@ def read_config(file: Path, kind: str) -> tuple[DictConfig, dict[str, Any]]:
     if not isinstance(config, DictConfig):
         raise InputError(f"The config file {file} must hold lines of 'key: value', not a list.")
     if kind == "problem":
-        config = _in_lower_case(config, file)
+        config = _as_problem_file(config, file)
     return config, UserFolder._get_header_dict(text)
 
 
-def _in_lower_case(config: DictConfig, file: Path) -> DictConfig:
-    """Read ``Bounds:`` as ``bounds:`` for the problems whose options are all in lower case."""
+def _as_problem_file(config: DictConfig, file: Path) -> DictConfig:
+    """Supply a name that goes without saying, and read ``Bounds:`` as ``bounds:`` where safe."""
     content: Any = OmegaConf.to_container(config)
     lowered = {str(key).lower(): value for key, value in content.items()}
-    lowered["name"] = str(lowered.get("name")).lower()
+    implied = next((name for key, name in _IMPLIED.items() if key in lowered), None)
+    implied = None if {"_target_", "defaults"} & set(lowered) else implied
+    repeats = len(lowered) < len(content)
+    lowered["name"] = str(lowered.get("name", implied)).lower()
     if lowered["name"] not in registry.names("problem"):
         return config
     if any(option != option.lower() for option in _options("problem", lowered["name"])):
         return config
-    if len(lowered) < len(content):
+    if repeats:
         raise InputError(f"The config file {file} has a key twice, in different letter case.")
     return OmegaConf.create(lowered)
 

@@ -47,4 +47,7 @@ def failure(error: Exception) -> Outcome:
     """The outcome of a call that raised: the exception, then where it came from."""
     cause = f"{type(error).__name__}: {error}".removesuffix(": ")[:_MAX_MESSAGE]
     *_, (frame, line) = traceback.walk_tb(error.__traceback__)
+    if frame.f_globals.get("__name__", "").startswith(("madsfw.evaluation", "madsfw.loading")):
+        # The call itself failed, as with a wrong number of arguments.
+        return Outcome(error=cause)
     return Outcome(error=f"{cause}\nraised at {frame.f_code.co_filename}:{line}")

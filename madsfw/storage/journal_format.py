@@ -56,7 +56,7 @@ def decode(line: bytes) -> dict[str, Any] | None:
 def from_record(record: Record) -> dict[str, Any]:
     """The entry for an evaluation, or for earlier data."""
     outcome, origin = record.outcome, record.origin
-    entry = {
+    entry: dict[str, Any] = {
         "type": "evaluation" if record.call else "data",
         "x": record.x,
         "f": outcome.f,

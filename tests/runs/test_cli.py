@@ -148,6 +148,11 @@ def test_two_runs_in_one_second_get_two_folders(tmp_path):
         ("search=nome", "did you mean 'none'"),
         ("-m problem=hs83,hs84", "choose from: aircraft_range"),
         ("problem.strat=1", "did you mean 'start'"),
+        ("search=none formulation.lamda=1", "did you mean 'lam'"),
+        ("problem=null", "choose from"),
+        ("problem=plate.py", "problem.function=plate.py:NAME"),
+        ("run_dir=plate.py", "plate.py cannot be used"),
+        ("hydra.run.folder=x", "Could not override"),
         ("max_evals=many", "whole number"),
         ("seed=1,2", "add -m"),
         ("--max_evals=5", "key=value"),
@@ -189,7 +194,7 @@ def test_a_run_without_any_value_fails(capsys):
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        (PROBLEM, "utf-8-sig"),
+        (PROBLEM.replace("name: python\n", "").replace("null", "None"), "utf-8-sig"),
         (PROBLEM.replace("\n", "\r\n"), "utf-16"),
         (PROBLEM.replace("name: python", "Name: Python").replace("x0", "X0"), "cp1252"),
     ],
