@@ -3,7 +3,8 @@
     python benchmarks/kernels.py
 
 The limit is the time that the arithmetic alone needs: the flops at the measured peak of
-multiply-adds, plus each exp, square root and logarithm at its own measured peak.
+multiply-adds, plus each exp, square root and logarithm at its own measured peak. Last come
+the gain from threads, and the cost of one ensemble search beside one kriging search.
 """
 
 import argparse
@@ -18,8 +19,11 @@ from pathlib import Path
 
 import numpy as np
 
+import madsfw
 from madsfw import Ensemble
 from madsfw._ext import fit, simd
+from madsfw.bench.suites import instances
+from madsfw.search.ensemble import EnsembleSearch, KrigingSearch
 from madsfw.surrogates.threads import single_thread
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -120,12 +124,54 @@ def measure_threads(path: str) -> None:
         print(f"{len(queries):,} points with threads={threads}: {1e3 * wall:.0f} ms of wall time")
 
 
+class SideBySide(madsfw.Search):
+    """Follows the ensemble, and has kriging search from the same state, so on the same points."""
+
+    mesh_refinement = EnsembleSearch.mesh_refinement
+
+    def __init__(self, spent: Counter[str]) -> None:
+        self.spent, self.searches = (
+            spent,
+            {"kriging": KrigingSearch(), "ensemble": EnsembleSearch()},
+        )
+
+    def propose(self, state: madsfw.State, count: int) -> madsfw.Proposal | None:
+        for name, search in self.searches.items():
+            start = time.process_time()
+            proposal = search.propose(state, count)
+            self.spent[name] += time.process_time() - start
+        self.spent["searches"] += 1
+        return proposal
+
+    def rank(self, state: madsfw.State, points: np.ndarray) -> np.ndarray | None:
+        return self.searches["ensemble"].rank(state, points)
+
+
+def measure_kriging() -> None:
+    spent: Counter[str] = Counter()
+    for instance in instances("paper"):
+        if instance.name.endswith("/0"):
+            search = {"_target_": SideBySide, "spent": spent}
+            options = {"bounds": instance.bounds, "max_evals": instance.budget // 2}
+            optimizer = madsfw.Optimizer(instance.x0, search=search, **options)
+            while not optimizer.done:
+                x = optimizer.ask()
+                optimizer.tell(x, *instance.fun(x))
+    ensemble, kriging = (1e3 * spent[name] / spent["searches"] for name in ("ensemble", "kriging"))
+    print(
+        f"One search, the mean of {spent['searches']}: ensemble {ensemble:.1f} ms, "
+        f"kriging {kriging:.1f} ms, ratio {kriging / ensemble:.1f}"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--instructions", choices=simd.PATHS, default=simd.PATHS[0])
     path = parser.parse_args().instructions
     with single_thread():
-        rates = peaks(path)
+        # A busy machine only ever lowers a rate, so the best of several tries is the peak.
+        tries = [peaks(path) for _ in range(3)]
+        rates = {kind: max(one[kind] for one in tries) for kind in tries[0]}
         print(f"Peaks with {path}:", ", ".join(f"{r / 1e9:.2f} G{k}/s" for k, r in rates.items()))
         print("\n| (n, p, m) | Task | Ours, µs | Twin, µs | Limit, µs | Twin/ours | Ours/limit |")
         print("| --- " * 7 + "|")
@@ -133,6 +179,7 @@ def main() -> None:
             measure(size, path, rates)
     print()
     measure_threads(path)
+    measure_kriging()
 
 
 if __name__ == "__main__":

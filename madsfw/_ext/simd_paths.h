@@ -22,7 +22,8 @@
 #include "simd_path.h"
 #endif
 
-/* Two lanes are SSE2 or NEON. A compiler without vector types gets plain doubles. */
+/* Two lanes are SSE2 or NEON. A compiler without vector types gets plain doubles, and
+ * -DMADSFW_SCALAR tests that code with one that has them. */
 #define PATH portable
 #if defined(__GNUC__) && !defined(MADSFW_SCALAR)
 #define LANES 2
