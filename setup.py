@@ -17,6 +17,7 @@ DIRECTIVES = {
     "wraparound": False,
     "cdivision": True,
     "initializedcheck": CHECKED,
+    "show_performance_hints": not CHECKED,
     "auto_pickle": False,
     "binding": False,
 }

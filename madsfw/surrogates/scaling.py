@@ -13,6 +13,7 @@ Floats = NDArray[np.float64]
 
 #: An output of this magnitude says "bad" and not how bad.
 _MEANINGLESS = 1e16
+_TINY = math.ulp(0.0)
 
 
 class Scaling:
@@ -92,7 +93,10 @@ def _standardise(rows: Floats) -> tuple[Floats, Floats, Floats]:
     shifted = rows - rows[:, :1]
     offset = shifted.sum(axis=1) / rows.shape[1]
     shifted -= offset[:, None]
-    scale = np.sqrt(np.square(shifted).sum(axis=1) / (rows.shape[1] - 1))
+    # Dividing by the largest gap first keeps the squares from underflowing.
+    largest = np.abs(shifted).max(axis=1, initial=_TINY)
+    variance = np.square(shifted / largest[:, None]).sum(axis=1) / (rows.shape[1] - 1)
+    scale = largest * np.sqrt(variance)
     scale[scale == 0] = 1.0
     shifted /= scale[:, None]
     return rows[:, 0] + offset, scale, shifted

@@ -15,7 +15,7 @@ UNCERTAINTIES = ["smooth", "nonsmooth", "std", "mixed"]
 @pytest.mark.parametrize("uncertainty", UNCERTAINTIES)
 def test_answers_follow_a_change_of_units(uncertainty):
     stretch, shift = np.array([1e-6, 3, 1e5]), np.array([0, -40, 2e5])
-    factor, offset = np.array([1e7, 1e-5, 42]), np.array([-3e7, 0, 0])
+    factor, offset = np.array([1e7, 1e-200, 42]), np.array([-3e7, 0, 0])
     before = Ensemble(uncertainty=uncertainty).fit(X, Z).predict(QUERIES)
     changed = Ensemble(uncertainty=uncertainty).fit(X * stretch + shift, Z * factor + offset)
     after = changed.predict(QUERIES * stretch + shift)
