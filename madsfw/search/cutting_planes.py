@@ -5,6 +5,7 @@ import numpy as np
 from madsfw.mads.checks import Floats
 from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.registry import register
+from madsfw.search.local.merit import negligible_gain
 from madsfw.search.local.program import Quadratics, minimise
 from madsfw.search.local.tune import P
 from madsfw.surrogates.threads import single_thread
@@ -168,7 +169,7 @@ class CuttingPlaneSearch(Search):
         predicted[0] += z[0]
         gain = self._merit(history, z) - self._merit(history, predicted)
         point = state.mesh.project(x + step * self._scale, x)
-        if gain < 1e-11 * (abs(z[0]) + size * 1e-3) or not state.is_new(point):
+        if gain < 10 * negligible_gain(history, self._centre, z[0] + size) or not state.is_new(point):
             stale = squares > P("bstale", 1e-2) * squares.max()
             if squares.max() < 1e-10:
                 return None

@@ -5,6 +5,7 @@ import numpy as np
 from madsfw.mads.checks import Floats, Indices
 from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.registry import register
+from madsfw.search.local.metric import Metric
 from madsfw.search.local.neighbourhood import Neighbourhood
 from madsfw.search.local.program import Quadratics, minimise
 from madsfw.search.local.taylor import Roughness, TaylorModels
@@ -29,7 +30,7 @@ class QuadraticSearch(Search):
         with single_thread():
             # The main incumbent comes last, so that its models are left to order the poll.
             for centre in reversed(state.barrier.centres):
-                near = Neighbourhood(state, centre, state.mesh.frame, np.eye(n))
+                near = Neighbourhood(state, centre, Metric(state.mesh.frame))
                 if len(near.steps) < n:
                     continue
                 models = TaylorModels(near, [_ROUGHNESS]).quadratics
@@ -37,7 +38,7 @@ class QuadraticSearch(Search):
                 # Idle workers try the minimisers in smaller boxes.
                 for reach in _REACH * np.linspace(1 / count, 1, count):
                     box = np.maximum(near.box[0], -reach), np.minimum(near.box[1], reach)
-                    solution = minimise(models, near.equality, box, reach * n**0.5, near.shape)
+                    solution = minimise(models, near.equality, box, reach * n**0.5, np.eye(n))
                     points.append(state.mesh.project(near.point(solution.step), near.x))
         return Proposal(points[::-1], "quadratic", projected=True) if points else None
 

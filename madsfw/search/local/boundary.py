@@ -5,13 +5,42 @@ from numpy.typing import NDArray
 
 from madsfw._ext import trust_qp
 from madsfw.mads.checks import Floats
+from madsfw.mads.strategy import State
+from madsfw.search.local.metric import Metric
 from madsfw.search.local.tune import P
 
 _MAX_PLANES = 3
 
 
+class FailurePattern:
+    """Tells scattered failures, which a second try gets round, from whole regions of them."""
+
+    def __init__(self, enabled: bool) -> None:
+        self._enabled = enabled
+        self._rescued = self._confirmed = 0
+        self._retried: bytes | None = None
+
+    @property
+    def regional(self) -> bool:
+        """Whether points beside failed ones mostly fail too."""
+        return self._enabled and self._confirmed >= 2 + P("rs", 1.0) * self._rescued
+
+    def worth_retrying(self, x: Floats, failed: bool) -> bool:
+        """Take note of a trial's fate."""
+        if x.tobytes() == self._retried:
+            self._confirmed += failed
+            self._rescued += not failed
+        return failed and self._enabled and not self.regional
+
+    def beside(self, state: State, failed: Floats, centre: Floats) -> Floats | None:
+        """A new point just short of one that failed."""
+        x = state.project(centre + 0.98 * (failed - centre))
+        self._retried = x.tobytes()
+        return x if state.is_new(x) else None
+
+
 def separating_planes(
-    steps: Floats, bad: NDArray[np.bool_], radius: float, rng: np.random.Generator
+    steps: Floats, bad: NDArray[np.bool_], metric: Metric, radius: float, rng: np.random.Generator
 ) -> list[Floats]:
     """Rows (w, b) such that good steps d have w·d + b ≤ 0; the centre, d = 0, is a good one.
 
@@ -19,7 +48,7 @@ def separating_planes(
     it about halves them whichever way it turns out.
     """
     count = min(P("bn", 12) * (steps.shape[1] + 1), 120)
-    steps, bad = steps[:count] / radius, bad[:count]
+    steps, bad = steps[:count] @ metric.shape / radius, bad[:count]
     lengths = np.sqrt(np.einsum("ij,ij->i", steps, steps))
     planes: list[Floats] = []
     unexplained = bad.copy()
@@ -30,7 +59,7 @@ def separating_planes(
         if not beyond.any():
             break
         unexplained &= ~beyond & (lengths < 2)
-        planes.append(np.append(drawn[:-1], min(drawn[-1], 0) * radius))
+        planes.append(np.append(metric.shape @ drawn[:-1], min(drawn[-1], 0) * radius))
     return planes
 
 

@@ -6,55 +6,55 @@ from numpy.typing import NDArray
 from madsfw.mads.checks import Floats
 from madsfw.mads.history import HUGE
 from madsfw.mads.strategy import State
+from madsfw.search.local.metric import Metric
 from madsfw.search.local.tune import P
 
 
-def capacity(n: int) -> int:
-    """How many points a fit takes: more than a quadratic needs, as long as that stays cheap."""
+def _capacity(n: int) -> int:
+    """How many points a fit takes: twice what a quadratic needs, as long as that stays cheap."""
     return max(min(int(P("cap", 1.0) * (n + 1) * (n + 2)) + 4, P("capmax", 110)), 3 * n)
 
 
 class Neighbourhood:
-    """Steps from a centre, in units of ``scale``, with the outputs there."""
+    """Steps from a centre, closest first, with the outputs there."""
 
-    def __init__(self, state: State, centre: int, scale: Floats, shape: Floats) -> None:
+    def __init__(self, state: State, centre: int, metric: Metric) -> None:
         history, n = state.history, state.space.n
-        self.x, self.scale = history.X[centre], scale
-        self.box = (state.space.lower - self.x) / scale, (state.space.upper - self.x) / scale
-        rows = history.nearest(centre, scale, 2 * capacity(n), failed=True)
-        steps = (history.X[rows] - self.x) / scale
-        self.shape = shape
-        self.lengths = self.length(steps)
-        order = np.argsort(self.lengths, kind="stable")
-        rows, steps, self.lengths = rows[order], steps[order], self.lengths[order]
-        self.rows = rows
-        Z, ok = history.Z[rows], history.ok[rows]
-        #: The outputs that only say pass or fail.
-        self.flags = _two_valued(Z[ok], n)
-        self.flags[0] = False
-        self.flags[1 + history.m - history.equalities :] = False
-        ok = ok & (np.abs(Z[:, ~self.flags]) < HUGE).all(axis=1)
-        #: Every step, and for each kind of verdict the steps that got one and which were bad.
-        self.all_steps, self.failed = steps, ~ok
-        self.verdicts = [(steps[ok], Z[ok, j] > 0) for j in np.flatnonzero(self.flags)]
+        self.centre, self.x, self.metric = centre, history.X[centre], metric
+        self._bounds = state.space.lower, state.space.upper
+        self.box = self.step(self._bounds[0]), self.step(self._bounds[1])
+        rows = history.nearest(centre, metric.scale, 2 * _capacity(n), failed=True)
+        steps = self.step(history.X[rows])
+        lengths = metric.length(steps)
+        order = np.argsort(lengths, kind="stable")
+        #: Every neighbour, the centre and the failed ones included.
+        self.rows, self.all_steps = rows[order], steps[order]
+        Z, ok = history.Z[self.rows], history.ok[self.rows]
 
-        usable = np.flatnonzero(ok & (self.lengths > 0))[: capacity(n)]
-        self.steps = steps[usable]
+        self.equality = np.arange(1 + history.m) > history.m - history.equalities
+        #: The outputs that only say pass or fail. The regression sees them as satisfied.
+        self.flags = _two_valued(Z[ok], n) & ~self.equality
+        self.flags[0] = False
+        self.failed = ~(ok & ((np.abs(Z) < HUGE) | self.flags).all(axis=1))
+        #: For each flag that the centre passes, the steps that have a verdict and which are bad.
+        self.verdicts = [
+            (self.all_steps[ok], Z[ok, j] > 0)
+            for j in np.flatnonzero(self.flags & (history.Z[centre] <= 0))
+        ]
+
+        usable = np.flatnonzero(~self.failed & (lengths[order] > 0))[: _capacity(n)]
+        #: The data of the regression: steps, the outputs at the centre, and their changes.
+        self.steps = self.all_steps[usable]
         self.values = np.where(self.flags, -1.0, np.clip(history.Z[centre], -HUGE, HUGE))
         self.changes = np.where(self.flags, 0.0, Z[usable] - self.values)
-        self.equality = np.arange(1 + history.m) > history.m - history.equalities
 
     def point(self, step: Floats) -> Floats:
         """The point at ``step``, exactly on a bound that the step reaches."""
-        overshoot = 1e-12 * ((step >= self.box[1]) * 1.0 - (step <= self.box[0]))
-        return self.x + (step * (1 + 1e-12 * (overshoot != 0)) + overshoot) * self.scale
-
-    def length(self, steps: Floats) -> Floats:
-        shaped = steps @ self.shape
-        return np.sqrt((shaped * shaped).sum(axis=-1))
+        x = np.where(step <= self.box[0], self._bounds[0], self.x + step * self.metric.scale)
+        return np.where(step >= self.box[1], self._bounds[1], x)
 
     def step(self, point: Floats) -> Floats:
-        return (point - self.x) / self.scale
+        return (point - self.x) / self.metric.scale
 
 
 def _two_valued(Z: Floats, n: int) -> NDArray[np.bool_]:

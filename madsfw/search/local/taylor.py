@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from madsfw._ext import trust_fit
-from madsfw.mads.checks import Floats
+from madsfw.mads.checks import Floats, Indices
 from madsfw.search.local.neighbourhood import Neighbourhood
 from madsfw.search.local.program import Quadratics
 from madsfw.search.local.tune import P
@@ -39,8 +39,8 @@ class TaylorModels:
     """The fitted outputs, each under the likeliest of the candidate roughnesses."""
 
     def __init__(self, near: Neighbourhood, candidates: list[Roughness]) -> None:
-        steps, changes, centre, shape = near.steps, near.changes, near.values, near.shape
-        self._shape = shape
+        steps, changes, centre, shape = near.steps, near.changes, near.values, near.metric.shape
+        self._shape, self.candidates = shape, candidates
         self._steps = steps @ shape
         outputs, n = len(centre), steps.shape[1]
         table = np.array([(*c, -P("npen", 5.0) * (c.noise > 0) - P("lpen", 0.0) * np.log(c.length)) for c in candidates])
@@ -99,3 +99,33 @@ class TaylorModels:
             slope[k] = growth[:, None] * (plain.gradients[k] + turn + slope[k]) - base.gradients[k] - bend
             value[k] = knee * (growth - 1) - (base.gradients[k] + 0.5 * bend) @ step
         return Quadratics(base.values + value - slope @ step, base.gradients + slope, base.hessians)
+
+
+class RoughnessPool:
+    """The few roughnesses that served best last time, and two neighbours of one of them."""
+
+    def __init__(self) -> None:
+        self._kept = [Roughness(P("L0", 4.0), 0.0)]
+        self._turn = 0
+
+    def candidates(self, near: Neighbourhood, rng) -> list[Roughness]:
+        count, n = near.steps.shape
+        if count < n + 4:
+            return self._kept[:1]
+        self._turn += 1
+        length, noise = self._kept[self._turn // 2 % len(self._kept)]
+        spacing = float(near.metric.length(near.steps[n]))
+        if self._turn % 2:
+            others = [(min(3 * length, 1e4), noise), (max(length / 3, 0.3 * spacing), noise)]
+        elif noise:
+            others = [(length, 2 * noise), (length, noise / 2 if noise > 0.02 * spacing else 0.0)]
+        else:
+            others = [(3 * length, 0.3 * spacing), (length, 0.05 * spacing)]
+        if P("clean", 1) and all(r.noise for r in self._kept) and self._turn % 2:
+            others.append((max(length / 9, 0.5 * spacing), 0.0))
+        return list(dict.fromkeys([*self._kept, *(Roughness(*other) for other in others)]))
+
+    def keep(self, models: TaylorModels, outputs: Indices) -> None:
+        """Keep what ``outputs`` chose, the most important first."""
+        chosen = dict.fromkeys(models.choice[outputs].tolist())
+        self._kept = [models.candidates[index] for index in chosen][: P("pool", 3)]

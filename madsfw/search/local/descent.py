@@ -1,0 +1,112 @@
+"""The record of one trust-region descent: its centre and radius, and how trials change them."""
+
+from collections import deque
+
+import numpy as np
+
+from madsfw.mads.checks import Floats
+from madsfw.mads.history import HUGE, History
+from madsfw.mads.strategy import State
+from madsfw.search.local.merit import Merit
+from madsfw.search.local.metric import Metric, variable_scale
+from madsfw.search.local.neighbourhood import Neighbourhood
+from madsfw.search.local.step import Trial
+from madsfw.search.local.tune import P
+
+LOG = P("log", 0)
+MIN_RADIUS = P("rmin", 1e-8)
+#: Ratios of the actual to the predicted gain.
+_POOR, _GOOD = 0.1, P("good", 0.7)
+_MAX_RETREATS = 5
+
+
+class Descent:
+    """Its centre is the point of least merit, which need not be an incumbent of MADS."""
+
+    def __init__(self, state: State) -> None:
+        self.centre, self.radius = state.centre, P("r0", 1.0)
+        self.first_f = float(state.history.f[self.centre])
+        self.metric = Metric(variable_scale(state))
+        self.merit: Merit | None = None
+        self.least_weights: Floats | float = 0.0
+        #: The models' last errors over the square of the step.
+        self.errors: Floats | float = 0.0
+        #: Whether a poor step has put the models' geometry in question.
+        self.suspicious = False
+        self._blocked = self._stuck = self._retreats = 0
+        self._misfits: deque[tuple[float, bool]] = deque(maxlen=P("kn", 8))
+
+    def judge(self, history: History, trial: Trial, row: int, trusted: bool) -> None:
+        """Resize the region after a trial that gave values; ``trusted`` if its geometry was sound."""
+        Z = history.Z
+        ratio = (trial.merit(Z[trial.centre]) - trial.merit(Z[row])) / trial.gain
+        errors = np.abs(Z[row] - trial.predicted)
+        self.errors = errors / trial.length**2
+        matters = (np.maximum(Z[row], trial.predicted) > -errors) | trial.merit.equality
+        matters[0] = True
+        weights = np.where(matters & (trial.merit.weights < HUGE), trial.merit.weights, 0)
+        self._misfits.append((errors @ weights / (trial.variation + 1e-100), ratio < _POOR))
+        if LOG: print("   ratio %.2f f %.8g h %.2g" % (max(ratio, -1e4), history.f[row], history.h[row] ** 0.5), history.X[row][:8].round(3), "misfit %.2g" % self._misfits[-1][0])
+        self._blocked = 0
+        self._stuck = self._stuck + 1 if ratio < _POOR and trial.restoring else 0
+        if ratio >= _POOR:
+            self.radius = max(P("keep", 0.5) * self.radius, (P("grow", 2.0) if ratio >= _GOOD else P("mid", 1.0)) * trial.length)
+        elif trusted:
+            self.radius = max(P("shr", 0.5) * min(trial.length, self.radius), P("shrmin", 0.2) * self.radius)
+        else:
+            self.radius = max(P("shr2", 0.7) * min(trial.length, self.radius), 0.5 * self.radius)
+        self.suspicious = ratio < _POOR
+
+    def block(self, trial: Trial) -> None:
+        """Note a trial that failed or raised a flag. It moves a boundary, so the radius can wait."""
+        if LOG: print("   blocked")
+        self._blocked += 1
+        if self._blocked >= P("badrun", 3):
+            self.radius = P("badshrink", 0.5) * np.clip(trial.length, 0.5 * self.radius, self.radius)
+            self._blocked = 0
+
+    def recentre(self, history: History, rows: range) -> None:
+        """Move to the best of ``rows`` if it is better than the centre."""
+        if self.merit is not None:
+            candidates = [self.centre, *(row for row in rows if history.ok[row])]
+            self.centre = candidates[int(np.argmin(self.merit(history.Z[candidates])))]
+
+    def seems_kinked(self) -> bool:
+        """Whether the errors have stopped falling faster than the steps, as smoothness would have it."""
+        if len(self._misfits) < P("kn", 8) or self.radius > P("kr", 0.05):
+            return False
+        misfits, poor = np.array(self._misfits).T
+        if np.median(misfits) < P("km", 0.03) or poor.mean() < P("kf", 0.5):
+            return False
+        self._misfits.clear()
+        return True
+
+    @property
+    def stuck(self) -> bool:
+        return self._stuck >= P("stuck", 4)
+
+    def retreat(self, state: State, near: Neighbourhood) -> bool:
+        """Leave an infeasible dead end, such as a plateau, for the least violated point around."""
+        history = state.history
+        self._stuck = 0
+        if history.h[self.centre] == 0 or self._retreats >= _MAX_RETREATS:
+            return False
+        rows = np.append(near.rows, state.centre)
+        rows = rows[history.ok[rows] & (rows >= state.restarted_at)]
+        unit = np.median(np.abs(history.Z[rows, 1:]), axis=0) + 1e-100
+        excess = np.clip(history.excess(history.Z[rows, 1:]), 0, HUGE) / unit
+        here = np.clip(history.excess(history.Z[self.centre, 1:]), 0, HUGE) / unit
+        escapes = excess @ (here > 0) < 0.3 * here.sum()
+        if not escapes.any():
+            return False
+        rows, excess = rows[escapes], excess[escapes]
+        back = int(rows[np.lexsort((history.f[rows], excess.sum(axis=1)))[0]])
+        # From now on that violation costs more than the dead end gained.
+        loss = max(history.f[back] - history.f[self.centre], 0)
+        least = np.append(0, 3 * loss * (here > 0) / (unit * here.sum()))
+        self.least_weights = np.maximum(self.least_weights, least)
+        distance = float(self.metric.length(near.step(history.X[back])))
+        self.centre, self.radius = back, max(min(0.5 * distance, 1.0), self.radius)
+        self._retreats += 1
+        if LOG: print("retreat", back)
+        return True

@@ -1,0 +1,56 @@
+"""The units in which a local search measures its steps."""
+
+import numpy as np
+
+from madsfw.mads.checks import Floats
+from madsfw.mads.strategy import State
+from madsfw.search.local.tune import P
+
+#: The mesh refinement of the local searches: enough to land on a constraint or take a difference.
+FINE_MESH = 1e-10
+
+
+def variable_scale(state: State) -> Floats:
+    """For each variable, the length of a first step from the incumbent."""
+    space, size, scale = state.space, np.abs(state.x), state.mesh.scale
+    if state.restarted_at and space.bounded.all():
+        return scale
+    # Bounds far wider than the whole start are usually there for safety, and tell little.
+    share = np.max(size / scale, where=space.bounded, initial=0)
+    bounded = scale * (np.clip(P("small", 0.5) * share, 0.03, 1) if share else 1)
+    # A first frame is a tenth of |x0|. A start a little below 1 may only stand for "near zero".
+    lifted = np.maximum(10 * scale, np.minimum(P("lift", 1000) * scale, 1))
+    unbounded = P("unb", 0.5) * np.where(size > 1e-8, lifted, scale)
+    return np.where(space.bounded, bounded, unbounded)
+
+
+class Metric:
+    """An ellipsoid of unit volume that is short where the problem curves most.
+
+    It shapes the trust region and the models' prior alike, so that a badly scaled problem comes
+    to look round. Steps are in units of ``scale``, and a step d has length |d @ shape|.
+    """
+
+    def __init__(self, scale: Floats) -> None:
+        self.scale = scale
+        self.matrix = self.shape = self.inverse = np.eye(len(scale))
+
+    def length(self, steps: Floats) -> Floats:
+        shaped = steps @ self.shape
+        return np.sqrt((shaped * shaped).sum(axis=-1))
+
+    def adapted(self, hessians: Floats) -> "Metric":
+        """This metric moved part of the way toward the joint curvature of ``hessians``."""
+        n = len(self.scale)
+        stack = hessians.reshape(-1, n) / np.abs(hessians).max()
+        squares, axes = np.linalg.eigh(stack.T @ stack)
+        curvatures = (np.sqrt(np.maximum(squares / squares[-1], 0)) + P("mfloor", 1e-4)) ** P("gamma", 1)
+        curvatures /= np.exp(np.log(curvatures).mean())
+        rate = P("mrate", 0.5) / n ** P("mpow", 0.5)
+        matrix = (1 - rate) * self.matrix + rate * (axes * curvatures) @ axes.T
+        shape = np.linalg.cholesky(matrix)
+        volume = np.exp(np.log(shape.diagonal()).mean())
+        moved = Metric(self.scale)
+        moved.matrix, moved.shape = matrix / volume**2, shape / volume
+        moved.inverse = np.linalg.inv(moved.matrix)
+        return moved
