@@ -3,7 +3,7 @@ import signal
 import sys
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
@@ -183,3 +183,17 @@ def test_dask_by_address_or_client():
         with distributed.Client(cluster) as client:
             assert_same(run(executor=client, max_evals=12), expected)
             assert client.status == "running"
+
+
+@pytest.mark.parametrize("search", ["auto", "quad", "ensemble_sp3"])
+def test_searches_run_asynchronously(search):
+    class Immediate:
+        def submit(self, fun, *arguments):
+            future = Future()
+            future.set_result(fun(*arguments))
+            return future
+
+    keywords = {"executor": Immediate(), "workers": 8, "asynchronous": True, "search": search}
+    result = madsfw.minimize(bowl, np.full(10, 2.0), max_evals=120, **keywords)
+    assert len(np.unique(result.history.x, axis=0)) == result.nfev == 120
+    assert result.fun < bowl(np.full(10, 2.0))[0] / 2
