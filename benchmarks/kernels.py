@@ -13,7 +13,7 @@ import os
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -31,35 +31,32 @@ from ensemble_twin import Twin, random_data
 
 SIZES = [(5, 100, 6), (10, 200, 10), (10, 500, 10)]
 BATCH = 1024
+#: Each job gets this many turns of this many seconds.
+PASSES, TURN = 8, 0.04
+#: The elementary functions are timed on an array that stays in the nearest cache.
+IN_CACHE, REPEATS = 3072, 100
 #: The function that each basis needs once per site.
 FUNCTION = {"gaussian": "exp", "smoother": "exp", "linear": "sqrt", "thin_plate": "log"}
 
 
-def seconds(work: Callable[[], object], clock: Callable[[], float] = time.process_time) -> float:
-    """The least time of at least three calls, over about a quarter of a second."""
-    times: list[float] = []
-    while len(times) < 3 or sum(times) < 0.25:
-        start = clock()
-        work()
-        times.append(clock() - start)
-    return min(times)
+def least_times(jobs: dict, clock: Callable[[], float] = time.process_time) -> dict:
+    """The least time of each job. They take turns, so that a busy spell slows them all alike."""
+    least = dict.fromkeys(jobs, math.inf)
+    for _ in range(PASSES):
+        for key, job in jobs.items():
+            began = end = clock()
+            while end - began < TURN:
+                start = end
+                job()
+                end = clock()
+                least[key] = min(least[key], end - start)
+    return least
 
 
-def peaks(path: str) -> dict[str, float]:
-    """Operations per second, on registers or on an array that stays in the nearest cache."""
-    multiply_add = partial(simd.multiply_add, 200_000, path)
-    rates = {"flop": multiply_add() / seconds(multiply_add)}
-    values = np.empty(3072)
-
-    def apply(basis: str, count: int) -> None:
-        for _ in range(100):
-            values.fill(2.0)
-            fit.radial(basis, 1.0, values[:count], path)
-
-    for basis in ("gaussian", "linear", "thin_plate"):
-        net = seconds(partial(apply, basis, len(values))) - seconds(partial(apply, basis, 1))
-        rates[FUNCTION[basis]] = 100 * len(values) / net
-    return rates
+def apply(basis: str, values: np.ndarray, count: int, path: str) -> None:
+    for _ in range(REPEATS):
+        values.fill(2.0)
+        fit.radial(basis, 1.0, values[:count], path)
 
 
 def fitting_work(ensemble: Ensemble) -> Counter[str]:
@@ -94,33 +91,50 @@ def prediction_work(ensemble: Ensemble, uncertainty: str) -> Counter[str]:
     return work
 
 
-def report(label: str, ours: float, twin: float, work: Counter[str], rates: dict) -> None:
-    limit = sum(count / rates[kind] for kind, count in work.items())
-    times = " | ".join(
-        f"{1e6 * value:,.{2 if ours < 1e-4 else 0}f}" for value in (ours, twin, limit)
-    )
-    print(f"| {label} | {times} | {twin / ours:.0f} | {ours / limit:.1f} |")
+def tasks(path: str) -> Iterator[tuple[str, Callable, Callable, int, Counter[str]]]:
+    """A label, our call, the twin's call, the results of one call, and the work for one result."""
+    for size in SIZES:
+        X, Z = random_data(*size)
+        queries = np.random.default_rng(1).uniform(-1, 1, (BATCH, size[0]))
+        refit = partial(Ensemble(instructions=path).fit, X, Z)
+        yield f"{size} | fit", refit, partial(Twin, X, Z, "smooth"), 1, fitting_work(refit())
+        for kind in ("smooth", "nonsmooth"):
+            ensemble = Ensemble(uncertainty=kind, instructions=path).fit(X, Z)
+            ours, twin = (partial(model.predict, queries) for model in (ensemble, Twin(X, Z, kind)))
+            yield f"{size} | {kind}", ours, twin, BATCH, prediction_work(ensemble, kind)
 
 
-def measure(size: tuple[int, int, int], path: str, rates: dict[str, float]) -> None:
-    X, Z = random_data(*size)
-    queries = np.random.default_rng(1).uniform(-1, 1, (BATCH, size[0]))
-    ensemble = Ensemble(instructions=path)
-    ours, twin = seconds(partial(ensemble.fit, X, Z)), seconds(partial(Twin, X, Z, "smooth"))
-    report(f"{size} | fit", ours, twin, fitting_work(ensemble), rates)
-    for uncertainty in ("smooth", "nonsmooth"):
-        ensemble = Ensemble(uncertainty=uncertainty, instructions=path).fit(X, Z)
-        models = (ensemble, Twin(X, Z, uncertainty))
-        ours, twin = (seconds(partial(model.predict, queries)) / BATCH for model in models)
-        report(f"{size} | {uncertainty}", ours, twin, prediction_work(ensemble, uncertainty), rates)
+def measure_kernels(path: str) -> None:
+    rows, values = list(tasks(path)), np.empty(IN_CACHE)
+    jobs: dict = {"flop": partial(simd.multiply_add, 200_000, path)}
+    for basis in ("gaussian", "linear", "thin_plate"):
+        jobs[FUNCTION[basis]] = partial(apply, basis, values, IN_CACHE, path)
+    jobs["overhead"] = partial(apply, "linear", values, 0, path)
+    for label, ours, twin, _, _ in rows:
+        jobs[label, "ours"], jobs[label, "twin"] = ours, twin
+    times = least_times(jobs)
+
+    rates = {"flop": jobs["flop"]() / times["flop"]}
+    rates |= {f: REPEATS * IN_CACHE / (times[f] - times["overhead"]) for f in FUNCTION.values()}
+    print(f"Peaks with {path}:", ", ".join(f"{r / 1e9:.2f} G{k}/s" for k, r in rates.items()))
+    print("\n| (n, p, m) | Task | Ours, µs | Twin, µs | Limit, µs | Twin/ours | Ours/limit |")
+    print("| --- " * 7 + "|")
+    for label, _, _, results, work in rows:
+        ours, twin = times[label, "ours"] / results, times[label, "twin"] / results
+        limit = sum(count / rates[kind] for kind, count in work.items())
+        shown = (f"{1e6 * t:,.{1 if results > 1 else 0}f}" for t in (ours, twin, limit))
+        print(f"| {label} | {' | '.join(shown)} | {twin / ours:.0f} | {ours / limit:.1f} |")
+    print()
 
 
 def measure_threads(path: str) -> None:
     X, Z = random_data(*SIZES[1])
-    queries = np.random.default_rng(1).uniform(-1, 1, (50_000, X.shape[1]))
-    for threads in sorted({1, os.cpu_count() or 1}):
-        ensemble = Ensemble(threads=threads, instructions=path).fit(X, Z)
-        wall = seconds(partial(ensemble.predict, queries), time.perf_counter)
+    queries = np.random.default_rng(1).uniform(-1, 1, (8 * BATCH, X.shape[1]))
+    jobs = {
+        threads: partial(Ensemble(threads=threads, instructions=path).fit(X, Z).predict, queries)
+        for threads in (1, os.cpu_count() or 1)
+    }
+    for threads, wall in least_times(jobs, time.perf_counter).items():
         print(f"{len(queries):,} points with threads={threads}: {1e3 * wall:.0f} ms of wall time")
 
 
@@ -167,19 +181,13 @@ def measure_kriging() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--instructions", choices=simd.PATHS, default=simd.PATHS[0])
-    path = parser.parse_args().instructions
+    parser.add_argument("--skip-kriging", action="store_true")
+    options = parser.parse_args()
     with single_thread():
-        # A busy machine only ever lowers a rate, so the best of several tries is the peak.
-        tries = [peaks(path) for _ in range(3)]
-        rates = {kind: max(one[kind] for one in tries) for kind in tries[0]}
-        print(f"Peaks with {path}:", ", ".join(f"{r / 1e9:.2f} G{k}/s" for k, r in rates.items()))
-        print("\n| (n, p, m) | Task | Ours, µs | Twin, µs | Limit, µs | Twin/ours | Ours/limit |")
-        print("| --- " * 7 + "|")
-        for size in SIZES:
-            measure(size, path, rates)
-    print()
-    measure_threads(path)
-    measure_kriging()
+        measure_kernels(options.instructions)
+    measure_threads(options.instructions)
+    if not options.skip_kriging:
+        measure_kriging()
 
 
 if __name__ == "__main__":

@@ -35,7 +35,8 @@ class Local:
         incumbents = (state.history.X[state.barrier.centres] - lower) / np.where(span > 0, span, 1)
         starts = _first_sample(incumbents, int(_SAMPLED * effort), rng)
         rounds = max((effort - len(starts)) // evaluations_per_round(n), _LEAST_ROUNDS)
-        solver = Solver(self.problem, *((end - self.origin) / self.unit for end in (lower, upper)))
+        low, high = ((end - self.origin) / self.unit for end in (lower, upper))
+        solver = Solver(self.problem, low, high)
         found = solver.solve(starts.T, rng.standard_normal((rounds, RANDOM_TRIALS, n)))
         shares = found[np.lexsort((found[:, 1], found[:, 0])), 2:]
         # This form gives the ends exactly, so that a solution on a bound is on it.
@@ -51,8 +52,8 @@ class Local:
         candidates, granular = self._roundings(state, solutions[0]), state.space.granular
         if granular.any() and not granular.all():
             # The real variables suited fractions of the granular ones, so they are solved again.
-            held = (np.where(granular, candidates[0], end) for end in (lower, upper))
-            again = self.solve(state, *held, effort // 2)
+            low, high = (np.where(granular, candidates[0], end) for end in (lower, upper))
+            again = self.solve(state, low, high, effort // 2)
             if len(again):
                 candidates = np.vstack([self._roundings(state, again[0]), candidates])
         first = next((x for x in candidates if state.is_new(x)), None)

@@ -108,8 +108,8 @@ class Ensemble(Surrogate):
             # A spread needs several opinions even where one model has all the weight.
             lonely = [not measure.pairwise for measure in measures] & (panel.sum(axis=0) < 2)
             panel |= lonely & (rules.ranks(self._errors) < n_best)
-        self._heard = panel.any(axis=1)
-        self._speakers = [term for term, heard in zip(terms, self._heard, strict=True) if heard]
+        self._heard = np.flatnonzero(panel.any(axis=1))
+        self._speakers = [terms[row] for row in self._heard]
         self._alpha = np.array([measure.alpha for measure in measures])
         if self._local_alpha:
             self._alpha *= _local_spread(sample)

@@ -41,7 +41,7 @@ class Kriging(Surrogate):
 
     def _learn(self, scaling: Scaling) -> None:
         n = scaling.points.shape[1]
-        first, *limits = np.log([*[np.divide(_THETA, n)] * n, _NUGGET]).T
+        first, *limits = np.log(np.vstack([np.tile(_THETA, (n, 1)) / n, _NUGGET])).T
         if not self._warm_start or self._logs.shape != (len(scaling.y), n + 1):
             self._logs = np.tile(first, (len(scaling.y), 1))
         self._thresholds = scaling.thresholds
