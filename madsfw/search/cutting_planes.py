@@ -3,10 +3,13 @@
 import numpy as np
 
 from madsfw.mads.checks import Floats
+from madsfw.mads.history import HUGE
 from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.registry import register
+from madsfw.search.local.bundle import Bundle, BundleStep
+from madsfw.search.local.kink import KinkTest
 from madsfw.search.local.merit import negligible_gain
-from madsfw.search.local.program import Quadratics, minimise
+from madsfw.search.local.metric import FINE_MESH, MIN_RADIUS, variable_scale
 from madsfw.search.local.tune import P
 from madsfw.surrogates.threads import single_thread
 
@@ -15,168 +18,137 @@ LOG = P("log", 0)
 
 @register("search", "cutting_planes")
 class CuttingPlaneSearch(Search):
-    """For kinks: minimises the largest of tangent planes measured by finite differences."""
+    """At a kink, minimises the largest of tangent planes measured by finite differences.
+
+    It tests for a kink first, and retires for good if noise or rounding spoils the differences.
+    """
 
     poll = "ortho_np1"
-    mesh_refinement = 1e-10
+    mesh_refinement = FINE_MESH
     speculate = False
 
     def __init__(self) -> None:
-        self._epoch = -1
         self._noisy = False
+        #: The points whose values the next decision needs.
+        self._wanted: Floats | None = None
+        self._stage = self._begin
+        self._tested: tuple[int, float] | None = None
 
     def rounds(self, state: State) -> int:
         return 30 * (state.space.n + 1)
 
-    def _begin(self, state):
-        history = state.history
-        self._centre = state.centre
-        self._scale = state.mesh.scale * np.where(state.space.bounded, 1, 5)
-        rows = history.nearest(self._centre, self._scale, 2 * state.space.n + 2)
-        steps = (history.X[rows] - state.x) / self._scale
-        lengths = np.linalg.norm(steps, axis=1)
-        self._radius = float(np.clip(P("br0", 3) * lengths.max(), 1e-4, 1))
-        self._slope = np.abs(history.Z[rows[1:]] - history.Z[self._centre]).max(axis=0, initial=0) / (lengths.max() + 1e-300)
-        self._cuts = []
-        self._trial = None
-        self._active = True
-        self._nulls = 0
-        self._bend = 0.0
-        self._metric = np.eye(state.space.n)
-        self._measure(state, self._centre, self._radius)
-
-    def _measure(self, state, row, length):
-        space, x = state.space, state.history.X[row]
-        h = np.maximum(max(1e-5 * length, 1e-9) * self._scale, np.maximum(state.mesh.size, 1e-11 * np.abs(x)))
-        h = np.where(x + h > space.upper, -h, h)
-        self._axes = np.flatnonzero(~space.granular)
-        self._probes = state.mesh.project(x + np.diag(h)[self._axes], x)
-        self._base, self._backs = row, 0
-
     def propose(self, state: State, count: int) -> Proposal | None:
-        if self._epoch != state.restarted_at:
-            self._epoch, self._active, self._rested = state.restarted_at, False, None
         if self._noisy or state.space.granular.all():
             return None
-        history = state.history
-        if not self._active:
-            if self._rested is not None and np.linalg.norm((state.x - history.X[self._rested]) / self._scale) < P("wake", 1e-3):
-                return None
-            if self._rested is None and not self._kinked(state):
-                return None
-            self._begin(state)
-        with single_thread():
-            points = self._next(state, count)
-        if points is None:
-            self._active, self._rested = False, state.centre
-            return None
-        return Proposal(points, "cutting planes", projected=True) if len(points) else None
-
-    def _kinked(self, state):
-        return True
-
-    def _merit(self, history, Z):
-        return Z[0] + np.maximum(history.excess(Z[1:]), 0) @ self._weights
-
-    def _next(self, state, count):
-        history = state.history
-        if self._trial is not None:
-            x, gain, length = self._trial
-            row = history.find(x)
-            if row is None:
-                return [x] if state.is_new(x) else []
-            self._trial = None
-            ratio = (self._merit(history, history.Z[self._centre]) - self._merit(history, history.Z[row])) / gain if history.ok[row] else -np.inf
-            if LOG: print(len(history), "  cut ratio %.2f r %.2g len %.2g gain %.2g f %.9g h %.2g cuts %d" % (ratio, self._radius, length, gain, history.f[row], history.h[row], len(self._cuts)))
-            if ratio > 0.01:
-                self._centre, self._nulls = row, 0
-                if ratio > P("bgood", 0.5):
-                    self._radius = max(self._radius * 0.5, 2 * length)
-                else:
-                    self._radius = min(self._radius, 3 * length)
-                if ratio < P("bskip", 0.7):
-                    self._measure(state, row, length)
-            elif ratio < -P("bback", 5) and (self._backs < P("bbacks", 1) or ratio == -np.inf):
-                self._radius = 0.4 * length
-                self._backs += 1
-                self._nulls += 0.3
-            else:
-                self._nulls += 1
-                self._radius = P("bshr", 0.8) * min(self._radius, 3 * length)
-                self._measure(state, row, length)
-        if self._probes is not None:
-            rows = [history.find(x) for x in self._probes]
-            done = [k for k, row in enumerate(rows) if row is not None and history.ok[row]]
-            moves = (self._probes - history.X[self._base]).sum(axis=1) / self._scale[self._axes]
-            slopes = (history.Z[[rows[k] for k in done]] - history.Z[self._base]) / (moves[done, None] + 1e-300)
-            if not self._cuts and len(done) >= min(2, len(rows)) and (np.abs(slopes[:, 0]).max() > 1e3 * self._slope[0] or (len(done) >= min(4, len(rows)) and not slopes.any())):
-                self._noisy = True
-                return None
+        if self._wanted is not None and self._centre < state.restarted_at:
+            self._wanted, self._stage = None, self._begin
+        while True:
+            rows = [] if self._wanted is None else [state.history.find(x) for x in self._wanted]
             if None in rows:
-                return [x for x in self._probes if state.is_new(x)][:count]
-            self._probes = None
-            if len(done) < len(rows):
+                new = [x for x in self._wanted if state.is_new(x)]
+                return Proposal(new[:count], "cutting planes", projected=True) if new else None
+            with single_thread():
+                self._wanted = self._stage(state, rows)
+            if self._wanted is None:
+                self._stage = self._begin
                 return None
-            G = np.zeros((1 + history.m, state.space.n))
-            G[:, self._axes] = slopes.T
-            self._cuts = [*self._cuts[-int(P("bkeep", 3) * (state.space.n + 1)):], (self._base, G)]
-        if self._nulls > 2 * state.space.n + 4 or self._radius < 1e-8:
+
+    def _begin(self, state: State, rows: list[int]) -> Floats | None:
+        history = state.history
+        self._centre, self._scale = state.centre, variable_scale(state)
+        close = history.nearest(self._centre, self._scale, 2 * state.space.n + 2)
+        reach = float(np.linalg.norm((history.X[close[-1]] - state.x) / self._scale))
+        if self._tested is not None:
+            row, last_reach = self._tested
+            moved = np.linalg.norm((state.x - history.X[row]) / self._scale)
+            if moved < max(P("wake", 1e-3), P("wake3", 0.0) * last_reach) and reach > 0.1 * last_reach:
+                return None
+        if reach < P("bmin", 1e-6):
             return None
+        self._tested = self._centre, reach
+        self._radius = float(np.clip(P("br0", 3) * reach, 1e-4, 1))
+        self._test = KinkTest(state, self._scale, min(P("kreach", 1.0) * reach, 1))
+        self._slopes = np.ptp(history.Z[close], axis=0) / reach
+        self._stage = self._after_test
+        return self._test.points
+
+    def _after_test(self, state: State, rows: list[int]) -> Floats | None:
+        history = state.history
+        equality = np.arange(1 + history.m) > history.m - history.equalities
+        found = self._usable(state, rows) and self._test.slope_at_kink(history.Z[rows], equality)
+        if LOG: print("kink test", found)
+        if not found:
+            return None
+        self._bundle, self._fruitless = Bundle(self._scale), 0.0
+        self._first_f = history.f[self._centre]
+        self._differences = self._probes(state, self._centre, self._radius)
+        self._stage = self._after_first_differences
+        return self._differences[:2]
+
+    def _after_first_differences(self, state: State, rows: list[int]) -> Floats | None:
+        if not self._usable(state, rows):
+            return None
+        slopes = np.abs(self._quotients(state, rows))
+        self._noisy = bool((slopes > P("noisyk", 100) * self._slopes + 1e-300)[:, self._slopes > 0].any() or not slopes.any())
+        self._stage = self._after_differences
+        return None if self._noisy else self._differences
+
+    def _probes(self, state: State, row: int, length: float) -> Floats:
+        space, x = state.space, state.history.X[row]
+        least = np.maximum(state.mesh.size, 1e-11 * np.abs(x))
+        steps = np.maximum(max(1e-5 * length, 1e-9) * self._scale, least)
+        steps = np.where(x + steps > space.upper, -steps, steps)
+        self._base, self._backed_off, self._stage = row, False, self._after_differences
+        return state.mesh.project(x + np.diag(steps)[~space.granular], x)
+
+    def _quotients(self, state: State, rows: list[int]) -> Floats:
+        history = state.history
+        moves = ((history.X[rows] - history.X[self._base]) / self._scale).sum(axis=1, keepdims=True)
+        return (history.Z[rows] - history.Z[self._base]) / np.where(moves, moves, 1)
+
+    def _after_differences(self, state: State, rows: list[int]) -> Floats | None:
+        if not self._usable(state, rows):
+            return None
+        gradients = np.zeros((1 + state.history.m, state.space.n))
+        gradients[:, ~state.space.granular] = self._quotients(state, rows).T
+        self._bundle.add(self._base, gradients)
         return self._step(state)
 
-    def _step(self, state):
-        history, space, n, radius = state.history, state.space, state.space.n, self._radius
-        x, z = history.X[self._centre], history.Z[self._centre]
-        rows = [row for row, _ in self._cuts]
-        G = np.array([g for _, g in self._cuts])
-        back = (x - history.X[rows]) / self._scale
-        errors = z - history.Z[rows] - np.einsum("kjn,kn->kj", G, back)
-        squares = (back**2).sum(axis=1)
-        # planes that overshoot reveal concavity
-        X = history.X[rows] / self._scale
-        D = X[None] - X[:, None]
-        over = history.Z[rows][:, None] + np.einsum("kjn,kln->klj", G, D) - history.Z[rows][None]
-        bend = np.max(over / ((D**2).sum(axis=2)[:, :, None] + 1e-14), axis=(0, 1)).clip(0)
-        errors = np.maximum(np.abs(errors), P("bend2", 0.5) * bend * squares[:, None])
-        closest = np.argmin(squares)
-        errors[closest] = np.minimum(errors[closest], errors[closest]) 
-        errors -= errors.min(axis=0)
-        size = np.linalg.norm(G[:, 0], axis=1).max() or 1.0
-        m, split = history.m, history.m - history.equalities
-        use = np.argsort(squares)[: n + 1]
-        owners = np.concatenate([np.zeros(len(rows), int), np.tile(np.arange(1, split + 1), len(use)), np.arange(split + 1, m + 1)])
-        cuts = np.concatenate([np.arange(len(rows)), np.repeat(use, split), np.full(m - split, closest)])
-        slopes = G[cuts, owners]
-        equality = owners > split
-        values = np.where(owners == 0, 0, z[owners]) - np.where(equality, 0, errors[cuts, owners])
-        margin = np.abs(slopes) @ (state.mesh.size * ~space.granular / self._scale + 1e-13) + 1e-6 * radius * np.linalg.norm(slopes, axis=1)
-        values += np.where((owners > 0) & ~equality, margin, 0)
-        gradients = np.zeros((len(owners) + 1, n + 1))
-        gradients[0, n] = size
-        gradients[1:, :n] = slopes
-        gradients[1:, n] = np.where(owners == 0, -size, 0)
-        metric = np.zeros((n + 1, n + 1))
-        metric[:n, :n] = self._metric
-        lower = np.append(np.where(space.granular, 0, (space.lower - x) / self._scale), -2 * radius)
-        upper = np.append(np.where(space.granular, 0, (space.upper - x) / self._scale), 2 * radius)
-        program = Quadratics(np.append(0, values), gradients, np.zeros((0, n + 1, n + 1)))
-        solution = minimise(program, np.append(False, equality), (lower, upper), radius, metric)
-        step = solution.step[:n] * 0.999
-        prices = size / (np.linalg.norm(G[closest, 1:], axis=1) + 1e-100)
-        self._weights = 1.5 * np.bincount(owners, np.abs(solution.multipliers[1:]), m + 1)[1:] + 0.1 * prices
-        predicted = np.full(m + 1, -np.inf)
-        np.maximum.at(predicted, owners, values + slopes @ step)
-        predicted[0] += z[0]
-        gain = self._merit(history, z) - self._merit(history, predicted)
-        point = state.mesh.project(x + step * self._scale, x)
-        if gain < 10 * negligible_gain(history, self._centre, z[0] + size) or not state.is_new(point):
-            stale = squares > P("bstale", 1e-2) * squares.max()
-            if squares.max() < 1e-10:
-                return None
-            self._cuts = [cut for cut, old in zip(self._cuts, stale) if not old]
-            if not self._cuts:
-                self._measure(state, self._centre, radius)
-                return self._next(state, 1)
+    def _step(self, state: State) -> Floats | None:
+        negligible = 10 * negligible_gain(state.history, self._centre, self._first_f)
+        while self._fruitless <= 2 * state.space.n + 4 and self._radius >= MIN_RADIUS:
+            if not len(self._bundle):
+                return self._probes(state, self._centre, self._radius)
+            self._trial: BundleStep = self._bundle.step(state, self._centre, self._radius)
+            if self._trial.gain > negligible and state.is_new(self._trial.x):
+                self._stage = self._after_step
+                return self._trial.x[None]
+            if not self._bundle.forget_distant(state, self._centre):
+                break
+        self._tested = state.centre, 0.0
+        return None
+
+    def _after_step(self, state: State, rows: list[int]) -> Floats | None:
+        """A value costs 1 and a gradient n, so a very good or very bad step is only resized."""
+        (_, length, gain, merit), Z = self._trial, state.history.Z
+        usable = self._usable(state, rows)
+        ratio = (merit(Z[self._centre]) - merit(Z[rows[0]])) / gain if usable else -np.inf
+        if LOG: print(len(Z), "  cut ratio %.2f r %.2g len %.2g gain %.2g f %.9g h %.2g cuts %d" % (ratio, self._radius, length, gain, Z[rows[0], 0], state.history.h[rows[0]], len(self._bundle)))
+        if ratio > 0.01:
+            self._centre, self._fruitless = rows[0], 0
+            good = ratio > P("bgood", 0.5)
+            self._radius = max(self._radius / 2, P("bgrow", 2) * length) if good else min(self._radius, 3 * length)
+            if ratio > P("bskip", 0.7):
+                return self._step(state)
+        elif not usable or (ratio < -P("bback", 5) and not self._backed_off):
+            self._radius, self._backed_off = 0.4 * length, True
+            self._fruitless += 0.3
             return self._step(state)
-        self._trial = point, gain, float(np.linalg.norm(step))
-        return [point]
+        else:
+            self._radius = P("bshr", 0.8) * min(self._radius, 3 * length)
+            self._fruitless += 1
+        return self._probes(state, rows[0], length)
+
+    @staticmethod
+    def _usable(state: State, rows: list[int]) -> bool:
+        return bool(state.history.ok[rows].all() and (np.abs(state.history.Z[rows]) < HUGE).all())

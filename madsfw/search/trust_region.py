@@ -9,9 +9,9 @@ from madsfw.mads.history import HUGE
 from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.registry import register
 from madsfw.search.local.boundary import FailurePattern
-from madsfw.search.local.descent import MIN_RADIUS, Descent
+from madsfw.search.local.descent import Descent
 from madsfw.search.local.merit import negligible_gain
-from madsfw.search.local.metric import FINE_MESH
+from madsfw.search.local.metric import FINE_MESH, MIN_RADIUS
 from madsfw.search.local.step import Trial
 from madsfw.search.local.survey import Survey
 from madsfw.search.local.taylor import RoughnessPool

@@ -14,7 +14,6 @@ from madsfw.search.local.step import Trial
 from madsfw.search.local.tune import P
 
 LOG = P("log", 0)
-MIN_RADIUS = P("rmin", 1e-8)
 #: Ratios of the actual to the predicted gain.
 _POOR, _GOOD = 0.1, P("good", 0.7)
 _MAX_RETREATS = 5

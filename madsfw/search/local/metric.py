@@ -8,13 +8,14 @@ from madsfw.search.local.tune import P
 
 #: The mesh refinement of the local searches: enough to land on a constraint or take a difference.
 FINE_MESH = 1e-10
+#: A local search has converged once its radius is this small, in units of the first step.
+MIN_RADIUS = P("rmin", 1e-8)
 
 
 def variable_scale(state: State) -> Floats:
-    """For each variable, the length of a first step from the incumbent."""
-    space, size, scale = state.space, np.abs(state.x), state.mesh.scale
-    if state.restarted_at and space.bounded.all():
-        return scale
+    """For each variable, the length of a first step."""
+    space, scale = state.space, state.mesh.scale
+    size = np.abs(space.starts[0] if len(space.starts) else space.upper - space.lower)
     # Bounds far wider than the whole start are usually there for safety, and tell little.
     share = np.max(size / scale, where=space.bounded, initial=0)
     bounded = scale * (np.clip(P("small", 0.5) * share, 0.03, 1) if share else 1)
