@@ -3,6 +3,7 @@
 import madsfw.search.auto
 import madsfw.search.cutting_planes
 import madsfw.search.ensemble
+import madsfw.search.explore
 import madsfw.search.lhs
 import madsfw.search.none
 import madsfw.search.quad

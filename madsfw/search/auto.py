@@ -9,7 +9,7 @@ from madsfw.search.combined import CombinedSearch
 
 @register("search", "auto")
 def auto(
-    parts: Sequence[Any] = ("trust_region", "cutting_planes", "restart"),
+    parts: Sequence[Any] = ("trust_region", "cutting_planes", "explore", "restart"),
     formulation: Any = None,
     models: Any = None,
     weighting: Any = None,

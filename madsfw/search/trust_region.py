@@ -83,8 +83,8 @@ class TrustRegionSearch(Search):
         if state.centre != self._paused_at:
             move = descent.metric.length((state.x - history.X[descent.centre]) / descent.metric.scale)
             descent.centre, self._paused_at = state.centre, state.centre
-            if descent.radius < MIN_RADIUS and move > P("wake2", 10) * MIN_RADIUS:
-                descent.radius = min(float(move), 1.0)
+            if move > P("wake2", 10) * MIN_RADIUS:
+                descent.radius = max(descent.radius, min(P("wake4", 0.5) * float(move), 1.0))
         self._seen = len(history)
         if descent.radius >= MIN_RADIUS:
             self._paused_at = None

@@ -60,6 +60,7 @@ class Descent:
         """Note a trial that failed or raised a flag. It moves a boundary, so the radius can wait."""
         if LOG: print("   blocked")
         self._blocked += 1
+        if P("blockmis", 1): self._misfits.append((1.0, True))
         if self._blocked >= P("badrun", 3):
             self.radius = P("badshrink", 0.5) * np.clip(trial.length, 0.5 * self.radius, self.radius)
             self._blocked = 0
