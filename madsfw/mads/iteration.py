@@ -74,12 +74,11 @@ class Mads:
         """Act on a row that was just added to the history."""
         history, limits = self.state.history, self.limits
         self.evaluations += counted
-        origin = history.origins[row]
-        f, h = history.Z.item(row, 0), history.h.item(row)
         # A late answer from before a restart would pull the new descent back into the old basin.
-        if origin.iteration >= self._first_iteration:
-            self.state.barrier.offer(row, f, h, history.hard_violation.get(row, 0.0))
+        if history.origins[row].iteration >= self._first_iteration:
+            self._offer(row)
         if history.best == row:
+            f, h = history.f[row], history.h[row]
             self._improved_at = self.evaluations
             if f <= -HUGE and h == 0:
                 self.stop(Status.UNBOUNDED)
@@ -146,13 +145,13 @@ class Mads:
             self._enqueue(self._queue, points, step)
         elif state.barrier.winner is not None:
             state.barrier.close_iteration()
-            if not state.restarted_at:
+            if not state.restarts:
                 state.mesh = self._new_mesh(state.x)
             self._starting = False
             self._begin_iteration()
         elif self._awaits_results():
             return False
-        elif state.restarted_at:
+        elif state.restarts:
             if not self._restart(converged=True):
                 self.stop(Status.MIN_MESH)
         else:
@@ -184,47 +183,61 @@ class Mads:
         progress, winner, centres = barrier.progress, barrier.winner, barrier.centres
         barrier.close_iteration()
         state.failures = state.failures + 1 if progress is Progress.FAILED else 0
-        if winner is not None:
-            x = history.X[winner]
-            move = x - history.X[centres[0] if history.h[winner] == 0 else centres[-1]]
-            state.mesh.enlarge(move)
-            self._last_move, self._polls_at_grain = move, 0
-            if np.abs(x).max() >= HUGE:
-                self.stop(Status.UNBOUNDED)
+        converged = progress is Progress.FAILED and self._refine()
+        if self._start.restarts and self._restart(converged):
+            return
+        if converged:
+            self.stop(Status.MIN_MESH)
+        elif winner is None:
             self._begin_iteration()
-            if self._search.speculate or history.origins[winner].step in (POLL, SPECULATIVE):
-                longer = state.mesh.project(x + _SPECULATIVE_FACTOR * move, x)
-                self._enqueue(self._queue, longer[None], SPECULATIVE)
-        elif progress is Progress.IMPROVED_H or not self._refine_or_finish():
-            self._begin_iteration()
+        else:
+            self._follow(winner, centres[0] if history.h[winner] == 0 else centres[-1])
 
-    def _refine_or_finish(self) -> bool:
-        """Follow a failed poll; True if this descent is over."""
+    def _follow(self, winner: int, beaten: int) -> None:
+        """Begin the iteration after a success, with a longer step in its direction."""
+        state, history = self.state, self.state.history
+        x = history.X[winner]
+        move = x - history.X[beaten]
+        state.mesh.enlarge(move)
+        self._last_move, self._polls_at_grain = move, 0
+        if np.abs(x).max() >= HUGE:
+            self.stop(Status.UNBOUNDED)
+        self._begin_iteration()
+        if self._search.speculate or history.origins[winner].step in (POLL, SPECULATIVE):
+            longer = state.mesh.project(x + _SPECULATIVE_FACTOR * move, x)
+            self._enqueue(self._queue, longer[None], SPECULATIVE)
+
+    def _refine(self) -> bool:
+        """Shrink the frame after a failed poll; True if the mesh has converged."""
         state = self.state
         self._polls_at_grain += bool(state.mesh.at_grain.all())
         state.mesh.refine(max(self._search.refinement_levels(state), 1))
-        converged = self.limits.mesh_converged(state.mesh)
-        if state.space.granular.all() and state.mesh.at_grain.all():
-            converged = self._polls_at_grain >= _POLLS_AT_GRAIN
-        if self._start.restarts and self._restart(converged):
-            return True
-        if converged:
-            self.stop(Status.MIN_MESH)
-        return converged
+        if state.mesh.at_grain.all():
+            return self._polls_at_grain >= _POLLS_AT_GRAIN
+        return self.limits.mesh_converged(state.mesh)
 
     def _restart(self, converged: bool) -> bool:
         state = self.state
         point = self._search.restart(state, converged)
-        if point is None or not state.is_new(point := state.space.snap(point)):
+        if point is None:
             return False
         state.iteration += 1
         state.barrier, state.restarted_at = Barrier(self._start.h_max), len(state.history)
+        state.restarts += 1
         state.mesh.reset()
         state.failures = self._polls_at_grain = 0
         self._first_iteration, self._starting, self._last_move = state.iteration, True, None
         self._origin = Origin("restart", state.iteration)
+        point = state.space.snap(point)
         self._queue = deque([(point, self._origin)])
+        if (row := state.history.find(point)) is not None:
+            self._offer(row)
         return True
+
+    def _offer(self, row: int) -> None:
+        history = self.state.history
+        hard = history.hard_violation.get(row, 0.0)
+        self.state.barrier.offer(row, history.Z.item(row, 0), history.h.item(row), hard)
 
     def _enqueue(self, queue: deque[Trial], points: Floats, step: str) -> None:
         origin = self._origin._replace(step=step)

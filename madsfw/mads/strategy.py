@@ -33,6 +33,7 @@ class State:
     iteration: int = 0
     #: Failed iterations in a row.
     failures: int = 0
+    restarts: int = 0
     #: The length of the history at the last restart.
     restarted_at: int = 0
 
@@ -102,7 +103,7 @@ class Search(ABC):
         return 1
 
     def restart(self, state: State, converged: bool) -> Floats | None:
-        """A point from which to begin anew. Asked after each failed poll of a run with a budget."""
+        """A point from which to begin anew. Asked after each iteration of a run with a budget."""
         return None
 
 

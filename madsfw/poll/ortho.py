@@ -6,6 +6,7 @@ import numpy as np
 
 from madsfw.mads.checks import Floats, Indices
 from madsfw.mads.strategy import Poll, State
+from madsfw.poll.coordinate import both_ways
 from madsfw.registry import register
 
 _DRAWS = 5
@@ -16,8 +17,7 @@ class Ortho2N(Poll):
     """n orthogonal directions, new at each iteration, and their opposites."""
 
     def directions(self, state: State, rank: Callable[[Floats], Indices]) -> Floats:
-        basis = _basis(state)
-        return np.concatenate([basis, -basis])
+        return both_ways(_basis(state))
 
 
 @register("poll", "ortho_np1")

@@ -29,6 +29,7 @@ class CuttingPlaneSearch(Search):
 
     def __init__(self) -> None:
         self._noisy = False
+        self._restarts = 0
         #: The points whose values the next decision needs.
         self._wanted: Floats | None = None
         self._stage = self._begin
@@ -40,8 +41,8 @@ class CuttingPlaneSearch(Search):
     def propose(self, state: State, count: int) -> Proposal | None:
         if self._noisy or state.space.granular.all():
             return None
-        if self._wanted is not None and self._centre < state.restarted_at:
-            self._wanted, self._stage = None, self._begin
+        if self._restarts != state.restarts:
+            self._restarts, self._wanted, self._stage = state.restarts, None, self._begin
         while True:
             rows = [] if self._wanted is None else [state.history.find(x) for x in self._wanted]
             if None in rows:

@@ -13,7 +13,7 @@ from madsfw.search.local.tune import P
 from madsfw.surrogates import Ensemble
 from madsfw.surrogates.base import CannotFitError
 
-LOG = P("log", 0)
+STEP = "ensemble"
 
 
 @register("search", "explore")
@@ -32,7 +32,8 @@ class ExploringSearch(Search):
         self._reaches = np.array(P("xreach", [0.25, 0.5, 1, 2, 4]))
         self._credit = np.ones(len(self._reaches))
         self._rested_at = None
-        self._busy = False
+        self._busy = self._ever = False
+        self._restarts = 0
 
     def rounds(self, state: State) -> int:
         return 30 * (state.space.n + 1)
@@ -40,6 +41,8 @@ class ExploringSearch(Search):
     def propose(self, state: State, count: int) -> Proposal | None:
         history, n = state.history, state.space.n
         scale = variable_scale(state)
+        if self._restarts != state.restarts:
+            self._restarts, self._busy, self._rested_at, self._patience = state.restarts, False, None, max(self._patience, P("pat2", 2.0) * self._ever)
         if self._busy:
             row = history.find(self._tried[0]) if self._tried else None
             if row is not None:
@@ -48,6 +51,7 @@ class ExploringSearch(Search):
                 self._credit[self._choice] += P("xrate", 0.2) * (P("xwin", 5) * won + 0.3 - self._credit[self._choice])
                 if won:
                     self._left, self._won = int(self._patience * (n + 1)), True
+                    self._ever = True
             if self._left <= 0:
                 self._busy, self._rested_at = False, len(history)
                 self._patience = min(self._patience * P("patup", 1.5), P("patmax", 4)) if self._won else max(self._patience * P("patdown", 0.7), P("patmin", 1.0))
@@ -64,7 +68,7 @@ class ExploringSearch(Search):
         if not len(points):
             self._busy, self._rested_at = False, len(history)
             return None
-        return Proposal(points, "ensemble", self._details, projected=True)
+        return Proposal(points, STEP, self._details, projected=True)
 
     def _spread_rows(self, state: State, reach: Floats) -> Indices:
         """Points around the incumbent, the best of each cell of a grid, so that clusters count once."""
@@ -108,7 +112,7 @@ class ExploringSearch(Search):
         Z[:, 0] = np.minimum(Z[:, 0], np.quantile(Z[:, 0], P("xclip", 0.8)))
         self._details = None
         try:
-            if not P("xmodel", 1): raise CannotFitError
+            if not P("xmodel", 1) or len(Z) < 3: raise CannotFitError
             prediction = self._ensemble.fit(U[ok], Z).predict(V)
             self._details = self._ensemble._details()
             lam = P("xlam", 0.02) * rng.random()

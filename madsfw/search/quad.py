@@ -1,5 +1,7 @@
 """The quadratic-model search of Conn and Le Digabel (2013), the paper's baseline."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from madsfw.mads.checks import Floats, Indices
@@ -35,10 +37,11 @@ class QuadraticSearch(Search):
                     continue
                 models = TaylorModels(near, [_ROUGHNESS]).quadratics
                 self._fitted = (state.iteration, near, models)
+                inside = _allowing_for_rounding(state, near, models)
                 # Idle workers try the minimisers in smaller boxes.
                 for reach in _REACH * np.linspace(1 / count, 1, count):
                     box = np.maximum(near.box[0], -reach), np.minimum(near.box[1], reach)
-                    solution = minimise(models, near.equality, box, reach * n**0.5, np.eye(n))
+                    solution = minimise(inside, near.equality, box, reach * n**0.5, np.eye(n))
                     points.append(state.mesh.project(near.point(solution.step), near.x))
         return Proposal(points[::-1], "quadratic", projected=True) if points else None
 
@@ -48,3 +51,10 @@ class QuadraticSearch(Search):
         _, near, models = self._fitted
         Z = models(near.step(points))
         return state.order_by_prediction(Z[:, 0], state.history.excess(Z[:, 1:]))
+
+
+def _allowing_for_rounding(state: State, near: Neighbourhood, models: Quadratics) -> Quadratics:
+    """The models with each inequality tightened by what the projection on the mesh may add."""
+    rounding = state.mesh.size * ~state.space.granular / (2 * state.mesh.frame)
+    margins = np.sqrt(models.gradients**2 @ rounding**2) * ~near.equality
+    return replace(models, values=models.values + margins)

@@ -5,35 +5,94 @@ import numpy as np
 from madsfw.mads.checks import Floats
 from madsfw.mads.strategy import State
 from madsfw.registry import register
+from madsfw.search.explore import STEP as EXPLORING
+from madsfw.search.local.metric import variable_scale
 from madsfw.search.local.tune import P
 from madsfw.search.none import NoSearch
 
-_CANDIDATES = 20
+#: The spread of successive jumps, in units of the first step.
+_REACHES = P("reaches", (2, 4, 1, 8))
+_DRAWS = 20
 
 
 @register("search", "restart")
 class RestartSearch(NoSearch):
-    """After convergence, begins anew at a varying distance from the best point."""
+    """Begins anew, at varying distances from the best point, once a descent has little to give.
+
+    A best point that was left before its mesh converged is taken up again after a round of jumps.
+    """
 
     def __init__(self) -> None:
-        self._restarts = 0
+        self._jumps = self._failed_jumps = 0
+        #: The rows at which earlier descents began and ended.
+        self._visited: list[int] = []
+        self._finished: set[int] = set()
+        self._finishing = False
+        self._checked_at = 0
 
     def restart(self, state: State, converged: bool) -> Floats | None:
-        history, space = state.history, state.space
-        best = history.best
-        leads = best in state.barrier.centres and (not state.restarted_at or self._clear_lead(state))
-        if best is None or (leads and not converged):
+        history, best = state.history, state.history.best
+        if best is None:
             return None
-        reaches = P("reaches", [2, 4, 1, 8])
-        reach = reaches[self._restarts % len(reaches)] * state.mesh.scale
-        self._restarts += 1
-        moves = state.rng.standard_normal((_CANDIDATES, space.n))
-        points = history.X[best] + moves * np.maximum(reach, space.granularity)
+        if state.barrier.centres:
+            if converged:
+                self._finished.add(state.centre)
+            elif self._finishing or not ((state.failures and self._lags(state)) or self._stagnates(state)):
+                return None
+            self._visited.append(state.centre)
+            self._jumps, self._failed_jumps = self._jumps + (not self._finishing), 0
+        else:
+            self._failed_jumps += 1
+        due = self._jumps % len(_REACHES) == 0 and not self._finishing and not self._failed_jumps
+        self._finishing = due and best not in self._finished and best not in state.barrier.centres
+        if self._finishing:
+            return history.X[best]
+        reach = _REACHES[(self._jumps - 1 + self._failed_jumps // 8) % len(_REACHES)]
+        if P("mlsl", 1) and self._jumps % 2 and not self._failed_jumps and (row := self._distant_row(state, reach)) is not None:
+            return history.X[row]
+        return self._jump(state, history.X[best], reach)
+
+    def _lags(self, state: State) -> bool:
+        """Whether this descent has found nothing clearly better than those before it."""
+        if not self._visited:
+            return False
+        f, h = state.history.f, state.history.h
+        least_h, least_f = min((h[row], f[row]) for row in self._visited)
+        if least_h > 0 or h[state.centre] > 0:
+            return bool(h[state.centre] > 0.99 * least_h)
+        return bool(f[state.centre] > least_f - 1e-7 * abs(least_f))
+
+    def _stagnates(self, state: State) -> bool:
+        """Whether the function is too rough for local models, and gains have become tiny."""
+        history = state.history
+        window = int(P("window", 10) * (state.space.n + 1))
+        start = len(history) - window
+        if start < max(state.restarted_at, 1) or history.h[state.centre] > 0:
+            return False
+        if sum(origin.step == EXPLORING for origin in history.origins[start:]) < P("wshare", 0.3) * window:
+            return False
+        f = history.f[state.centre]
+        first = history.f[np.argmax(history.h == 0)]
+        rows = slice(state.restarted_at, start)
+        before = history.f[rows].min(where=history.h[rows] == 0, initial=np.inf)
+        return bool(before - f < P("stag", 2e-3) * (first - history.f[history.best]) + P("stag2", 0.05) * (f - history.f[history.best]))
+
+    def _distant_row(self, state: State, reach: float) -> int | None:
+        """The best evaluated point that lies well away from where descents began or ended."""
+        history, scale = state.history, variable_scale(state)
+        rows = np.array([row for row in range(max(len(history) - 2000, 0), len(history)) if history.origins[row].step in (EXPLORING, "poll") and history.h[row] < np.inf], dtype=int)
+        for row in self._visited[-50:]:
+            rows = rows[np.linalg.norm((history.X[rows] - history.X[row]) / scale, axis=1) > P("mlsld", 2) * reach]
+        if not len(rows):
+            return None
+        self._visited.append(int(rows[np.lexsort((history.f[rows], history.h[rows]))[0]]))
+        return self._visited[-1]
+
+    def _jump(self, state: State, origin: Floats, reach: float) -> Floats | None:
+        space = state.space
+        spread = np.maximum(reach * variable_scale(state), space.granularity)
+        points = origin + spread * state.rng.standard_normal((_DRAWS, space.n))
+        # Reflected, since clipping would pile the starts up on the bounds.
         points = np.where(points < space.lower, 2 * space.lower - points, points)
         points = space.snap(np.where(points > space.upper, 2 * space.upper - points, points))
         return next((x for x in points if state.is_new(x)), None)
-
-    def _clear_lead(self, state):
-        history = state.history
-        old = history.f[: state.restarted_at][history.h[: state.restarted_at] == 0]
-        return not len(old) or history.f[state.centre] < old.min() - 1e-7 * abs(old.min())

@@ -34,11 +34,11 @@ class TrustRegionSearch(Search):
 
     def __init__(self, model_failures: bool = True) -> None:
         self._failures = FailurePattern(bool(model_failures))
-        self._restarted_at = -1
+        self._restarts = -1
         self._survey: Survey | None = None
 
     def _begin(self, state: State) -> None:
-        self._restarted_at = state.restarted_at
+        self._restarts = state.restarts
         self._descent = Descent(state)
         self._pool = RoughnessPool()
         self._survey = None
@@ -54,7 +54,7 @@ class TrustRegionSearch(Search):
 
     def refinement_levels(self, state: State) -> int:
         # The descent has been through the small scales already, so the poll only checks them.
-        converged = self._restarted_at >= 0 and self._descent.radius < MIN_RADIUS
+        converged = self._restarts >= 0 and self._descent.radius < MIN_RADIUS
         return P("levels", 3) if converged else 1
 
     def rank(self, state: State, points: Floats) -> Indices | None:
@@ -64,7 +64,7 @@ class TrustRegionSearch(Search):
         return state.order_by_prediction(Z[:, 0], state.history.excess(Z[:, 1:]))
 
     def propose(self, state: State, count: int) -> Proposal | None:
-        if self._restarted_at != state.restarted_at:
+        if self._restarts != state.restarts:
             self._begin(state)
         descent = self._descent
         if self._paused_at is not None and not self._resume(state):

@@ -91,8 +91,7 @@ class Descent:
         self._stuck = 0
         if history.h[self.centre] == 0 or self._retreats >= _MAX_RETREATS:
             return False
-        rows = np.append(near.rows, state.centre)
-        rows = rows[history.ok[rows] & (rows >= state.restarted_at)]
+        rows = np.append(near.rows[~near.failed & (near.rows >= state.restarted_at)], state.centre)
         unit = np.median(np.abs(history.Z[rows, 1:]), axis=0) + 1e-100
         excess = np.clip(history.excess(history.Z[rows, 1:]), 0, HUGE) / unit
         here = np.clip(history.excess(history.Z[self.centre, 1:]), 0, HUGE) / unit

@@ -1,0 +1,106 @@
+"""The kernels of the local searches against SciPy and plain NumPy."""
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from madsfw._ext import trust_fit, trust_qp
+from madsfw.search.local.program import Quadratics, minimise
+
+PRIOR = np.array([1.0, 0.1, 0.5, 0.15])
+
+
+def twin_fit(steps, values, length, noise):
+    """Gradient and Hessian from the saddle-point system of generalised least squares."""
+    diagonal, trace, quartic, higher = PRIOR
+    products, squares = steps @ steps.T, (steps**2).sum(axis=1)
+    t = products / length**2
+    kernel = products**2 * (1 + t + quartic * t**2) + diagonal * steps**2 @ (steps**2).T
+    kernel += trace * np.outer(squares, squares) + noise**4 * (1 + np.eye(len(steps)))
+    kernel += np.diag(higher * squares**5 / length**6)
+    n = steps.shape[1]
+    system = np.block([[kernel, steps], [steps.T, np.zeros((n, n))]])
+    weights, gradient = np.split(np.linalg.solve(system, np.append(values, np.zeros(n))), [-n])
+    half = (steps.T * weights) @ steps + np.diag(weights @ (diagonal * steps**2))
+    return gradient, 2 * (half + trace * (weights @ squares) * np.eye(n))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_fit_equals_its_twin(seed):
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(1, 6))
+    steps = rng.normal(size=(n + int(rng.integers(0, 3 * n)), n))
+    changes = np.array([np.sin(steps).sum(axis=1), np.expm1(steps[:, 0])])
+    noise = 0.3 * (seed % 2)
+    _, _, _, gradients, _, hessians, _ = trust_fit.fit(
+        steps, changes, np.array([[2.0, noise, 0.0]]), PRIOR, 2
+    )
+    for output, values in enumerate(changes):
+        gradient, hessian = twin_fit(steps, values, 2.0, noise)
+        assert gradients[output] == pytest.approx(gradient, abs=1e-5)
+        assert hessians[output] == pytest.approx(hessian, abs=1e-5)
+
+
+def test_the_likelihood_tells_noise_from_smoothness():
+    rng = np.random.default_rng(0)
+    steps = rng.normal(size=(30, 2))
+    clean = steps[:, 0] ** 2 - steps[:, 0] * steps[:, 1]
+    changes = np.array([clean, clean + 0.1 * rng.normal(size=30)])
+    candidates = np.array([[1e3, 0, 0], [1e3, 0.3, 0]])
+    assert trust_fit.fit(steps, changes, candidates, PRIOR, 0)[0].tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("steps", [[[1.0, 0.0]], [[1.0, 2.0]] * 3])
+def test_a_single_or_repeated_point_gives_a_finite_fit(steps):
+    steps = np.array(steps)
+    fitted = trust_fit.fit(steps, np.ones((1, len(steps))), np.array([[4.0, 0, 0]]), PRIOR, 1)
+    assert all(np.isfinite(part).all() for part in fitted)
+    assert steps[0] @ fitted[3][0] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("steps", [np.empty((0, 2)), np.ones((3, 2)), np.ones((2, 4))[:, ::2]])
+def test_empty_mismatched_or_strided_input_is_refused(steps):
+    with pytest.raises(ValueError, match=r"match|contiguous"):
+        trust_fit.fit(steps, np.ones((1, 2)), np.ones((1, 3)), PRIOR, 1)
+    ones = np.ones(2)
+    with pytest.raises(ValueError, match=r"match|contiguous"):
+        trust_qp.solve(ones, steps, np.empty((0, 2, 2)), ones, ones, -ones, ones, 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_slsqp_cannot_better_the_step(seed):
+    rng = np.random.default_rng(seed)
+    n, m = int(rng.integers(2, 8)), int(rng.integers(0, 5))
+    hessians = rng.normal(size=(m + 1, n, n)) / n
+    models = Quadratics(
+        -0.3 * rng.random(m + 1), rng.normal(size=(m + 1, n)), hessians + hessians.swapaxes(1, 2)
+    )
+    equality = (np.arange(m + 1) == 1) & (seed % 2 == 0)
+    models.values[equality] = 0
+    lower, upper = -rng.random(n), rng.random(n)
+    lower[0] = upper[0] = 0
+    step, _, feasible = minimise(models, equality, (lower, upper), 0.7, np.eye(n))
+
+    def slack(d):
+        c = models(d)
+        return np.concatenate([-c[1:], c[equality], [0.49 - d @ d]])
+
+    assert feasible
+    assert slack(step).min() > -1e-9
+    assert np.all((lower <= step) & (step <= upper))
+    peer = minimize(
+        lambda d: models(d)[0],
+        step,
+        bounds=np.column_stack([lower, upper]),
+        constraints={"type": "ineq", "fun": slack},
+        method="SLSQP",
+    )
+    assert models(step)[0] <= peer.fun + 1e-5
+
+
+def test_with_no_feasible_step_the_violation_is_least():
+    models = Quadratics(np.array([0, 5.0]), np.array([[-1, 0], [3, 4.0]]), np.empty((0, 2, 2)))
+    box = -np.ones(2), np.ones(2)
+    step, _, feasible = minimise(models, np.zeros(2, dtype=bool), box, 0.5, np.eye(2))
+    assert not feasible
+    assert step == pytest.approx([-0.3, -0.4], abs=1e-3)
