@@ -49,6 +49,7 @@ class History:
         self.unrelaxable: list[int] = []
         #: The feasible point of least objective, else the point of least violation.
         self.best: int | None = None
+        self.first_feasible: int | None = None
         self.origins: list[Origin] = []
         self.errors: dict[int, str] = {}
         #: Where it is not zero, the violation of the unrelaxable constraints alone.
@@ -146,6 +147,8 @@ class History:
             self._h[row] = h
         if (hard, h, f) < self._best_rank:
             self.best, self._best_rank = row, (hard, h, f)
+            if h == 0 and self.first_feasible is None:
+                self.first_feasible = row
 
     def _fix_shape(self, inequalities: int, equalities: int) -> None:
         if self._shaped:

@@ -8,6 +8,7 @@ from madsfw.mads.checks import Floats, Indices
 from madsfw.mads.history import HUGE
 from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.registry import register
+from madsfw.search.local.merit import notable_gain
 from madsfw.search.local.metric import FINE_MESH, variable_scale
 from madsfw.search.local.tune import P
 from madsfw.surrogates import Ensemble
@@ -47,7 +48,7 @@ class ExploringSearch(Search):
             row = history.find(self._tried[0]) if self._tried else None
             if row is not None:
                 f, h = self._reference
-                won = history.h[row] < 0.9 * h or (history.h[row] <= h and history.f[row] < f)
+                won = history.h[row] < 0.9 * h or (history.h[row] <= h and history.f[row] < f - notable_gain(history, f))
                 self._credit[self._choice] += P("xrate", 0.2) * (P("xwin", 5) * won + 0.3 - self._credit[self._choice])
                 if won:
                     self._left, self._won = int(self._patience * (n + 1)), True

@@ -6,6 +6,7 @@ from madsfw.mads.checks import Floats
 from madsfw.mads.strategy import State
 from madsfw.registry import register
 from madsfw.search.explore import STEP as EXPLORING
+from madsfw.search.local.merit import notable_gain
 from madsfw.search.local.metric import variable_scale
 from madsfw.search.local.tune import P
 from madsfw.search.none import NoSearch
@@ -65,17 +66,16 @@ class RestartSearch(NoSearch):
     def _stagnates(self, state: State) -> bool:
         """Whether the function is too rough for local models, and gains have become tiny."""
         history = state.history
-        window = int(P("window", 10) * (state.space.n + 1))
+        window = int(P("window", 7) * (state.space.n + 1))
         start = len(history) - window
         if start < max(state.restarted_at, 1) or history.h[state.centre] > 0:
             return False
         if sum(origin.step == EXPLORING for origin in history.origins[start:]) < P("wshare", 0.3) * window:
             return False
         f = history.f[state.centre]
-        first = history.f[np.argmax(history.h == 0)]
         rows = slice(state.restarted_at, start)
         before = history.f[rows].min(where=history.h[rows] == 0, initial=np.inf)
-        return bool(before - f < P("stag", 2e-3) * (first - history.f[history.best]) + P("stag2", 0.05) * (f - history.f[history.best]))
+        return bool(before - f < notable_gain(history, f))
 
     def _distant_row(self, state: State, reach: float) -> int | None:
         """The best evaluated point that lies well away from where descents began or ended."""

@@ -31,3 +31,11 @@ def negligible_gain(history: History, centre: int, first_f: float) -> float:
     rounding = P("tiny", 1e-12) * (abs(f) + 1e-3 * abs(first_f - f))
     lag = f - history.f[best] if best is not None and history.h[best] == 0 else 0.0
     return max(rounding, P("lag", 1e-3) * lag)
+
+
+def notable_gain(history: History, f: float) -> float:
+    """A decrease from ``f`` that counts on the scale of the whole run."""
+    if history.best is None or history.h[history.best] > 0:
+        return 0.0
+    first, best = history.f[history.first_feasible], history.f[history.best]
+    return float(P("notable", 2e-3) * (first - best) + P("notable2", 0.02) * max(f - best, 0))

@@ -75,8 +75,8 @@ class View:
         self.fenced = bool(planes)
         spread = max(radius, min(P("nr", 0.0) * survey.noise, 1))
         self._doubt = Doubt(survey.covariance, near.metric, self._box, grain, spread, P("nd", 1.0) * survey.noise)
-        self.trusted = self._doubt.level < P("kappa", 3.0)
-        self.blind = self._doubt.level > P("blind", 100.0)
+        self.trusted = self._doubt.level < P("kappa", 6.0)
+        self.blind = self._doubt.level > P("blind", 300.0)
         #: About how wrong the models may be at this radius, in units of the merit.
         self.error = survey.curvature * (1 + self._doubt.level) * (radius**2 + survey.noise**2)
         if self.blind and self._doubt.level > 1e4: self.error = np.inf

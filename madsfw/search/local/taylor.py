@@ -19,7 +19,7 @@ from madsfw.search.local.program import Quadratics
 from madsfw.search.local.tune import P
 
 #: The prior favours curvature along the variables, as sparse Hessians have, and a common one.
-_DIAGONAL, _COMMON = P("diag", 1.0), P("common", 0.1)
+_DIAGONAL, _COMMON = P("diag", 4.0), P("common", 0.1)
 _QUARTIC, _HIGHER = P("q4", 0.5), P("rest", 0.15)
 _PRIOR = np.array([_DIAGONAL, _COMMON, _QUARTIC, _HIGHER])
 #: Beyond this many numbers in all, the further constraints get linear models.
