@@ -2,7 +2,7 @@
 
 from madsfw import poll, programs, python_problem, search  # noqa: F401 - they register components
 from madsfw.api import minimize, scipy_method
-from madsfw.errors import InputError, MadsfwError
+from madsfw.errors import InputError, MadsfwError, PluginWarning
 from madsfw.evaluation.executable import Executable
 from madsfw.mads.problem import Problem
 from madsfw.mads.strategy import Poll, Proposal, Search, State
@@ -20,6 +20,7 @@ __all__ = [
     "Kriging",
     "MadsfwError",
     "Optimizer",
+    "PluginWarning",
     "Poll",
     "Problem",
     "Proposal",

@@ -1,4 +1,4 @@
-"""The errors that users are meant to read."""
+"""The errors and warnings that users are meant to read."""
 
 
 class MadsfwError(Exception):
@@ -7,3 +7,7 @@ class MadsfwError(Exception):
 
 class InputError(MadsfwError, ValueError):
     """A setting, a problem or a file that cannot be used as given."""
+
+
+class PluginWarning(RuntimeWarning):
+    """A plugin has failed, and the run goes on without it."""

@@ -3,13 +3,14 @@
 import difflib
 import inspect
 import pkgutil
-import warnings
+import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from importlib.metadata import entry_points
 from typing import Any, TypeVar
 
 from madsfw.errors import InputError
+from madsfw.guard import Guard, describe
 
 KINDS = ("problem", "poll", "search", "formulation", "model", "models", "weighting", "uncertainty")
 ENTRY_POINT_GROUP = "madsfw.plugins"
@@ -29,6 +30,11 @@ def register(kind: str, name: str) -> Callable[[F], F]:
     """
     if kind not in KINDS:
         raise unknown("kind of component", kind, KINDS)
+    if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z_][\w.-]*", name, re.ASCII)):
+        raise InputError(
+            f"The {kind} name {name!r} could not be typed on the command line; begin with a "
+            "letter, and go on with letters, digits, '_', '-' and '.'."
+        )
 
     def add(factory: F) -> F:
         taken = _factories[kind].get(name)
@@ -58,7 +64,13 @@ def lookup(kind: str, name: str) -> Factory:
 
 def summary(kind: str, name: str) -> str:
     """One line about a component."""
-    return (inspect.getdoc(lookup(kind, name)) or "").partition("\n")[0]
+    # Not inspect.getdoc, which would describe a class by the docstring of its base.
+    return (lookup(kind, name).__doc__ or "").strip().partition("\n")[0]
+
+
+def parameters(kind: str, name: str) -> Mapping[str, inspect.Parameter]:
+    """The parameters of the factory registered under a name."""
+    return inspect.signature(lookup(kind, name)).parameters
 
 
 def create(kind: str, spec: Any, /, **context: Any) -> Any:
@@ -77,26 +89,18 @@ def create(kind: str, spec: Any, /, **context: Any) -> Any:
         return spec
     options = {key: value for key, value in spec.items() if value is not None}
     if "_target_" in options:
-        label = options.pop("_target_")
-        factory = _resolve(kind, label)
+        target = options.pop("_target_")
+        factory, label = _resolve(kind, target), getattr(target, "__name__", target)
     elif "name" in options:
         label = options.pop("name")
         factory = lookup(kind, label)
     else:
         raise InputError(f"The {kind} needs a name; choose from: {', '.join(names(kind))}.")
 
-    parameters = inspect.signature(factory).parameters
-    takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
-    for key in options:
-        if key not in parameters and not takes_any:
-            raise unknown(f"option of {kind} {label}:", key, parameters)
-    offered = {k: v for k, v in context.items() if k in parameters and v is not None}
-    arguments = offered | options
-    for key, parameter in parameters.items():
-        variadic = parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
-        if key not in arguments and parameter.default is parameter.empty and not variadic:
-            raise InputError(f"The {kind} {label} needs a value for {kind}.{key}.")
-    return factory(**arguments)
+    if inspect.isabstract(factory):
+        missing = ", ".join(sorted(factory.__abstractmethods__))  # type: ignore[attr-defined]
+        raise InputError(f"The {kind} {label} lacks the method {missing}.")
+    return factory(**_arguments(factory, kind, label, options, context))
 
 
 def create_as(interface: type[T], kind: str, spec: Any, /, **context: Any) -> T:
@@ -113,8 +117,11 @@ def create_as(interface: type[T], kind: str, spec: Any, /, **context: Any) -> T:
 def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
     """The error for a name that is not among ``choices``."""
     choices = list(choices)
-    close = difflib.get_close_matches(str(name), choices, n=1)
-    hint = f" (did you mean {close[0]!r}?)" if close else ""
+    hint = ""
+    if what in KINDS and (kinds := [kind for kind in KINDS if str(name) in _factories[kind]]):
+        hint = f" (that name is of the kind {kinds[0]})"
+    elif close := difflib.get_close_matches(str(name), choices, n=1):
+        hint = f" (did you mean {close[0]!r}?)"
     valid = f"choose from: {', '.join(choices)}" if choices else "there are none"
     return InputError(f"Unknown {what} {name!r}{hint}; {valid}.")
 
@@ -125,18 +132,37 @@ def load_plugins() -> None:
     for entry in entry_points(group=ENTRY_POINT_GROUP):
         try:
             entry.load()
-        except Exception as error:
-            message = f"The plugin {entry.name} is left out: {type(error).__name__}: {error}"
-            warnings.warn(message, stacklevel=2)
+        except (Exception, SystemExit) as error:
+            Guard(f"The plugin {entry.name} cannot be imported and is left out.").report(error)
 
 
 def _resolve(kind: str, target: str | Factory) -> Factory:
-    if not isinstance(target, str):
-        return target
     try:
-        return pkgutil.resolve_name(target)
-    except (ImportError, AttributeError, ValueError) as error:
-        raise InputError(f"The {kind} _target_ {target!r} cannot be imported: {error}.") from error
+        factory = pkgutil.resolve_name(target) if isinstance(target, str) else target
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"The {kind} _target_ {target!r} cannot be imported: {describe(error)}."
+        ) from error
+    if not callable(factory):
+        raise InputError(f"The {kind} _target_ {target!r} is neither a class nor a function.")
+    return factory
+
+
+def _arguments(
+    factory: Factory, kind: str, label: str, options: dict[str, Any], context: dict[str, Any]
+) -> dict[str, Any]:
+    """The options, checked against the factory's parameters, and the context that it asks for."""
+    taken = inspect.signature(factory).parameters
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in taken.values())
+    for key in options:
+        if key not in taken and not takes_any:
+            raise unknown(f"option of {kind} {label}:", key, taken)
+    arguments = {k: v for k, v in context.items() if k in taken and v is not None} | options
+    for key, parameter in taken.items():
+        variadic = parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
+        if key not in arguments and parameter.default is parameter.empty and not variadic:
+            raise InputError(f"The {kind} {label} needs a value for {kind}.{key}.")
+    return arguments
 
 
 def _where(factory: Factory) -> str:

@@ -27,6 +27,10 @@ TABLE: dict[str, tuple[float | None, str]] = {
 _LEAST_P = 0.5
 
 
+class FormulationError(Exception):
+    """A plugin's formulation failed; the argument is the cause."""
+
+
 @dataclass(frozen=True)
 class Formulation:
     """One of the eight that the kernels evaluate."""
@@ -67,23 +71,24 @@ def subproblem(formulation: Any, model: Surrogate, lam: float, offsets: Floats) 
         return Subproblem(lambda batch: formula(*view(batch)), formula.constraints)
 
     def values(batch: Floats) -> Floats:
-        given = formulation.evaluate(Prediction(*view(batch), criteria), lam)
-        return _as_rows(given, batch.shape[1])
+        prediction = Prediction(*view(batch), criteria)
+        try:
+            return _as_rows(formulation.evaluate(prediction, lam), batch.shape[1])
+        except Exception as error:
+            raise FormulationError(error) from error
 
     return Subproblem(values, len(values(model._fitted().points[:1].T)) - 1)
 
 
 def _as_rows(given: Any, count: int) -> Floats:
     """A plugin's objective, or its objective and constraints, with a row for each."""
-    try:
-        table = np.column_stack(given if isinstance(given, tuple) else (given,)).astype(float)
-    except (TypeError, ValueError):
-        table = np.empty((0, 0))
+    table = np.column_stack(given if isinstance(given, tuple) else (given,)).astype(float)
     if len(table) != count:
-        raise InputError(
-            "A formulation's evaluate must return the objective, or (objective, constraints), "
-            "each with a row per point."
+        raise ValueError(
+            "evaluate must give the objective, or (objective, constraints), with a row per point"
         )
+    if np.isnan(table).any():
+        raise ValueError("evaluate gave NaN")
     return table.T
 
 

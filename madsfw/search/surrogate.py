@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from madsfw.errors import InputError
+from madsfw.guard import Guard
 from madsfw.mads.checks import Floats, Indices, real_number, whole_number
 from madsfw.mads.strategy import Proposal, Search, State
-from madsfw.search.formulations import PLAIN, build_formulation, subproblem
+from madsfw.search.formulations import PLAIN, FormulationError, build_formulation, subproblem
 from madsfw.search.subproblem import Local
 from madsfw.search.training import region, training_rows
 from madsfw.surrogates.base import CannotFitError, Surrogate
@@ -51,10 +52,8 @@ class SurrogateSearch(Search):
         training_size: int | None,
         effort: int | None,
     ) -> None:
-        self._model, self._step = model, step
-        self._formulation = build_formulation(formulation, preset)
-        #: The present λ. A search that contains this one may set it between proposals.
-        self.lam: float = getattr(self._formulation, "lam", 0.0)
+        self._model, self._step, self._preset = model, step, preset
+        self._formulate(formulation)
         self._lam_decay = (
             1.0 if lam_decay is None else real_number("search.lam_decay", lam_decay, 0)
         )
@@ -79,6 +78,11 @@ class SurrogateSearch(Search):
             except CannotFitError:
                 self._usable = False
                 return None
+            except FormulationError as error:
+                name = type(self._formulation).__name__
+                Guard(f"The formulation {name} gives way to {self._preset}.").report(*error.args)
+                self._formulate(None)
+                return self.propose(state, count)
         self.lam *= self._lam_decay
         return Proposal(points, self._step, self._model._details(), projected=True)
 
@@ -93,6 +97,11 @@ class SurrogateSearch(Search):
         except CannotFitError:
             self._usable = False
             return None
+
+    def _formulate(self, spec: Any) -> None:
+        self._formulation = build_formulation(spec, self._preset)
+        #: The present λ. A search that contains this one may set it between proposals.
+        self.lam: float = getattr(self._formulation, "lam", 0.0)
 
     def _fit(self, state: State) -> None:
         history = state.history

@@ -12,7 +12,7 @@ from madsfw.registry import unknown
 from madsfw.surrogates import weighting as rules
 from madsfw.surrogates.base import CannotFitError, Surrogate
 from madsfw.surrogates.models import Term
-from madsfw.surrogates.plugins import ExternalTerm
+from madsfw.surrogates.plugins import Dropped, ExternalTerm
 from madsfw.surrogates.sample import Sample
 from madsfw.surrogates.scaling import Floats, Scaling, option
 from madsfw.surrogates.sets import build_models
@@ -97,11 +97,11 @@ class Ensemble(Surrogate):
                 "distinct points, and an ensemble needs 2."
             )
         loo = np.array([term.loo for term in terms])
-        metric = rules.metric_of(self._weighting)
-        self._errors = rules.measure(metric, loo, sample, self._thresholds)
+        self._errors = rules.measure(self._weighting.metric, loo, sample, self._thresholds)
         measures = [self._measures[0], *[self._measures[1]] * (len(sample.y) - 1)]
         n_best = np.array([measure.n_best for measure in measures])
-        self._weights = rules.normalised(self._weighting, self._errors, n_best)
+        weights = self._weighting.weights(self._errors, n_best)
+        self._weights = weights / weights.sum(axis=0)
 
         panel = self._weights > 0
         if not all(measure.pairwise for measure in self._measures):
@@ -131,7 +131,7 @@ class Ensemble(Surrogate):
                 mean, sigma = self._predictor.predict(batch, self._external_rows(batch))
                 self._fill_plugin_sigma(batch, sigma)
                 return mean, sigma
-            except _DroppedError as dropped:
+            except Dropped as dropped:
                 failed = dropped.args[0]
                 self._terms = {i: term for i, term in self._terms.items() if term is not failed}
                 self._weigh()
@@ -168,22 +168,16 @@ class Ensemble(Surrogate):
         objective, constraints = self._measures
         parts = [(objective, slice(1)), (constraints, slice(1, None))]
         for measure, rows in [(objective, slice(None))] if objective is constraints else parts:
-            if measure.sigma is None:
-                continue
-            given = np.asarray(measure.sigma(predict, batch.T.copy(), self._weights[self._heard]))
-            if given.shape != sigma.T.shape or not (given >= 0).all():
-                raise InputError(
-                    f"An uncertainty's sigma must return numbers of shape {sigma.T.shape}, "
-                    "none negative or NaN."
-                )
-            sigma[rows] = (given * self._alpha).T[rows]
+            if measure.sigma is not None:
+                given = measure.sigma(predict, batch.T, self._weights[self._heard])
+                sigma[rows] = (given * self._alpha).T[rows]
 
     def _values(self, term: Term | ExternalTerm, batch: Floats) -> Floats:
         if isinstance(term, Term):
             return self._sample.values(term, batch)
         values = term.model.values(batch)
         if values is None:
-            raise _DroppedError(term)
+            raise Dropped(term)
         return values
 
     def _criteria(self) -> Criteria:
@@ -197,10 +191,6 @@ class Ensemble(Surrogate):
     def _details(self) -> dict[str, Any]:
         weights = zip(self._terms, self._weights[:, 0].tolist(), strict=True)
         return {"weights": {self.model_names[i]: round(w, 6) for i, w in weights if w >= 1e-6}}
-
-
-class _DroppedError(Exception):
-    """A plugin failed to predict; the argument is its term."""
 
 
 def _local_spread(sample: Sample) -> Floats:

@@ -1,17 +1,24 @@
 """Lets any object with ``fit`` and ``predict`` take part in an ensemble."""
 
 import copy
-import warnings
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from madsfw import registry
 from madsfw.errors import InputError
+from madsfw.guard import Guard
 from madsfw.surrogates.sample import Sample
 from madsfw.surrogates.scaling import Floats
 
 _FOLDS = 5
+
+
+class Dropped(BaseException):
+    """A model failed to predict; the argument is its term.
+
+    Not an ``Exception``, since it may have to pass through another plugin and that one's guard.
+    """
 
 
 class ExternalTerm(NamedTuple):
@@ -33,7 +40,7 @@ class PluginModel:
         except Exception as error:
             raise InputError(f"The model {name} cannot be copied: {error}.") from error
         self._outputs = 0
-        self._warned = False
+        self._guard = Guard(f"The model {name} is left out whenever it fails.")
 
     def solve(self, sample: Sample) -> ExternalTerm | None:
         """The fitted model, or ``None`` if it fails; it is tried again at the next fit."""
@@ -44,9 +51,9 @@ class PluginModel:
             loo = None if closed_form else self._cross_validate(X, Y)
             self._model.fit(X.copy(), Y.copy())
             if loo is None:
-                loo = self._checked(self._model.leave_one_out(), len(X))
+                loo = checked_predictions(self._model.leave_one_out(), *Y.shape)
         except Exception as error:
-            self._warn(error)
+            self._guard.report(error)
             return None
         return ExternalTerm(self, loo.T)
 
@@ -56,9 +63,9 @@ class PluginModel:
         if count == 0:
             return np.empty((self._outputs, 0))
         try:
-            return self._checked(self._model.predict(batch.T.copy()), count).T
+            return checked_predictions(self._model.predict(batch.T.copy()), count, self._outputs).T
         except Exception as error:
-            self._warn(error)
+            self._guard.report(error)
             return None
 
     def _cross_validate(self, X: Floats, Y: Floats) -> Floats:
@@ -66,24 +73,19 @@ class PluginModel:
         for fold in range(min(_FOLDS, len(X))):
             out = np.arange(len(X)) % _FOLDS == fold
             self._model.fit(X[~out], Y[~out])
-            predictions[out] = self._checked(self._model.predict(X[out]), int(out.sum()))
+            predictions[out] = checked_predictions(self._model.predict(X[out]), *Y[out].shape)
         return predictions
 
-    def _checked(self, predictions: Any, count: int) -> Floats:
-        values = np.asarray(predictions, dtype=float)
-        wanted = (count, self._outputs)
-        if values.shape != wanted and (values.shape, self._outputs) != ((count,), 1):
-            raise ValueError(f"its predictions have the shape {values.shape}, not {wanted}")
-        if not np.isfinite(values).all():
-            raise ValueError("it predicted NaN or infinity")
-        return values.reshape(wanted)
 
-    def _warn(self, error: Exception) -> None:
-        if not self._warned:
-            self._warned = True
-            cause = f"{type(error).__name__}: {error}"
-            message = f"The model {self.name} is left out whenever it fails. {cause}"
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
+def checked_predictions(predictions: Any, count: int, outputs: int) -> Floats:
+    """What a model gave, as finite numbers with a row per point; one output may come flat."""
+    values = np.asarray(predictions, dtype=float)
+    wanted = (count, outputs)
+    if values.shape != wanted and (values.shape, outputs) != ((count,), 1):
+        raise ValueError(f"its predictions have the shape {values.shape}, not {wanted}")
+    if not np.isfinite(values).all():
+        raise ValueError("it predicted NaN or infinity")
+    return values.reshape(wanted)
 
 
 @registry.register("model", "sklearn")

@@ -56,7 +56,7 @@ def custom(members: Any) -> list[Any]:
 
 def build_models(spec: Any) -> tuple[list[Model], list[str]]:
     """The models that ``spec`` describes, and a distinct name for each."""
-    models = [_model(item) for item in _expand(_listed(registry.create("models", spec)))]
+    models = [_model(item) for item in members(spec)]
     if len(models) < 2:
         raise InputError(f"An ensemble needs at least 2 models, not {len(models)}.")
     seen: Counter[str] = Counter()
@@ -71,26 +71,30 @@ def _listed(items: Any) -> list[Any]:
     return list(items) if isinstance(items, Sequence) and not isinstance(items, str) else [items]
 
 
-def _expand(items: list[Any]) -> Iterable[Any]:
-    """The items, with its members in place of the name of a list."""
-    for item in items:
+def members(spec: Any) -> Iterable[Any]:
+    """The items of a list, with its members in place of the name of another list."""
+    for item in _listed(registry.create("models", spec)):
         if isinstance(item, str) and item in registry.names("models"):
-            yield from _expand(_listed(registry.create("models", item)))
+            yield from members(item)
         else:
             yield item
 
 
-def _model(spec: Any) -> Model:
+def bare_model(spec: Any) -> Any:
+    """The object with ``fit`` and ``predict`` that ``spec`` describes, under no guard."""
     model = registry.create("model", spec)
-    if isinstance(model, CompiledModel):
-        return model
     if not (hasattr(model, "fit") and hasattr(model, "predict")):
         raise InputError(
             f"A model needs the methods fit and predict, which {model!r} lacks; "
             f"the named models are: {', '.join(registry.names('model'))}."
         )
-    if is_sklearn(model):
-        model = SklearnModel(model)
+    return SklearnModel(model) if is_sklearn(model) else model
+
+
+def _model(spec: Any) -> Model:
+    model = bare_model(spec)
+    if isinstance(model, CompiledModel):
+        return model
     given = spec.get("name") if isinstance(spec, Mapping) else spec
     fallback = given if isinstance(given, str) else type(model).__name__
     return PluginModel(model, str(getattr(model, "name", fallback)))

@@ -9,6 +9,7 @@ import numpy as np
 
 from madsfw import registry
 from madsfw.errors import InputError
+from madsfw.guard import Guard
 from madsfw.surrogates.scaling import Floats, option
 
 _PAIRWISE_ALPHA = 10.0
@@ -77,6 +78,26 @@ def mixed(objective: Any = "smooth", constraints: Any = "nonsmooth") -> tuple[Un
     return build_uncertainty(objective)[0], build_uncertainty(constraints)[1]
 
 
+class _PluginSigma:
+    """A user's σ, checked; from the first bad one on, the models' standard deviation."""
+
+    def __init__(self, plugin: Any) -> None:
+        self._plugin = plugin
+        self._guard = Guard(f"The uncertainty {type(plugin).__name__} gives way to std.")
+
+    def __call__(
+        self, predict: Callable[[Floats], Floats], points: Floats, weights: Floats
+    ) -> Floats:
+        def attempt() -> Floats:
+            sigma = np.asarray(self._plugin.sigma(predict, points.copy(), weights.copy()), float)
+            shape = (len(points), weights.shape[1])
+            if sigma.shape != shape or not (np.isfinite(sigma) & (sigma >= 0)).all():
+                raise ValueError(f"sigma must give finite numbers of shape {shape}, none negative")
+            return sigma
+
+        return self._guard.call(attempt, lambda: predict(points).std(axis=0, ddof=1))
+
+
 def build_uncertainty(spec: Any) -> tuple[Uncertainty, Uncertainty]:
     """The measures for the objective and for the constraints."""
     built = registry.create("uncertainty", spec)
@@ -87,5 +108,5 @@ def build_uncertainty(spec: Any) -> tuple[Uncertainty, Uncertainty]:
             choices = ", ".join(registry.names("uncertainty"))
             raise InputError(f"uncertainty must have a method sigma, or be one of: {choices}.")
         options = {key: getattr(built, key, None) for key in ("n_best", "lambda_pi", "lambda_p")}
-        built = Uncertainty(None, sigma=built.sigma).tuned(**options)
+        built = Uncertainty(None, sigma=_PluginSigma(built)).tuned(**options)
     return built, built

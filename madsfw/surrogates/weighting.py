@@ -12,6 +12,7 @@ import numpy as np
 from madsfw import registry
 from madsfw._ext import fit
 from madsfw.errors import InputError
+from madsfw.guard import Guard, is_plugin
 from madsfw.surrogates.sample import Sample
 from madsfw.surrogates.scaling import Floats, option
 
@@ -71,19 +72,42 @@ class Best(Weighting):
         return (ranks(errors) == 0).astype(float)
 
 
+class _Plugin(Weighting):
+    """A user's rule, whose weights are checked; from the first bad ones on, the paper's."""
+
+    def __init__(self, rule: Any) -> None:
+        super().__init__(getattr(rule, "metric", METRICS[0]))
+        self._rule = rule
+        self._guard = Guard(f"The weighting {type(rule).__name__} gives way to select.")
+
+    def weights(self, errors: Floats, n_best: Any) -> Floats:
+        return self._guard.call(
+            lambda: self._checked(errors, n_best), lambda: Select().weights(errors, n_best)
+        )
+
+    def _checked(self, errors: Floats, n_best: Any) -> Floats:
+        weights = np.asarray(self._rule.weights(errors.copy(), n_best.copy()), dtype=float)
+        if weights.shape == errors.shape:
+            total = weights.sum(axis=0)
+            if weights.min() >= 0 and total.min() > 0 and total.max() < np.inf:
+                return weights
+        raise ValueError(
+            f"weights must give finite numbers of shape {errors.shape}, none negative, and a "
+            "positive one for each output"
+        )
+
+
 def build_weighting(spec: Any) -> Any:
     """The weighting that ``spec`` describes."""
     weighting = registry.create("weighting", spec)
-    if not hasattr(weighting, "weights"):
+    if not callable(getattr(weighting, "weights", None)):
         choices = ", ".join(registry.names("weighting"))
         raise InputError(f"weighting must have a method weights, or be one of: {choices}.")
-    if metric_of(weighting) not in METRICS:
+    if is_plugin(weighting):
+        weighting = _Plugin(weighting)
+    if weighting.metric not in METRICS:
         raise registry.unknown("metric", weighting.metric, METRICS)
     return weighting
-
-
-def metric_of(weighting: Any) -> str:
-    return getattr(weighting, "metric", METRICS[0])
 
 
 def measure(metric: str, loo: Floats, sample: Sample, thresholds: Floats) -> Floats:
@@ -91,19 +115,6 @@ def measure(metric: str, loo: Floats, sample: Sample, thresholds: Floats) -> Flo
     if metric == "oecv":
         return fit.order_errors(loo, sample.y, thresholds, sample.path)
     return np.sqrt(np.square(np.clip(loo - sample.y, -_WORST, _WORST)).mean(axis=2))
-
-
-def normalised(weighting: Any, errors: Floats, n_best: Any) -> Floats:
-    """A rule's weights, checked, with each column summing to 1."""
-    weights = np.asarray(weighting.weights(errors.copy(), n_best), dtype=float)
-    if weights.shape == errors.shape:
-        total = weights.sum(axis=0)
-        if weights.min() >= 0 and total.min() > 0 and total.max() < np.inf:
-            return weights / total
-    raise InputError(
-        f"{type(weighting).__name__}.weights must return finite numbers of shape {errors.shape}, "
-        "none negative, and a positive one for each output."
-    )
 
 
 def ranks(errors: Floats) -> Any:

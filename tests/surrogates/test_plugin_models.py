@@ -135,17 +135,3 @@ def test_a_plugin_uncertainty_sees_the_models():
     for spec in (Spread(), mixed):
         ensemble = Ensemble(models=models, uncertainty=spec).fit(X, Z)
         assert_allclose(ensemble.predict(QUERIES).sigma, expected)
-
-
-class Negative:
-    def weights(self, errors, n_best):
-        return -errors
-
-    def sigma(self, predict, points, weights):
-        return -np.ones((len(points), weights.shape[1]))
-
-
-@pytest.mark.parametrize("kind", ["weighting", "uncertainty"])
-def test_a_plugins_impossible_answer_is_explained(kind):
-    with pytest.raises(InputError, match="none negative"):
-        Ensemble(**{kind: Negative}).fit(X, Z).predict(QUERIES)

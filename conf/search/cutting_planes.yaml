@@ -1,0 +1,2 @@
+# At a kink, minimises the largest of tangent planes measured by finite differences.
+name: cutting_planes
