@@ -1,0 +1,50 @@
+"""Contract checks for authors of plugins. They need no test framework."""
+
+import warnings
+from typing import Any
+
+from madsfw import registry
+from madsfw.errors import PluginWarning
+from madsfw.guard import describe
+from madsfw.testing import ensemble_parts, models, problems, runs, strategies
+from madsfw.testing.rule import Broken, Rule
+
+__all__ = ["check"]
+
+_RULES: dict[str, tuple[Rule, ...]] = {
+    "problem": problems.RULES,
+    "poll": (*strategies.POLL_RULES, *runs.RULES),
+    "search": (*strategies.SEARCH_RULES, *runs.RULES),
+    "formulation": runs.RULES,
+    "model": models.RULES,
+    "models": (*ensemble_parts.LIST_RULES, *runs.RULES),
+    "weighting": (*ensemble_parts.WEIGHTING_RULES, *runs.RULES),
+    "uncertainty": runs.RULES,
+}
+
+
+def check(kind: str, component: Any) -> None:
+    """Raise ``AssertionError``, listing each rule of its kind that a component breaks.
+
+    ``component`` is a registered name, a mapping of options, a class or an object::
+
+        def test_my_model():
+            madsfw.testing.check("model", MyModel)
+    """
+    if kind not in _RULES:
+        raise registry.unknown("kind of component", kind, _RULES)
+    # A wrong name or option is the caller's mistake, and no broken rule.
+    registry.create(kind, component)
+    broken: dict[str, Exception] = {}
+    for rule in _RULES[kind]:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", PluginWarning)
+            try:
+                rule(kind, component)
+            except Exception as error:
+                cause = str(error) if isinstance(error, Broken | PluginWarning) else describe(error)
+                broken[f"- {rule.__doc__}\n    {cause}"] = error
+    if broken:
+        name = getattr(component, "__name__", component)
+        report = "\n".join([f"The {kind} {name} breaks its contract:", *broken])
+        raise AssertionError(report) from next(iter(broken.values()))
