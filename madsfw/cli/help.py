@@ -1,11 +1,14 @@
 """The text of ``--help``."""
 
-import inspect
 import textwrap
+from contextlib import suppress
+from pathlib import Path
 
 from madsfw import registry
 from madsfw.cli.overrides import KEYS
 from madsfw.cli.sources import GROUPS, Choices
+from madsfw.errors import InputError
+from madsfw.storage.text import read_text
 
 _INTRODUCTION = """\
 Blackbox optimization by MADS, with a search guided by an ensemble of surrogates.
@@ -44,11 +47,19 @@ def help_text(choices: Choices) -> str:
         lines += ["", use]
         for name in registry.names(kind):
             lines.append(f"  {name:<17} {registry.summary(kind, name)}")
-            parameters = inspect.signature(registry.lookup(kind, name)).parameters
-            if options := [option for option in parameters if option not in GROUPS]:
+            if options := [key for key in registry.parameters(kind, name) if key not in GROUPS]:
                 lines.append(_wrap(f"options: {', '.join(options)}", 22))
-        lines += [f"  {name:<17} {file}" for name, file in choices.own(kind).items()]
+        lines += [f"  {name:<17} {_about(file)}" for name, file in choices.own(kind).items()]
     return "\n".join(lines)
+
+
+def _about(file: Path) -> str:
+    """The comment at the top of a user's config file, and where the file is."""
+    with suppress(InputError):
+        first = read_text(file, "config file").lstrip().partition("\n")[0]
+        if first.startswith("#") and "@package" not in first:
+            return f"{first.lstrip('# ').strip()} ({file})"
+    return str(file)
 
 
 def _wrap(text: str, indent: int) -> str:

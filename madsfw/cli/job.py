@@ -105,11 +105,7 @@ def _check_options(kind: str, options: dict[str, Any]) -> None:
     if kind == "problem" or "_target_" in options:
         return
     names = [options["name"]] if options["name"] else registry.names(kind)
-    known = {
-        key: parameter
-        for name in names
-        for key, parameter in inspect.signature(registry.lookup(kind, name)).parameters.items()
-    }
+    known = {key: item for name in names for key, item in registry.parameters(kind, name).items()}
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in known.values()):
         for key in set(options) - {"name", *known}:
             raise registry.unknown(f"option of {kind}:", key, known)

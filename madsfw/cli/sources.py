@@ -1,6 +1,5 @@
 """Where the choices of a group come from: our files, the user's, and the registry."""
 
-import inspect
 import io
 import itertools
 import re
@@ -119,7 +118,7 @@ def _as_problem_file(config: DictConfig, file: Path) -> DictConfig:
     lowered["name"] = str(lowered.get("name", implied)).lower()
     if lowered["name"] not in registry.names("problem"):
         return config
-    if any(option != option.lower() for option in _options("problem", lowered["name"])):
+    if any(option != option.lower() for option in registry.parameters("problem", lowered["name"])):
         return config
     if repeats:
         raise InputError(f"The config file {file} has a key twice, in different letter case.")
@@ -131,7 +130,7 @@ def _store_file(kind: str, file: Path) -> str:
     section = config.get(kind) if header["package"] == "_global_" else config
     if isinstance(section, DictConfig) and section.get("name") in registry.names(kind):  # noqa: SIM102
         # The paths in a file that is named by its path start from where it lies.
-        if "directory" in _options(kind, section.name):
+        if "directory" in registry.parameters(kind, section.name):
             section.directory = str(file.parent / Path(section.get("directory") or "").expanduser())
     # The folder's name tells apart a/problem.yaml and b/problem.yaml in a sweep's report.
     stem = re.sub(r"\W", "_", f"{file.parent.name}_{file.stem}", flags=re.ASCII)
@@ -140,10 +139,6 @@ def _store_file(kind: str, file: Path) -> str:
     name = next(name for name in _numbered(f"{stem}_yaml") if f"{name}.yaml" not in taken)
     store.store(name, config, group=kind, package=header["package"])
     return name
-
-
-def _options(kind: str, name: str) -> list[str]:
-    return list(inspect.signature(registry.lookup(kind, name)).parameters)
 
 
 def _numbered(name: str) -> "itertools.chain[str]":

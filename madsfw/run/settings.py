@@ -85,7 +85,7 @@ def _create(spec: str | Mapping[str, Any], seed: Any) -> Any:
     """A registered problem. Its mapping may also hold keywords of ``minimize``."""
     if isinstance(spec, str) or not isinstance(spec.get("name"), str):
         return registry.create("problem", spec, seed=seed)
-    own = inspect.signature(registry.lookup("problem", spec["name"])).parameters
+    own = registry.parameters("problem", spec["name"])
     keywords = {k: v for k, v in spec.items() if k in SOLVER_KEYS + RUN_KEYS and k not in own}
     options = {k: v for k, v in spec.items() if k not in keywords}
     problem = registry.create("problem", options, seed=seed)

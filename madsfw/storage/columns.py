@@ -10,7 +10,8 @@ from madsfw.errors import InputError
 OBJECTIVE_NAMES = ("f", "fun", "obj", "objective")
 #: Columns of a run's own history.csv, and the index that pandas writes.
 _BOOKKEEPING = ("evaluation", "step", "maxcv", "error", "")
-_EQUALITY_SUFFIX = " = 0"
+#: Follows the name of an equality in history.csv.
+EQUALITY_SUFFIX = " = 0"
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 
 
@@ -67,7 +68,7 @@ def find_columns(cells: list[str], expected: Expected, subject: str) -> Columns:
     if constraints and expected.shape:
         c, ceq = constraints[: expected.shape[0]], constraints[expected.shape[0] :]
     elif constraints:
-        ceq = [i for i in constraints if header.keys[i].endswith(_EQUALITY_SUFFIX)]
+        ceq = [i for i in constraints if header.keys[i].endswith(EQUALITY_SUFFIX)]
         c = [i for i in constraints if i not in ceq]
     c = [i for i in c if i not in x]
     if expected.constraints and len(c) + len(ceq) != len(expected.constraints):
@@ -88,7 +89,7 @@ class _Header:
         self.keys = [_key(cell) for cell in cells]
         self._places: dict[str, list[int]] = {}
         for i, key in enumerate(self.keys):
-            for form in {key, _UNIT.sub("", key), key.removesuffix(_EQUALITY_SUFFIX)}:
+            for form in {key, _UNIT.sub("", key), key.removesuffix(EQUALITY_SUFFIX)}:
                 self._places.setdefault(form, []).append(i)
 
     def matches(self, name: str) -> list[int]:

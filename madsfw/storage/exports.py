@@ -13,6 +13,7 @@ from scipy.optimize import OptimizeResult
 
 from madsfw.errors import MadsfwError
 from madsfw.mads.problem import Problem
+from madsfw.storage.columns import EQUALITY_SUFFIX
 from madsfw.storage.journal_format import plain
 
 RESULT_FILE, HISTORY_FILE = "result.json", "history.csv"
@@ -64,7 +65,7 @@ def _constraint_names(problem: Problem, inequalities: int, equalities: int) -> l
     names = list(problem.constraint_names or ())
     if len(names) != inequalities + equalities:
         return _numbered("c", inequalities) + _numbered("ceq", equalities)
-    return names[:inequalities] + [f"{name} = 0" for name in names[inequalities:]]
+    return names[:inequalities] + [f"{name}{EQUALITY_SUFFIX}" for name in names[inequalities:]]
 
 
 def _numbered(prefix: str, count: int) -> list[str]:
