@@ -11,7 +11,7 @@ from madsfw.registry import register
 from madsfw.surrogates import Ensemble, Kriging
 
 # Last, because the problems are written against the names above.
-from madsfw import problems  # noqa: F401  # isort: skip
+from madsfw import problems  # type: ignore[attr-defined]  # noqa: F401  # isort: skip
 
 __all__ = [
     "Ensemble",

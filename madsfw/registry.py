@@ -9,7 +9,7 @@ from functools import cache
 from importlib.metadata import entry_points
 from typing import Any, TypeVar
 
-from madsfw.errors import InputError
+from madsfw.errors import InputError, MadsfwError
 from madsfw.guard import Guard, describe
 
 KINDS = ("problem", "poll", "search", "formulation", "model", "models", "weighting", "uncertainty")
@@ -18,6 +18,9 @@ ENTRY_POINT_GROUP = "madsfw.plugins"
 Factory = Callable[..., Any]
 F = TypeVar("F", bound=Factory)
 T = TypeVar("T")
+
+#: What describes a component, as against being one.
+_DESCRIPTIONS = (str, type, Mapping)
 
 _factories: dict[str, dict[str, Factory]] = {kind: {} for kind in KINDS}
 
@@ -68,9 +71,9 @@ def summary(kind: str, name: str) -> str:
     return (lookup(kind, name).__doc__ or "").strip().partition("\n")[0]
 
 
-def parameters(kind: str, name: str) -> Mapping[str, inspect.Parameter]:
-    """The parameters of the factory registered under a name."""
-    return inspect.signature(lookup(kind, name)).parameters
+def parameters(kind: str, spec: str | Mapping[str, Any]) -> Mapping[str, inspect.Parameter]:
+    """The parameters of the factory that a name or a mapping stands for."""
+    return inspect.signature(_read(kind, spec)[0]).parameters
 
 
 def create(kind: str, spec: Any, /, **context: Any) -> Any:
@@ -81,37 +84,30 @@ def create(kind: str, spec: Any, /, **context: Any) -> Any:
     on if the factory has a parameter of that name. ``None``, as an option or in the context,
     leaves the factory's default, so that a config file can list a key without repeating it.
     """
-    if isinstance(spec, str):
-        spec = {"name": spec}
-    elif isinstance(spec, type):
-        spec = {"_target_": spec}
-    elif not isinstance(spec, Mapping):
+    if not isinstance(spec, _DESCRIPTIONS):
         return spec
-    options = {key: value for key, value in spec.items() if value is not None}
-    if "_target_" in options:
-        target = options.pop("_target_")
-        factory, label = _resolve(kind, target), getattr(target, "__name__", target)
-    elif "name" in options:
-        label = options.pop("name")
-        factory = lookup(kind, label)
-    else:
-        raise InputError(f"The {kind} needs a name; choose from: {', '.join(names(kind))}.")
-
+    factory, label, options = _read(kind, spec)
     if inspect.isabstract(factory):
         missing = ", ".join(sorted(factory.__abstractmethods__))  # type: ignore[attr-defined]
         raise InputError(f"The {kind} {label} lacks the method {missing}.")
-    return factory(**_arguments(factory, kind, label, options, context))
+    try:
+        return factory(**_arguments(factory, kind, label, options, context))
+    except MadsfwError:
+        raise
+    except Exception as error:
+        raise InputError(f"The {kind} {label} cannot be built: {describe(error)}.") from error
 
 
 def create_as(interface: type[T], kind: str, spec: Any, /, **context: Any) -> T:
     """Like ``create``, and refuse a component that is not an ``interface``."""
     component = create(kind, spec, **context)
-    if not isinstance(component, interface):
-        raise InputError(
-            f"{kind} must be a madsfw.{interface.__name__} or one of "
-            f"{', '.join(names(kind))}, not {component!r}."
-        )
-    return component
+    if isinstance(component, interface):
+        return component
+    wanted = f"must be a madsfw.{interface.__name__}"
+    if isinstance(spec, _DESCRIPTIONS):
+        given = type(component).__name__
+        raise InputError(f"The {kind} {_read(kind, spec)[1]} {wanted}, which {given} is not.")
+    raise InputError(f"{kind} {wanted} or one of {', '.join(names(kind))}, not {component!r}.")
 
 
 def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
@@ -134,6 +130,20 @@ def load_plugins() -> None:
             entry.load()
         except (Exception, SystemExit) as error:
             Guard(f"The plugin {entry.name} cannot be imported and is left out.").report(error)
+
+
+def _read(kind: str, spec: str | type | Mapping[str, Any]) -> tuple[Factory, str, dict[str, Any]]:
+    """The factory that a description names, what to call it in a message, and its options."""
+    if not isinstance(spec, Mapping):
+        spec = {"name" if isinstance(spec, str) else "_target_": spec}
+    options = {key: value for key, value in spec.items() if value is not None}
+    if "_target_" in options:
+        target = options.pop("_target_")
+        return _resolve(kind, target), str(getattr(target, "__name__", target)), options
+    if "name" not in options:
+        raise InputError(f"The {kind} needs a name; choose from: {', '.join(names(kind))}.")
+    name = str(options.pop("name"))
+    return lookup(kind, name), name, options
 
 
 def _resolve(kind: str, target: str | Factory) -> Factory:

@@ -20,7 +20,7 @@ from madsfw.cli.overrides import load_named_plugins, translate
 from madsfw.cli.sources import PACKAGE, Choices, prepare_hydra
 from madsfw.errors import InputError, MadsfwError
 
-_INTERRUPTED = 130
+_INTERRUPTED, _READER_GONE = 130, 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -32,6 +32,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return end.args[0] if end.args else 0
     except KeyboardInterrupt:
         return _INTERRUPTED
+    except BrokenPipeError:
+        return _READER_GONE
     except (MadsfwError, HydraException, OmegaConfBaseException, OSError) as error:
         print(f"Error: {_sentence(error)}", file=sys.stderr)
         return BAD_INPUT

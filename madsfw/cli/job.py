@@ -87,7 +87,11 @@ def _component(kind: str, section: Any, choices: Choices) -> Any:
     if not isinstance(section, dict):
         return section
     options = {key: value for key, value in section.items() if value is not None}
-    if "_target_" not in options and "name" not in options:
+    if "_target_" in options:
+        # Given on the command line, it takes the place of the group's default.
+        if options.get("name") in registry.names(kind):
+            del options["name"]
+    elif "name" not in options:
         listed = kind in LISTS and LISTS[kind][1] in options
         options["name"] = LISTS[kind][0] if listed else _default_name(kind)
     if kind == "problem" and "bounds" in options:
@@ -108,7 +112,7 @@ def _check_options(kind: str, options: dict[str, Any]) -> None:
     known = {key: item for name in names for key, item in registry.parameters(kind, name).items()}
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in known.values()):
         for key in set(options) - {"name", *known}:
-            raise registry.unknown(f"option of {kind}:", key, known)
+            raise registry.unknown(f"option of {kind}:", key, [*known, "_target_"])
 
 
 def _with_nones(bounds: Any) -> Any:

@@ -47,17 +47,22 @@ class Choices:
         if value.lower().endswith((".yaml", ".yml")):
             return _store_file(kind, Path(value).expanduser().absolute())
         if not resources.files("madsfw.conf").joinpath(kind, f"{value}.yaml").is_file():
-            known = [*registry.names(kind), *self.own(kind)]
-            if value not in known and kind == "problem" and Path(value).is_file():
-                raise InputError(
-                    f"problem= takes a name or a YAML file; for {value} write problem=python "
-                    f"problem.function={value}:NAME, or problem=nomad problem.file={value}."
-                )
-            if value not in known and not (self._config_dir and "/" in value):
-                raise registry.unknown(kind, value, known)
-            if value in known:
+            if value in registry.names(kind):
                 ConfigStore.instance().store(value, {"name": value}, group=kind)
+            elif not (self._config_dir and "/" in value):
+                raise self._refusal(kind, value)
         return value
+
+    def _refusal(self, kind: str, value: str) -> InputError:
+        if kind == "problem" and Path(value).is_file():
+            form = f"python problem.function={value}:NAME"
+            form = form if value.endswith(".py") else f"nomad problem.file={value}"
+            return InputError(f"problem= takes a name or a YAML file; try problem={form}.")
+        if kind == "models" and value in (*registry.names("model"), *self.own("model")):
+            return InputError(
+                f"{value} is a single model; list it, as in 'models=[paper,{value}]'."
+            )
+        return registry.unknown(kind, value, [*registry.names(kind), *self.own(kind)])
 
 
 def prepare_hydra(config_dir: Path | None) -> None:

@@ -81,14 +81,11 @@ def _as_problem(fun: Any, seed: Any) -> Problem:
     return problem
 
 
-def _create(spec: str | Mapping[str, Any], seed: Any) -> Any:
+def _create(spec: str | Mapping[str, Any], seed: Any) -> Problem:
     """A registered problem. Its mapping may also hold keywords of ``minimize``."""
-    if isinstance(spec, str) or not isinstance(spec.get("name"), str):
-        return registry.create("problem", spec, seed=seed)
-    own = registry.parameters("problem", spec["name"])
+    spec = {"name": spec} if isinstance(spec, str) else spec
+    own = registry.parameters("problem", spec)
     keywords = {k: v for k, v in spec.items() if k in SOLVER_KEYS + RUN_KEYS and k not in own}
     options = {k: v for k, v in spec.items() if k not in keywords}
-    problem = registry.create("problem", options, seed=seed)
-    if not isinstance(problem, Problem):
-        problem = Problem(problem)
+    problem = registry.create_as(Problem, "problem", options, seed=seed)
     return replace(problem, settings={**problem.settings, **keywords})

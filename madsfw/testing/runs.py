@@ -55,9 +55,10 @@ RULES = (runs, repeats, pickles)
 
 def start(kind: str, spec: Any, case: dict[str, Any]) -> Optimizer:
     """An optimizer in which the component has a part."""
-    # Unlike a pairwise uncertainty, std suits every weighting.
-    others = {"search": "none"} if kind == "poll" else {"search": "ensemble_sp3"}
-    others |= {"uncertainty": "std"} if kind == "weighting" else {}
+    others: dict[str, Any] = {"search": "none" if kind == "poll" else "ensemble_sp3"}
+    if kind == "weighting":
+        # Unlike a pairwise uncertainty, it suits every weighting.
+        others["uncertainty"] = "std"
     return Optimizer(**case, **others | {kind: copy.deepcopy(spec)}, max_evals=_BUDGET)
 
 

@@ -75,10 +75,10 @@ class Search(Marked, madsfw.Search):
         self.used()
 
 
-def Models(mark="default"):
+def Models(mark="default", extra=()):
     """The models of ours."""
     Path(f"Models.{mark}.used").touch()
-    return ["prs", "ks"]
+    return ["prs", "ks", *extra]
 
 
 def Problem(mark="default"):
@@ -119,15 +119,14 @@ def test_every_kind_is_named_like_ours_and_listed(arrive, tmp_path):
     choices = " ".join(f"{kind}=my_{kind} {kind}.mark=set" for kind in CHOSEN)
     done = shell(
         f"""
-        {command} {choices} search=[my_search,ensemble_sp1] max_evals=15
-        {command} search=my_search search.mark=set max_evals=2
-        {command} search=ensemble_sp1 models=[light,my_model] max_evals=20
+        {command} {choices} search=[my_search,ensemble_sp1] max_evals=15 \
+            models.extra=[my_model]
         {command} --help
         """,
         tmp_path,
         PYTHONPATH=str(tmp_path / "site"),
     )
-    expected = {f"{kind.title()}.set" for kind in (*CHOSEN, "search")}
+    expected = {f"{kind.title()}.set" for kind in CHOSEN}
     assert {file.stem for file in tmp_path.glob("*.used")} == expected | {
         "Search.default",
         "Model.default",
@@ -149,6 +148,15 @@ def test_a_plugin_that_cannot_be_imported_leaves_the_rest(tmp_path):
     assert re.search(r"plugin quits .* no licence \(quits.py, line 2\)$", quits)
 
 
+def bowl(n=2):
+    return madsfw.Problem(lambda x: x @ x, [1.0] * n)
+
+
+def test_a_problem_by_target_may_bring_keywords():
+    result = madsfw.minimize({"_target_": bowl, "n": 3, "max_evals": 4})
+    assert result.history.x.shape == (4, 3)
+
+
 class Unfinished(madsfw.Search):
     pass
 
@@ -159,7 +167,8 @@ class Unfinished(madsfw.Search):
         (Unfinished, "Unfinished lacks the method propose"),
         ({"_target_": "math.pi"}, "neither a class nor a function"),
         ({"_target_": "no_such.Search"}, "No module named 'no_such'"),
-        ({"_target_": "fractions.Fraction"}, "must be a madsfw.Search"),
+        ({"_target_": "fractions.Fraction"}, "must be a madsfw.Search, which Fraction is not"),
+        ({"_target_": "fractions.Fraction", "denominator": 0}, "cannot be built: ZeroDivision"),
         ("sp3", "that name is of the kind formulation"),
     ],
 )

@@ -151,6 +151,8 @@ def test_two_runs_in_one_second_get_two_folders(tmp_path):
         ("search=none formulation.lamda=1", "did you mean 'lam'"),
         ("problem=null", "choose from"),
         ("problem=plate.py", "problem.function=plate.py:NAME"),
+        ("problem=broken.txt", "problem=nomad problem.file=broken.txt"),
+        ("models=rbf", "models=[paper,rbf]"),
         ("run_dir=plate.py", "plate.py cannot be used"),
         ("hydra.run.folder=x", "Could not override"),
         ("max_evals=many", "whole number"),
@@ -176,6 +178,7 @@ def test_two_runs_in_one_second_get_two_folders(tmp_path):
 def test_a_mistake_gets_one_sentence(capsys, command, message):
     save("plate.py", MODEL)
     save("broken.py", "def")
+    save("broken.txt", "DIMENSION")
     save("broken.yaml", "name: python\n\tx0: 1\n")
     assert main(command.split()) == 2
     shown = capsys.readouterr()
