@@ -2,6 +2,7 @@
 
 from importlib import resources
 
+import built_in
 import pytest
 import yaml
 
@@ -17,12 +18,12 @@ def test_each_choice_has_a_file_with_its_options_and_no_default(kind):
     assert found == {
         name: {"name": name}
         | dict.fromkeys(set(registry.parameters(kind, name)) - {*GROUPS, "seed"})
-        for name in registry.names(kind)
+        for name in built_in.names(kind)
     }
 
 
 @pytest.mark.parametrize("kind", registry.KINDS)
 def test_each_choice_has_a_sentence_for_the_help(kind):
     assert [
-        name for name in registry.names(kind) if not registry.summary(kind, name).endswith(".")
+        name for name in built_in.names(kind) if not registry.summary(kind, name).endswith(".")
     ] == []

@@ -1,3 +1,4 @@
+import built_in
 import numpy as np
 import pytest
 
@@ -12,7 +13,7 @@ OPTIONS = {"custom": {"members": ["prs", "sklearn"]}, "combined": {"parts": ["qu
 
 def ours():
     for kind in registry.KINDS:
-        for name in registry.names(kind):
+        for name in built_in.names(kind):
             # The presets of a family differ in their formulation alone, which is checked apart.
             twin = name.startswith(("ensemble_", "kriging_")) and not name.endswith("sp3")
             if name not in NEED_A_FILE and not twin:
