@@ -20,6 +20,7 @@ from madsfw.mads.start import Start
 from madsfw.mads.stopping import Limits, Status
 from madsfw.mads.strategy import Poll, State
 from madsfw.ordering import SurrogateOrder
+from madsfw.poll.guard import guarded_poll
 from madsfw.result import build_result
 from madsfw.search.combined import make_search
 
@@ -136,9 +137,8 @@ class Optimizer:
         for kind, spec in groups.items():
             _check_name(kind, spec)
         searcher = make_search(search, groups)
-        poller = copy.deepcopy(
-            registry.create_as(Poll, "poll", searcher.poll if poll is None else poll)
-        )
+        poller = registry.create_as(Poll, "poll", searcher.poll if poll is None else poll)
+        poller = guarded_poll(copy.deepcopy(poller))
         if surrogate is not None and not callable(surrogate):
             raise InputError(f"surrogate must be a function, not {surrogate!r}.")
         order = None if surrogate is None else SurrogateOrder(surrogate)

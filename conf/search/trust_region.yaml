@@ -1,2 +1,3 @@
 # Quadratic models in a trust region of their own.
 name: trust_region
+model_failures: null

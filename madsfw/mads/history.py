@@ -93,6 +93,11 @@ class History:
         """The rows that a regression model may use."""
         return self._ok[: self._size]
 
+    @property
+    def is_equality(self) -> NDArray[np.bool_]:
+        """For each column of ``Z``."""
+        return np.arange(1 + self.m) > self.m - self.equalities
+
     def find(self, x: Floats) -> int | None:
         """The row of a point, if it was evaluated."""
         return self._rows.get(x.tobytes())

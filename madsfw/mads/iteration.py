@@ -6,9 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from madsfw.errors import InputError
 from madsfw.mads.barrier import Barrier, Progress
-from madsfw.mads.checks import Floats, Indices, as_floats
+from madsfw.mads.checks import Floats, Indices
 from madsfw.mads.history import HUGE, Origin
 from madsfw.mads.mesh import Mesh
 from madsfw.mads.start import Start
@@ -254,16 +253,11 @@ class Mads:
         self._rounds_left -= 1
         if not isinstance(proposal, Proposal):
             proposal = Proposal(proposal)
-        points = np.atleast_2d(as_floats("A search's proposal", proposal.points))
+        points = np.atleast_2d(np.asarray(proposal.points, dtype=float))
         if points.size == 0:
             return False
-        if points.shape[1:] != (state.space.n,):
-            raise InputError(
-                f"The search proposed an array of shape {points.shape}; "
-                f"each row must hold the {state.space.n} free variables."
-            )
         if not proposal.projected:
-            points = state.project(points[np.isfinite(points).all(axis=1)])
+            points = state.project(points)
         if self._order is not None and len(points) > 1:
             points = points[self._order(state, points)]
         origin = self._origin._replace(step=proposal.step, details=proposal.details)

@@ -10,11 +10,12 @@ from madsfw import registry
 from madsfw.errors import InputError
 from madsfw.mads.checks import Floats, Indices
 from madsfw.mads.strategy import Proposal, Search, State
+from madsfw.search.guard import guarded_search
 
 
 @registry.register("search", "combined")
 class CombinedSearch(Search):
-    """The searches listed in parts; each has its turn when those before it have nothing to try."""
+    """The searches listed in parts; each keeps its turn until it has nothing to try."""
 
     def __init__(
         self,
@@ -77,5 +78,5 @@ def make_search(spec: Any, groups: dict[str, Any]) -> Search:
         spec = {"name": "combined", "parts": spec}
     # A search learns as it goes, so the caller's object must not carry one run into the next.
     if isinstance(spec, Search):
-        return copy.deepcopy(spec)
-    return registry.create_as(Search, "search", spec, **groups)
+        return guarded_search(copy.deepcopy(spec))
+    return guarded_search(registry.create_as(Search, "search", spec, **groups))

@@ -1,5 +1,7 @@
 """A bundle search for functions with kinks, such as the largest of several smooth ones."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from madsfw.mads.checks import Floats
@@ -7,13 +9,17 @@ from madsfw.mads.history import HUGE
 from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.registry import register
 from madsfw.search.local.bundle import Bundle, BundleStep
-from madsfw.search.local.kink import KinkTest
-from madsfw.search.local.merit import negligible_gain
+from madsfw.search.local.gains import negligible_gain
+from madsfw.search.local.kink import line_through, shows_kink
 from madsfw.search.local.metric import FINE_MESH, MIN_RADIUS, variable_scale
-from madsfw.search.local.tune import P
 from madsfw.surrogates.threads import single_thread
 
-LOG = P("log", 0)
+#: In first steps: the move that calls for a new test, and the spacing below which none is made.
+_NEW_PLACE, _LEAST_REACH = 1e-3, 1e-6
+#: A difference quotient this many times the slope seen at a distance is noise.
+_NOISY_SLOPE = 100
+#: Ratios of the actual to the predicted gain, and of the loss to it.
+_VERY_GOOD, _VERY_BAD = 0.7, 5
 
 
 @register("search", "cutting_planes")
@@ -30,9 +36,10 @@ class CuttingPlaneSearch(Search):
     def __init__(self) -> None:
         self._noisy = False
         self._restarts = 0
-        #: The points whose values the next decision needs.
+        #: The next decision, and the points whose values it needs. Each decision names the next.
         self._wanted: Floats | None = None
-        self._stage = self._begin
+        self._stage: Callable[[State, list[int]], Floats | None] = self._begin
+        #: Where the last test or descent ended, and the spacing of the points there.
         self._tested: tuple[int, float] | None = None
 
     def rounds(self, state: State) -> int:
@@ -44,9 +51,10 @@ class CuttingPlaneSearch(Search):
         if self._restarts != state.restarts:
             self._restarts, self._wanted, self._stage = state.restarts, None, self._begin
         while True:
-            rows = [] if self._wanted is None else [state.history.find(x) for x in self._wanted]
-            if None in rows:
-                new = [x for x in self._wanted if state.is_new(x)]
+            wanted = [] if self._wanted is None else list(self._wanted)
+            rows = [row for x in wanted if (row := state.history.find(x)) is not None]
+            if len(rows) < len(wanted):
+                new = [x for x in wanted if state.is_new(x)]
                 return Proposal(new[:count], "cutting planes", projected=True) if new else None
             with single_thread():
                 self._wanted = self._stage(state, rows)
@@ -62,23 +70,19 @@ class CuttingPlaneSearch(Search):
         if self._tested is not None:
             row, last_reach = self._tested
             moved = np.linalg.norm((state.x - history.X[row]) / self._scale)
-            if moved < max(P("wake", 1e-3), P("wake3", 0.0) * last_reach) and reach > 0.1 * last_reach:
+            if moved < _NEW_PLACE and reach > 0.1 * last_reach:
                 return None
-        if reach < P("bmin", 1e-6):
+        if reach < _LEAST_REACH:
             return None
         self._tested = self._centre, reach
-        self._radius = float(np.clip(P("br0", 3) * reach, 1e-4, 1))
-        self._test = KinkTest(state, self._scale, min(P("kreach", 1.0) * reach, 1))
+        self._radius = float(np.clip(3 * reach, 1e-4, 1))
         self._slopes = np.ptp(history.Z[close], axis=0) / reach
         self._stage = self._after_test
-        return self._test.points
+        return line_through(state, self._scale, min(reach, 1))
 
     def _after_test(self, state: State, rows: list[int]) -> Floats | None:
         history = state.history
-        equality = np.arange(1 + history.m) > history.m - history.equalities
-        found = self._usable(state, rows) and self._test.slope_at_kink(history.Z[rows], equality)
-        if LOG: print("kink test", found)
-        if not found:
+        if not (self._usable(state, rows) and shows_kink(history.Z[rows], history.is_equality)):
             return None
         self._bundle, self._fruitless = Bundle(self._scale), 0.0
         self._first_f = history.f[self._centre]
@@ -90,7 +94,10 @@ class CuttingPlaneSearch(Search):
         if not self._usable(state, rows):
             return None
         slopes = np.abs(self._quotients(state, rows))
-        self._noisy = bool((slopes > P("noisyk", 100) * self._slopes + 1e-300)[:, self._slopes > 0].any() or not slopes.any())
+        self._noisy = bool(
+            (slopes > _NOISY_SLOPE * self._slopes + 1e-300)[:, self._slopes > 0].any()
+            or not slopes.any()
+        )
         self._stage = self._after_differences
         return None if self._noisy else self._differences
 
@@ -134,19 +141,20 @@ class CuttingPlaneSearch(Search):
         (_, length, gain, merit), Z = self._trial, state.history.Z
         usable = self._usable(state, rows)
         ratio = (merit(Z[self._centre]) - merit(Z[rows[0]])) / gain if usable else -np.inf
-        if LOG: print(len(Z), "  cut ratio %.2f r %.2g len %.2g gain %.2g f %.9g h %.2g cuts %d" % (ratio, self._radius, length, gain, Z[rows[0], 0], state.history.h[rows[0]], len(self._bundle)))
         if ratio > 0.01:
             self._centre, self._fruitless = rows[0], 0
-            good = ratio > P("bgood", 0.5)
-            self._radius = max(self._radius / 2, P("bgrow", 2) * length) if good else min(self._radius, 3 * length)
-            if ratio > P("bskip", 0.7):
+            good = ratio > 0.5
+            self._radius = (
+                max(self._radius / 2, 2 * length) if good else min(self._radius, 3 * length)
+            )
+            if ratio > _VERY_GOOD:
                 return self._step(state)
-        elif not usable or (ratio < -P("bback", 5) and not self._backed_off):
+        elif not usable or (ratio < -_VERY_BAD and not self._backed_off):
             self._radius, self._backed_off = 0.4 * length, True
             self._fruitless += 0.3
             return self._step(state)
         else:
-            self._radius = P("bshr", 0.8) * min(self._radius, 3 * length)
+            self._radius = 0.8 * min(self._radius, 3 * length)
             self._fruitless += 1
         return self._probes(state, rows[0], length)
 

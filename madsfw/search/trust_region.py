@@ -10,18 +10,19 @@ from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.registry import register
 from madsfw.search.local.boundary import FailurePattern
 from madsfw.search.local.descent import Descent
-from madsfw.search.local.merit import negligible_gain
+from madsfw.search.local.gains import negligible_gain
 from madsfw.search.local.metric import FINE_MESH, MIN_RADIUS
 from madsfw.search.local.step import Trial
-from madsfw.search.local.survey import Survey
+from madsfw.search.local.survey import Survey, View
 from madsfw.search.local.taylor import RoughnessPool
-from madsfw.search.local.tune import P
 from madsfw.surrogates.threads import single_thread
 
-LOG = P("log", 0)
 _STEP, _PROBE = "trust region", "geometry"
 #: With idle workers, the step is also solved for these multiples of the radius.
-_OTHER_RADII = P("radii", (2.5, 0.4))
+_OTHER_RADII = (2.5, 0.4)
+#: While a step is under way, another is solved only after this many new results.
+_NEWS_PER_STEP = 2
+_FAST_REFINEMENT = 3
 
 
 @register("search", "trust_region")
@@ -55,7 +56,7 @@ class TrustRegionSearch(Search):
     def refinement_levels(self, state: State) -> int:
         # The descent has been through the small scales already, so the poll only checks them.
         converged = self._restarts >= 0 and self._descent.radius < MIN_RADIUS
-        return P("levels", 3) if converged else 1
+        return _FAST_REFINEMENT if converged else 1
 
     def rank(self, state: State, points: Floats) -> Indices | None:
         if self._survey is None or self._survey.models is None:
@@ -71,9 +72,10 @@ class TrustRegionSearch(Search):
             return None
         with single_thread():
             self._absorb(state)
-            proposal = None if descent.seems_kinked() else self._again(state) or self._next(state, count)
+            proposal = (
+                None if descent.seems_kinked() else self._again(state) or self._next(state, count)
+            )
         if proposal is None:
-            if LOG: print("pause", descent.radius)
             self._paused_at = state.centre
         return proposal
 
@@ -81,10 +83,12 @@ class TrustRegionSearch(Search):
         """Take up what others found meanwhile; False if the descent is over all the same."""
         descent, history = self._descent, state.history
         if state.centre != self._paused_at:
-            move = descent.metric.length((state.x - history.X[descent.centre]) / descent.metric.scale)
+            move = descent.metric.length(
+                (state.x - history.X[descent.centre]) / descent.metric.scale
+            )
             descent.centre, self._paused_at = state.centre, state.centre
-            if move > P("wake2", 10) * MIN_RADIUS:
-                descent.radius = max(descent.radius, min(P("wake4", 0.5) * float(move), 1.0))
+            if move > 10 * MIN_RADIUS:
+                descent.radius = max(descent.radius, min(0.5 * float(move), 1.0))
         self._seen = len(history)
         if descent.radius >= MIN_RADIUS:
             self._paused_at = None
@@ -106,7 +110,9 @@ class TrustRegionSearch(Search):
                 self._retry = trial, trusted
             elif failed or (Z[flags] > history.Z[trial.centre, flags]).any():
                 blocked.append(trial)
-            elif trial.centre == descent.centre or trial.merit(Z) < trial.merit(history.Z[descent.centre]):
+            elif trial.centre == descent.centre or trial.merit(Z) < trial.merit(
+                history.Z[descent.centre]
+            ):
                 valued.append((float(trial.merit(Z)), row, trial, trusted))
         self._trials = waiting
         if valued:
@@ -138,25 +144,26 @@ class TrustRegionSearch(Search):
         negligible = negligible_gain(state.history, descent.centre, descent.first_f)
         while descent.radius >= MIN_RADIUS:
             view = survey.within(state, descent.radius)
-            if self._trials and len(state.history) < self._stepped_at + P("astep", 2):
-                return Proposal(view.companions(self._trials[-1][0].x, count), _PROBE, projected=True)
+            if self._trials and len(state.history) < self._stepped_at + _NEWS_PER_STEP:
+                return Proposal(
+                    view.companions(self._trials[-1][0].x, count), _PROBE, projected=True
+                )
             check, descent.suspicious = descent.suspicious and count == 1, False
             if (view.blind or (check and not view.trusted)) and len(probes := view.probes(count)):
-                if LOG: print(len(state.history), "geom r %.2g doubt %.2g" % (descent.radius, view._doubt.level))
                 return Proposal(probes, _PROBE, projected=True)
             trial = view.trial(negligible)
             if trial is not None:
-                if LOG: print(len(state.history), "step r %.2g len %.2g doubt %.2g gain %.2g" % (descent.radius, trial.length, view._doubt.level, trial.gain), "L %.2g nu %.2g" % self._pool._kept[0], len(view._planes), end="")
                 return self._batch(state, survey, trial, view, count, negligible)
             if view.error > negligible and not view.trusted and len(probes := view.probes(count)):
-                if LOG: print(len(state.history), "geom2 r %.2g doubt %.2g" % (descent.radius, view._doubt.level))
                 return Proposal(probes, _PROBE, projected=True)
-            if view.error < negligible and not view.fenced and state.history.h[descent.centre] == 0 and P("done", 1):
+            if view.error < negligible and not view.fenced and state.history.h[descent.centre] == 0:
                 descent.radius = 0.0
-            descent.radius *= 0.5 if view.fenced else P("null", 0.1)
+            descent.radius *= 0.5 if view.fenced else 0.1
         return self._next(state, count) if descent.retreat(state, survey.near) else None
 
-    def _batch(self, state, survey, trial, view, count, negligible) -> Proposal:
+    def _batch(
+        self, state: State, survey: Survey, trial: Trial, view: View, count: int, negligible: float
+    ) -> Proposal:
         """The trial and, for idle workers, longer and shorter ones and points around it."""
         trials = [trial]
         for factor in _OTHER_RADII[: max(count - 2, 0)]:

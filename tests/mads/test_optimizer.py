@@ -192,7 +192,7 @@ def test_a_search_of_ones_own_is_projected_and_left_untouched():
 
         def propose(self, state, count):
             self.calls += 1
-            return [[1.2, -70.0], [np.nan, 0]]
+            return [1.2, -70.0]
 
     search = Guess()
     history = drive(bowl, [0, 0], BOX, search=search, max_evals=2).history

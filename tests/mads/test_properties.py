@@ -1,6 +1,7 @@
 """What convergence rests on, checked on seeded random problems."""
 
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -96,7 +97,7 @@ def test_the_frame_shrinks_only_after_a_poll_and_the_mesh_faster(search):
 
     result = drive(lambda x: abs(x - 0.3).sum(), [1.0, 2.0], search=search, watch=watch)
     assert result.status == "min_mesh"
-    for before, after in zip(trace[1:], trace[2:], strict=False):
+    for before, after in pairwise(trace[1:]):
         if after[2] < before[2]:
             assert before[1] == "poll"
     assert trace[-1][3] > 1e5 * trace[1][3]

@@ -38,7 +38,9 @@ def chance(x):
 LEAST = bowl(np.linalg.solve([[2, 0.3, 0], [0.3, 4, 0], [0, 0, 6]], [2, 4, 6]))
 #: The minimum where the variables sum to at most 1.5.
 FENCED = bowl(
-    np.linalg.solve([[2, 0.3, 0, 1], [0.3, 4, 0, 1], [0, 0, 6, 1], [1, 1, 1, 0]], [2, 4, 6, 1.5])[:3]
+    np.linalg.solve([[2, 0.3, 0, 1], [0.3, 4, 0, 1], [0, 0, 6, 1], [1, 1, 1, 0]], [2, 4, 6, 1.5])[
+        :3
+    ]
 )
 ROUGH = {
     "scattered failures": (lambda x: np.nan if chance(x) < 0.2 else bowl(x), LEAST + 1e-8, 80),

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from madsfw._ext import trust_fit, trust_qp
 from madsfw.search.local.program import Quadratics, minimise
 
-PRIOR = np.array([1.0, 0.1, 0.5, 0.15])
+PRIOR = np.array([4.0, 0.1, 0.5, 0.15])
 
 
 def twin_fit(steps, values, length, noise):

@@ -7,9 +7,12 @@ from madsfw._ext import trust_qp
 from madsfw.mads.checks import Floats
 from madsfw.mads.strategy import State
 from madsfw.search.local.metric import Metric
-from madsfw.search.local.tune import P
 
 _MAX_PLANES = 3
+#: Bad points this many radii away call for no plane.
+_OUT_OF_SIGHT = 30
+#: The curvature allowed to a boundary, in units of the first step.
+_BEND = 0.01
 
 
 class FailurePattern:
@@ -23,7 +26,7 @@ class FailurePattern:
     @property
     def regional(self) -> bool:
         """Whether points beside failed ones mostly fail too."""
-        return self._enabled and self._confirmed >= 2 + P("rs", 1.0) * self._rescued
+        return self._enabled and self._confirmed >= 2 + self._rescued
 
     def worth_retrying(self, x: Floats, failed: bool) -> bool:
         """Take note of a trial's fate."""
@@ -47,12 +50,12 @@ def separating_planes(
     Each is drawn near the analytic centre of the planes that fit the verdicts, so that a trial on
     it about halves them whichever way it turns out.
     """
-    count = min(P("bn", 12) * (steps.shape[1] + 1), 120)
+    count = min(12 * (steps.shape[1] + 1), 120)
     steps, bad = steps[:count] @ metric.shape / radius, bad[:count]
     lengths = np.sqrt(np.einsum("ij,ij->i", steps, steps))
     planes: list[Floats] = []
     unexplained = bad.copy()
-    while len(planes) < _MAX_PLANES and (unexplained & (lengths < P("bfar", 30))).any():
+    while len(planes) < _MAX_PLANES and (unexplained & (lengths < _OUT_OF_SIGHT)).any():
         used = ~bad | unexplained
         plane, drawn = _plane(steps[used], bad[used], lengths[used], radius, rng)
         beyond = unexplained & (steps @ plane[:-1] + plane[-1] > 0)
@@ -75,7 +78,7 @@ def _plane(
     values = np.zeros(count + 2)
     values[1] = -0.5
     # A boundary may bend, so a far point may lie on the wrong side by the square of its distance.
-    leeway = (P("bend", 0.01) * radius * lengths**2 + 1e-4) / norms
+    leeway = (_BEND * radius * lengths**2 + 1e-4) / norms
     most = np.concatenate([[0, 1e7], 1 / leeway + 1])
     reach = np.append(np.full(n, 2.0), lengths.max() + 1)
     centre, pulls, _ = trust_qp.solve(
@@ -89,4 +92,4 @@ def _plane(
         draw = np.linalg.solve(np.linalg.cholesky(stiffness).T, rng.standard_normal(n + 1))
     except np.linalg.LinAlgError:
         return centre, centre
-    return centre, centre + draw * P("thompson", 1.0) / np.sqrt(n + 1)
+    return centre, centre + draw / np.sqrt(n + 1)

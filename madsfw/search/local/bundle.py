@@ -8,7 +8,6 @@ from madsfw.mads.checks import Floats
 from madsfw.mads.strategy import State
 from madsfw.search.local.merit import Merit
 from madsfw.search.local.program import Quadratics, minimise
-from madsfw.search.local.tune import P
 
 
 class BundleStep(NamedTuple):
@@ -30,17 +29,17 @@ class Bundle:
         return len(self._rows)
 
     def add(self, row: int, gradients: Floats) -> None:
-        kept = min(int(P("bkeep", 3) * (len(self._scale) + 1)), 60)
+        kept = min(3 * (len(self._scale) + 1), 60)
         self._rows = [*self._rows[-kept:], row]
         self._gradients = [*self._gradients[-kept:], gradients]
 
     def forget_distant(self, state: State, centre: int) -> bool:
-        """Drop the planes taken farthest away, which may bar the way falsely; False if all are near."""
+        """Drop the farthest planes, which may bar the way falsely; False if all are near."""
         X = state.history.X
         distances = np.linalg.norm((X[self._rows] - X[centre]) / self._scale, axis=1)
         if distances.max() < 1e-5:
             return False
-        near = np.flatnonzero(distances < P("bstale", 0.1) * distances.max())
+        near = np.flatnonzero(distances < 0.1 * distances.max())
         self._rows = [self._rows[k] for k in near]
         self._gradients = [self._gradients[k] for k in near]
         return True
@@ -55,7 +54,7 @@ class Bundle:
         overshoots = Z[:-1, None] + moves @ G.transpose(0, 2, 1) - Z[None]
         # A plane that passes above another point reveals concavity, and all are lowered by as much.
         concavity = (overshoots / (squares[:, :, None] + 1e-14))[:, :-1].max(axis=(0, 1))
-        drops = np.maximum(np.abs(overshoots[:, -1]), P("bend2", 0.5) * concavity * squares[:, -1:])
+        drops = np.maximum(np.abs(overshoots[:, -1]), 0.5 * concavity * squares[:, -1:])
         return drops - drops.min(axis=0), squares[:, -1]
 
     def step(self, state: State, centre: int, radius: float) -> BundleStep:
@@ -64,7 +63,7 @@ class Bundle:
         x, z, G = history.X[centre], history.Z[centre], np.array(self._gradients)
         drops, distances = self._drops(state, centre)
         rank = np.argsort(np.argsort(distances, kind="stable"))
-        is_equality = np.arange(len(z)) > history.m - history.equalities
+        is_equality = history.is_equality
         wanted = np.where(is_equality, 1, n + 1)
         wanted[0] = len(rank)
         planes, outputs = np.nonzero(rank[:, None] < wanted)
@@ -78,11 +77,14 @@ class Bundle:
         gradients[1:, :n] = slopes
         gradients[:, n] = steepest * np.append(1, -1.0 * objective)
         program = Quadratics(np.append(0, values), gradients, np.zeros((0, n + 1, n + 1)))
-        lower, upper = (np.where(space.granular, 0, (end - x) / self._scale) for end in (space.lower, space.upper))
+        lower, upper = (
+            np.where(space.granular, 0, (end - x) / self._scale)
+            for end in (space.lower, space.upper)
+        )
         box = np.append(lower, -2 * radius), np.append(upper, 2 * radius)
         ball = np.diag(np.append(np.ones(n), 0))
         solution = minimise(program, np.append(False, equality), box, radius, ball)
-        # Stopping just short of the planes' meeting point keeps the next differences on one side of it.
+        # Stopping just short of the kink keeps the next differences on one side of it.
         step = 0.999 * solution.step[:n]
 
         prices = steepest / (np.linalg.norm(G[np.argmin(rank)], axis=1) + 1e-100)
@@ -92,4 +94,6 @@ class Bundle:
         np.maximum.at(predicted, outputs, values + slopes @ step)
         predicted[0] += z[0]
         point = state.mesh.project(x + step * self._scale, x)
-        return BundleStep(point, float(np.linalg.norm(step)), float(merit(z) - merit(predicted)), merit)
+        return BundleStep(
+            point, float(np.linalg.norm(step)), float(merit(z) - merit(predicted)), merit
+        )

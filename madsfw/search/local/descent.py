@@ -11,19 +11,22 @@ from madsfw.search.local.merit import Merit
 from madsfw.search.local.metric import Metric, variable_scale
 from madsfw.search.local.neighbourhood import Neighbourhood
 from madsfw.search.local.step import Trial
-from madsfw.search.local.tune import P
 
-LOG = P("log", 0)
 #: Ratios of the actual to the predicted gain.
-_POOR, _GOOD = 0.1, P("good", 0.7)
+_POOR, _GOOD = 0.1, 0.7
 _MAX_RETREATS = 5
+#: Trials in a row that may fail before the radius shrinks, or bring feasibility no nearer.
+_MAX_BLOCKED, _MAX_STUCK = 3, 4
+#: A function seems rough if, over this many trials and within this radius, the models still miss
+#: by this share of the objective's variation.
+_KINK_WINDOW, _KINK_RADIUS, _KINK_MISFIT = 8, 0.05, 0.03
 
 
 class Descent:
     """Its centre is the point of least merit, which need not be an incumbent of MADS."""
 
     def __init__(self, state: State) -> None:
-        self.centre, self.radius = state.centre, P("r0", 1.0)
+        self.centre, self.radius = state.centre, 1.0
         self.first_f = float(state.history.f[self.centre])
         self.metric = Metric(variable_scale(state))
         self.merit: Merit | None = None
@@ -33,10 +36,10 @@ class Descent:
         #: Whether a poor step has put the models' geometry in question.
         self.suspicious = False
         self._blocked = self._stuck = self._retreats = 0
-        self._misfits: deque[tuple[float, bool]] = deque(maxlen=P("kn", 8))
+        self._misfits: deque[tuple[float, bool]] = deque(maxlen=_KINK_WINDOW)
 
     def judge(self, history: History, trial: Trial, row: int, trusted: bool) -> None:
-        """Resize the region after a trial that gave values; ``trusted`` if its geometry was sound."""
+        """Resize the region after a trial with values; ``trusted`` if its geometry was sound."""
         Z = history.Z
         ratio = (trial.merit(Z[trial.centre]) - trial.merit(Z[row])) / trial.gain
         errors = np.abs(Z[row] - trial.predicted)
@@ -45,24 +48,22 @@ class Descent:
         matters[0] = True
         weights = np.where(matters & (trial.merit.weights < HUGE), trial.merit.weights, 0)
         self._misfits.append((errors @ weights / (trial.variation + 1e-100), ratio < _POOR))
-        if LOG: print("   ratio %.2f f %.8g h %.2g" % (max(ratio, -1e4), history.f[row], history.h[row] ** 0.5), history.X[row][:8].round(3), "misfit %.2g" % self._misfits[-1][0])
         self._blocked = 0
         self._stuck = self._stuck + 1 if ratio < _POOR and trial.restoring else 0
         if ratio >= _POOR:
-            self.radius = max(P("keep", 0.5) * self.radius, (P("grow", 2.0) if ratio >= _GOOD else P("mid", 1.0)) * trial.length)
+            self.radius = max(0.5 * self.radius, (2 if ratio >= _GOOD else 1) * trial.length)
         elif trusted:
-            self.radius = max(P("shr", 0.5) * min(trial.length, self.radius), P("shrmin", 0.2) * self.radius)
+            self.radius = max(0.5 * min(trial.length, self.radius), 0.2 * self.radius)
         else:
-            self.radius = max(P("shr2", 0.7) * min(trial.length, self.radius), 0.5 * self.radius)
+            self.radius = max(0.7 * min(trial.length, self.radius), 0.5 * self.radius)
         self.suspicious = ratio < _POOR
 
     def block(self, trial: Trial) -> None:
-        """Note a trial that failed or raised a flag. It moves a boundary, so the radius can wait."""
-        if LOG: print("   blocked")
+        """Note a trial that failed or raised a flag. It moves a boundary, so the radius waits."""
         self._blocked += 1
-        if P("blockmis", 1): self._misfits.append((1.0, True))
-        if self._blocked >= P("badrun", 3):
-            self.radius = P("badshrink", 0.5) * np.clip(trial.length, 0.5 * self.radius, self.radius)
+        self._misfits.append((1.0, True))
+        if self._blocked >= _MAX_BLOCKED:
+            self.radius = 0.5 * min(max(trial.length, 0.5 * self.radius), self.radius)
             self._blocked = 0
 
     def recentre(self, history: History, rows: range) -> None:
@@ -72,18 +73,18 @@ class Descent:
             self.centre = candidates[int(np.argmin(self.merit(history.Z[candidates])))]
 
     def seems_kinked(self) -> bool:
-        """Whether the errors have stopped falling faster than the steps, as smoothness would have it."""
-        if len(self._misfits) < P("kn", 8) or self.radius > P("kr", 0.05):
+        """Whether the errors no longer fall faster than the steps, as smooth ones would."""
+        if len(self._misfits) < _KINK_WINDOW or self.radius > _KINK_RADIUS:
             return False
         misfits, poor = np.array(self._misfits).T
-        if np.median(misfits) < P("km", 0.03) or poor.mean() < P("kf", 0.5):
+        if np.median(misfits) < _KINK_MISFIT or poor.mean() < 0.5:
             return False
         self._misfits.clear()
         return True
 
     @property
     def stuck(self) -> bool:
-        return self._stuck >= P("stuck", 4)
+        return self._stuck >= _MAX_STUCK
 
     def retreat(self, state: State, near: Neighbourhood) -> bool:
         """Leave an infeasible dead end, such as a plateau, for the least violated point around."""
@@ -107,5 +108,4 @@ class Descent:
         distance = float(self.metric.length(near.step(history.X[back])))
         self.centre, self.radius = back, max(min(0.5 * distance, 1.0), self.radius)
         self._retreats += 1
-        if LOG: print("retreat", back)
         return True

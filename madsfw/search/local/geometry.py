@@ -16,7 +16,13 @@ class Doubt:
     """
 
     def __init__(
-        self, covariance: Floats, metric: Metric, box: Box, grain: Floats, radius: float, noise: float
+        self,
+        covariance: Floats,
+        metric: Metric,
+        box: Box,
+        grain: Floats,
+        radius: float,
+        noise: float,
     ) -> None:
         moving = box[0] < box[1]
         self._covariance = covariance * np.outer(moving, moving)
@@ -35,7 +41,9 @@ class Doubt:
         half[n] = power[:, np.argmax(power.diagonal())]
         half *= (self._radius / (self._metric.length(half) + 1e-200))[:, None]
         half[:n] = np.maximum(half[:n], np.diag(self._grain))
-        self.steps = np.minimum(np.maximum(np.concatenate([half, -half]), self._box[0]), self._box[1])
+        self.steps = np.minimum(
+            np.maximum(np.concatenate([half, -half]), self._box[0]), self._box[1]
+        )
         variances = np.einsum("ij,ij->i", self.steps @ self._covariance, self.steps)
         self.levels = np.sqrt(np.maximum(variances, 0)) / self._floor
         self.level = float(self.levels.max())
@@ -45,5 +53,7 @@ class Doubt:
         for step in steps:
             spread = self._covariance @ step
             error = max(self._floor, float(self._metric.length(step)) ** 2)
-            self._covariance = self._covariance - np.outer(spread, spread / (step @ spread + error**2))
+            self._covariance = self._covariance - np.outer(
+                spread, spread / (step @ spread + error**2)
+            )
         self._assess()

@@ -1,33 +1,33 @@
-"""A test, for four evaluations, of whether a function has a kink beside a point."""
+"""A test, for four evaluations, of whether a function has a kink beside the incumbent."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from madsfw.mads.checks import Floats
 from madsfw.mads.strategy import State
-from madsfw.search.local.tune import P
+
+#: The second differences of a smooth output differ by less than this share of the largest.
+_UNEVEN = 0.6
+#: Second differences below this share of the first ones are a straight line.
+_STRAIGHT = 0.05
 
 
-class KinkTest:
-    """Five evenly spaced points on a line through the incumbent.
+def line_through(state: State, scale: Floats, reach: float) -> Floats:
+    """Five evenly spaced points in a random direction, with the incumbent in the middle."""
+    space, x = state.space, state.x
+    direction = state.rng.standard_normal(space.n) * ~space.granular
+    half = direction * scale * (reach / np.linalg.norm(direction))
+    room = np.minimum(x - space.lower, space.upper - x)
+    return state.project(x + np.outer(np.linspace(-1, 1, 5), np.clip(half, -room, room)))
 
-    Their second differences are about equal for a smooth output, and not across a kink.
-    """
 
-    def __init__(self, state: State, scale: Floats, reach: float) -> None:
-        space, x = state.space, state.x
-        direction = state.rng.standard_normal(space.n) * ~space.granular
-        half = direction * scale * (reach / np.linalg.norm(direction))
-        room = np.minimum(x - space.lower, space.upper - x)
-        self.points = state.project(x + np.outer([-1, -0.5, 0, 0.5, 1], np.clip(half, -room, room)))
-        self._reach = reach
-
-    def slope_at_kink(self, Z: Floats, equality: Floats) -> float:
-        """From the outputs at the points: the objective's slope if one that matters has a kink."""
-        first, second = np.diff(Z, axis=0), np.diff(Z, 2, axis=0)
-        bend, rise = np.abs(second).max(axis=0), np.abs(first).max(axis=0)
-        uneven = np.maximum(np.abs(second[0] - second[2]), np.abs(np.diff(second, 2, axis=0)[0]))
-        matters = equality | (Z.max(axis=0) > -rise)
-        matters[0] = True
-        # A pass/fail flag jumps, which tangent planes cannot describe.
-        kinked = matters & (uneven > P("uneven", 0.6) * bend) & (bend > P("kbend", 0.05) * rise) & ((first != 0).sum(axis=0) > 2)
-        return float(kinked.any())
+def shows_kink(Z: Floats, equality: NDArray[np.bool_]) -> bool:
+    """Whether, along that line, the objective or a constraint that may bind has a corner."""
+    first, second = np.diff(Z, axis=0), np.diff(Z, 2, axis=0)
+    bend, rise = np.abs(second).max(axis=0), np.abs(first).max(axis=0)
+    uneven = np.maximum(np.abs(second[0] - second[2]), np.abs(np.diff(second, 2, axis=0)[0]))
+    matters = equality | (Z.max(axis=0) > -rise)
+    matters[0] = True
+    # A pass/fail flag jumps, which tangent planes cannot describe.
+    varies = (first != 0).sum(axis=0) > 2
+    return bool(np.any(matters & varies & (uneven > _UNEVEN * bend) & (bend > _STRAIGHT * rise)))

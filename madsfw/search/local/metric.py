@@ -4,12 +4,13 @@ import numpy as np
 
 from madsfw.mads.checks import Floats
 from madsfw.mads.strategy import State
-from madsfw.search.local.tune import P
 
 #: The mesh refinement of the local searches: enough to land on a constraint or take a difference.
 FINE_MESH = 1e-10
 #: A local search has converged once its radius is this small, in units of the first step.
-MIN_RADIUS = P("rmin", 1e-8)
+MIN_RADIUS = 1e-8
+#: The least curvature, as a share of the largest, and the share of the way moved per step if n = 1.
+_FLATTEST, _RATE = 1e-4, 0.5
 
 
 def variable_scale(state: State) -> Floats:
@@ -18,10 +19,10 @@ def variable_scale(state: State) -> Floats:
     size = np.abs(space.starts[0] if len(space.starts) else space.upper - space.lower)
     # Bounds far wider than the whole start are usually there for safety, and tell little.
     share = np.max(size / scale, where=space.bounded, initial=0)
-    bounded = scale * (np.clip(P("small", 0.5) * share, 0.03, 1) if share else 1)
+    bounded = scale * (np.clip(0.5 * share, 0.03, 1) if share else 1)
     # A first frame is a tenth of |x0|. A start a little below 1 may only stand for "near zero".
-    lifted = np.maximum(10 * scale, np.minimum(P("lift", 1000) * scale, 1))
-    unbounded = P("unb", 0.5) * np.where(size > 1e-8, lifted, scale)
+    lifted = np.maximum(10 * scale, np.minimum(1000 * scale, 1))
+    unbounded = 0.5 * np.where(size > 1e-8, lifted, scale)
     return np.where(space.bounded, bounded, unbounded)
 
 
@@ -45,9 +46,9 @@ class Metric:
         n = len(self.scale)
         stack = hessians.reshape(-1, n) / np.abs(hessians).max()
         squares, axes = np.linalg.eigh(stack.T @ stack)
-        curvatures = (np.sqrt(np.maximum(squares / squares[-1], 0)) + P("mfloor", 1e-4)) ** P("gamma", 1)
+        curvatures = np.sqrt(np.maximum(squares / squares[-1], 0)) + _FLATTEST
         curvatures /= np.exp(np.log(curvatures).mean())
-        rate = P("mrate", 0.5) / n ** P("mpow", 0.5)
+        rate = _RATE / n**0.5
         matrix = (1 - rate) * self.matrix + rate * (axes * curvatures) @ axes.T
         shape = np.linalg.cholesky(matrix)
         volume = np.exp(np.log(shape.diagonal()).mean())

@@ -7,12 +7,13 @@ from madsfw.mads.checks import Floats
 from madsfw.mads.history import HUGE
 from madsfw.mads.strategy import State
 from madsfw.search.local.metric import Metric
-from madsfw.search.local.tune import P
+
+_AFFORDABLE = 110
 
 
 def _capacity(n: int) -> int:
     """How many points a fit takes: twice what a quadratic needs, as long as that stays cheap."""
-    return max(min(int(P("cap", 1.0) * (n + 1) * (n + 2)) + 4, P("capmax", 110)), 3 * n)
+    return max(min((n + 1) * (n + 2) + 4, _AFFORDABLE), 3 * n)
 
 
 class Neighbourhood:
@@ -31,10 +32,9 @@ class Neighbourhood:
         self.rows, self.all_steps = rows[order], steps[order]
         Z, ok = history.Z[self.rows], history.ok[self.rows]
 
-        self.equality = np.arange(1 + history.m) > history.m - history.equalities
+        self.equality = history.is_equality
         #: The outputs that only say pass or fail. The regression sees them as satisfied.
-        self.flags = _two_valued(Z[ok], n) & ~self.equality
-        self.flags[0] = False
+        self.flags = pass_fail_outputs(Z[ok], n) & ~self.equality
         self.failed = ~(ok & ((np.abs(Z) < HUGE) | self.flags).all(axis=1))
         #: For each flag that the centre passes, the steps that have a verdict and which are bad.
         self.verdicts = [
@@ -57,8 +57,10 @@ class Neighbourhood:
         return (point - self.x) / self.metric.scale
 
 
-def _two_valued(Z: Floats, n: int) -> NDArray[np.bool_]:
+def pass_fail_outputs(Z: Floats, n: int) -> NDArray[np.bool_]:
+    """The constraints that take one value where they hold and one where they do not."""
     low, high = Z.min(axis=0), Z.max(axis=0)
     two = (low <= 0) & (high > 0) & ((low == Z) | (high == Z)).all(axis=0)
+    two[0] = False
     # The first points differ in one variable each, so a smooth output can show two values too.
     return two & ((len(Z) > n + 3) | ((low == 0) & (high == 1)) | (high >= HUGE))

@@ -13,24 +13,30 @@ from madsfw.search.local.metric import Metric
 from madsfw.search.local.neighbourhood import Neighbourhood
 from madsfw.search.local.step import Planner, Trial
 from madsfw.search.local.taylor import RoughnessPool, TaylorModels
-from madsfw.search.local.tune import P
 
 #: The variance of a slope of which nothing is known.
 _UNKNOWN = 1e12
+#: Levels of doubt: below the first a poor step blames the radius and not the geometry; above the
+#: second no step is tried; above the third some direction has no data at all.
+_TRUSTED, _BLIND, _UNEXPLORED = 6.0, 300.0, 1e4
 
 
 class Survey:
     """The models at the centre, and the doubt about the one that matters most."""
 
-    def __init__(self, state: State, descent: Descent, pool: RoughnessPool, failures: FailurePattern) -> None:
+    def __init__(
+        self, state: State, descent: Descent, pool: RoughnessPool, failures: FailurePattern
+    ) -> None:
         self.descent = descent
         near = self.near = Neighbourhood(state, descent.centre, descent.metric)
-        self.verdicts = near.verdicts + ([(near.all_steps, near.failed)] if failures.regional else [])
+        self.verdicts = near.verdicts + (
+            [(near.all_steps, near.failed)] if failures.regional else []
+        )
         self.models: TaylorModels | None = None
         self.covariance, self.noise, self.curvature = _UNKNOWN * np.eye(state.space.n), 0.0, np.inf
         if not len(near.steps):
             return
-        models = self.models = TaylorModels(near, pool.candidates(near, state.rng))
+        models = self.models = TaylorModels(near, pool.candidates(near))
         sizes = models.quadratics.variation(descent.radius)
         weights = 1 / (sizes + 1e-100) if descent.merit is None else descent.merit.weights
         may_bind = (near.equality | (near.values > -sizes)) & (weights < HUGE)
@@ -45,12 +51,16 @@ class Survey:
     def adapted_metric(self) -> Metric:
         """The metric after one more step toward these models' curvature, if they show any."""
         count, n = self.near.steps.shape
-        if self.models is None or count < P("mstart", 2) * n + 2:
+        if self.models is None or count < 2 * n + 2:
             return self.descent.metric
         hessians = self.models.quadratics.hessians
         hessians = hessians * self._weights[: len(hessians), None, None]
         bend = np.abs(hessians).max() * self.descent.radius**2
-        return self.descent.metric.adapted(hessians) if 1e-7 * self._variation < bend < 1e200 else self.descent.metric
+        return (
+            self.descent.metric.adapted(hessians)
+            if 1e-7 * self._variation < bend < 1e200
+            else self.descent.metric
+        )
 
     def within(self, state: State, radius: float) -> "View":
         return View(state, self, radius)
@@ -63,7 +73,10 @@ class View:
         self._state, self._survey, self._radius = state, survey, radius
         near = self._near = survey.near
         grain = state.space.granularity / near.metric.scale
-        held = (grain * np.sqrt(near.metric.matrix.diagonal()) > P("frozen", 2.0) * radius) & (survey.covariance.diagonal() < 1e6)
+        # A granular variable stays where it is once the radius is under half its grain.
+        held = (grain * np.sqrt(near.metric.matrix.diagonal()) > 2.0 * radius) & (
+            survey.covariance.diagonal() < 1e6
+        )
         self._box = np.where(held, 0, near.box[0]), np.where(held, 0, near.box[1])
         planes = [
             plane
@@ -73,20 +86,22 @@ class View:
         self._planes = np.reshape(planes, (-1, len(grain) + 1))
         #: Whether a boundary of failures is near.
         self.fenced = bool(planes)
-        spread = max(radius, min(P("nr", 0.0) * survey.noise, 1))
-        self._doubt = Doubt(survey.covariance, near.metric, self._box, grain, spread, P("nd", 1.0) * survey.noise)
-        self.trusted = self._doubt.level < P("kappa", 6.0)
-        self.blind = self._doubt.level > P("blind", 300.0)
+        self._doubt = Doubt(survey.covariance, near.metric, self._box, grain, radius, survey.noise)
+        self.trusted = self._doubt.level < _TRUSTED
+        self.blind = self._doubt.level > _BLIND
         #: About how wrong the models may be at this radius, in units of the merit.
         self.error = survey.curvature * (1 + self._doubt.level) * (radius**2 + survey.noise**2)
-        if self.blind and self._doubt.level > 1e4: self.error = np.inf
+        if self._doubt.level > _UNEXPLORED:
+            self.error = np.inf
 
     def trial(self, negligible: float, merit: Merit | None = None) -> Trial | None:
         """The step. Unless ``merit`` is given, the descent's merit is renewed to suit it."""
         survey, descent = self._survey, self._survey.descent
         if survey.models is None:
             return None
-        planner = Planner(self._state, self._near, survey.models, self._planes, self._box, self._radius)
+        planner = Planner(
+            self._state, self._near, survey.models, self._planes, self._box, self._radius
+        )
         if merit is None:
             merit = descent.merit = planner.merit(descent.merit, descent.least_weights)
         return planner.trial(merit, descent.errors, negligible)
@@ -108,12 +123,14 @@ class View:
         near, steps, models = self._near, self._doubt.steps, self._survey.models
         merit = self._survey.descent.merit
         beyond = (steps @ self._planes[:, :-1].T + self._planes[:, -1] > 0).any(axis=1)
-        worth = self._doubt.levels * np.where(beyond, P("beyond", 0.3), 1)
+        worth = self._doubt.levels * np.where(beyond, 0.3, 1)
         # Among those that teach about as much, the most promising, or else the most inward.
         if models is not None and merit is not None:
             preference = merit(models.quadratics(steps))
         else:
-            preference = -(np.clip(np.where(steps > 0, near.box[1], -near.box[0]), 0, 1e9) * (steps != 0)).max(axis=1)
+            preference = -(
+                np.clip(np.where(steps > 0, near.box[1], -near.box[0]), 0, 1e9) * (steps != 0)
+            ).max(axis=1)
         tier = np.where(worth > 0.7 * worth.max(), -np.inf, -worth)
         order = np.lexsort((preference, tier))
         for shortened in (1, 0.7, 0.3):
@@ -130,6 +147,6 @@ class View:
         bases = [np.linalg.qr(rng.standard_normal((n, n)))[0] for _ in range(-(-count // n))]
         directions = np.concatenate(bases)[:count] @ near.metric.shape.T @ near.metric.inverse
         step = near.step(x)
-        steps = step + directions * (P("comp", 0.5) * near.metric.length(step))
+        steps = step + directions * (0.5 * near.metric.length(step))
         outside = (steps < near.box[0]) | (steps > near.box[1])
         return self._state.project(near.point(np.where(outside, 2 * step - steps, steps)))

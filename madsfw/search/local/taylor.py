@@ -16,14 +16,20 @@ from madsfw._ext import trust_fit
 from madsfw.mads.checks import Floats, Indices
 from madsfw.search.local.neighbourhood import Neighbourhood
 from madsfw.search.local.program import Quadratics
-from madsfw.search.local.tune import P
+from madsfw.search.local.warp import Warp
 
-#: The prior favours curvature along the variables, as sparse Hessians have, and a common one.
-_DIAGONAL, _COMMON = P("diag", 4.0), P("common", 0.1)
-_QUARTIC, _HIGHER = P("q4", 0.5), P("rest", 0.15)
+#: The prior favours curvature along the axes, as sparse Hessians have, and a little a common one.
+_DIAGONAL, _COMMON = 4.0, 0.1
+_QUARTIC, _HIGHER = 0.5, 0.15
 _PRIOR = np.array([_DIAGONAL, _COMMON, _QUARTIC, _HIGHER])
-#: Beyond this many numbers in all, the further constraints get linear models.
-_MAX_HESSIAN_ENTRIES = 400_000
+#: Noise must raise the log-likelihood by this much: it too easily explains strong curvature away.
+_NOISE_EVIDENCE = 5.0
+#: Limits on outputs × n². Beyond the first no output is warped, which would double the work;
+#: beyond the second the further constraints get linear models.
+_WARP_ENTRIES, _HESSIAN_ENTRIES = 20_000, 400_000
+#: With fewer points beyond the n of a plane, likelihoods say nothing.
+_SPARE_POINTS = 4
+_POOL_SIZE = 3
 
 
 class Roughness(NamedTuple):
@@ -39,50 +45,47 @@ class TaylorModels:
     """The fitted outputs, each under the likeliest of the candidate roughnesses."""
 
     def __init__(self, near: Neighbourhood, candidates: list[Roughness]) -> None:
-        steps, changes, centre, shape = near.steps, near.changes, near.values, near.metric.shape
-        self._shape, self.candidates = shape, candidates
-        self._steps = steps @ shape
-        outputs, n = len(centre), steps.shape[1]
-        table = np.array([(*c, -P("npen", 5.0) * (c.noise > 0) - P("lpen", 0.0) * np.log(c.length)) for c in candidates])
-        columns = changes.T
-        bent = np.empty(0, int)
-        if P("warp", 1) and len(steps) > n + 3 and outputs * n * n < 20000:
-            low, high = columns.min(axis=1), columns.max(axis=1)
-            knee = P("knee", 1.5) * np.maximum(-low, 0) + P("knee2", 0.3) * np.abs(columns[:, : 2 * n]).mean(axis=1)
-            bent = np.flatnonzero((high > P("kneemin", 2) * knee) & (knee > 0))
-            logs = np.log1p(columns[bent] / knee[bent, None])
-            columns = np.concatenate([columns, logs * knee[bent, None]])
-        curved = min(len(columns), max(_MAX_HESSIAN_ENTRIES // n**2, 1))
+        self.candidates = candidates
+        shape = self._shape = near.metric.shape
+        self._steps = near.steps @ shape
+        (count, n), outputs = near.steps.shape, len(near.values)
+        changes = near.changes.T
+        warp = None
+        if count >= n + _SPARE_POINTS and outputs * n**2 < _WARP_ENTRIES:
+            warp = Warp(changes, 2 * n)
+            changes = np.concatenate([changes, warp.changes])
+        table = np.array([(*each, -_NOISE_EVIDENCE * (each.noise > 0)) for each in candidates])
+        curved = min(len(changes), max(_HESSIAN_ENTRIES // n**2, 1))
         choice, likelihood, curvature, gradients, weights, hessians, self._triangles = (
-            trust_fit.fit(self._steps, np.ascontiguousarray(columns), table, _PRIOR, curved)
+            trust_fit.fit(self._steps, np.ascontiguousarray(changes), table, _PRIOR, curved)
         )
-        self._bent = bent[:0]
-        if len(bent):
-            better = likelihood[outputs:] - logs[:, P("jskip", 0) * n:].sum(axis=1) > likelihood[bent] + P("wpen", 0)
-            kept = np.arange(outputs)
-            self._bent = bent[better]
-            self._knee = knee[self._bent]
-            kept[self._bent] = outputs + np.flatnonzero(better)
-            choice, curvature, gradients, weights, hessians = (a[kept] for a in (choice, curvature, gradients, weights, hessians))
-        self.choice, self.curvature, self._weights = choice, curvature, weights
+        kept = np.arange(outputs)
+        if warp is not None:
+            better = likelihood[outputs:] + warp.log_jacobian > likelihood[warp.outputs]
+            warp.restrict(better)
+            kept[warp.outputs] = outputs + np.flatnonzero(better)
+        self._warp = warp if warp is not None and len(warp.outputs) else None
+
+        #: For each output: its candidate, the size of its second derivatives, its noise length.
+        self.choice, self.curvature = choice[kept], curvature[kept]
         self._length, self.noise, _ = table[self.choice].T
-        shift = self.noise**4 * self._weights.sum(axis=1)
-        shift[1:] *= P("csm", 1)
-        shift[0] *= P("fsm", 1)
-        self._centre = centre + shift
-        self._plain = self.quadratics = Quadratics(self._centre, gradients @ shape.T, shape @ hessians @ shape.T)
-        if len(self._bent):
-            hessians = self._plain.hessians.copy()
-            g = self._plain.gradients[self._bent]
-            hessians[self._bent] += g[:, :, None] * (g / self._knee[:, None])[:, None, :]
-            self.quadratics = Quadratics(self._centre, self._plain.gradients, hessians)
+        self._weights = weights[kept]
+        denoised = near.values + self.noise**4 * self._weights.sum(axis=1)
+        gradients = gradients[kept] @ shape.T
+        hessians = self._hessians = shape @ hessians[kept[:curved]] @ shape.T
+        if self._warp is not None:
+            hessians = hessians.copy()
+            hessians[self._warp.outputs] += self._warp.added_curvature(
+                gradients[self._warp.outputs]
+            )
+        self.quadratics = Quadratics(denoised, gradients, hessians)
 
     def gradient_covariance(self, output: int) -> Floats:
         """The covariance of an output's gradient, in units of its curvature."""
         root = self._shape @ lapack.dtrtri(self._triangles[self.choice[output]].T)[0]
         return root @ root.T
 
-    def near(self, step: Floats) -> Quadratics:
+    def refined_at(self, step: Floats) -> Quadratics:
         """The quadratics, corrected to match the whole series in value and slope at ``step``."""
         products = self._steps @ (step @ self._shape)
         t = products / self._length[:, None] ** 2
@@ -90,42 +93,49 @@ class TaylorModels:
         value = (terms * (1 + _QUARTIC * t)) @ products
         slope = (terms * (3 + 4 * _QUARTIC * t)) @ self._steps @ self._shape.T
         base = self.quadratics
-        if len(self._bent):
-            k, knee, plain = self._bent, self._knee, self._plain
-            turn = plain.hessians[k] @ step
-            warped = (plain.gradients[k] + 0.5 * turn) @ step + value[k]
-            growth = np.exp(np.clip(warped / knee, -20, 20))
-            bend = base.hessians[k] @ step
-            slope[k] = growth[:, None] * (plain.gradients[k] + turn + slope[k]) - base.gradients[k] - bend
-            value[k] = knee * (growth - 1) - (base.gradients[k] + 0.5 * bend) @ step
+        if self._warp is not None:
+            k = self._warp.outputs
+            start, fitted, plain = (
+                base.gradients[k],
+                self._hessians[k] @ step,
+                base.hessians[k] @ step,
+            )
+            value[k], slope[k] = self._warp.undo(
+                (start + fitted / 2) @ step + value[k], start + fitted + slope[k]
+            )
+            value[k] -= (start + plain / 2) @ step
+            slope[k] -= start + plain
         return Quadratics(base.values + value - slope @ step, base.gradients + slope, base.hessians)
 
 
 class RoughnessPool:
-    """The few roughnesses that served best last time, and two neighbours of one of them."""
+    """The few roughnesses that served best last time, and neighbours of one of them in turn.
+
+    Each candidate costs a factorisation, so the likelihood is climbed over many fits.
+    """
 
     def __init__(self) -> None:
-        self._kept = [Roughness(P("L0", 4.0), 0.0)]
+        self._kept = [Roughness(length=4.0, noise=0.0)]
         self._turn = 0
 
-    def candidates(self, near: Neighbourhood, rng) -> list[Roughness]:
+    def candidates(self, near: Neighbourhood) -> list[Roughness]:
         count, n = near.steps.shape
-        if count < n + 4:
+        if count < n + _SPARE_POINTS:
             return self._kept[:1]
         self._turn += 1
         length, noise = self._kept[self._turn // 2 % len(self._kept)]
         spacing = float(near.metric.length(near.steps[n]))
         if self._turn % 2:
             others = [(min(3 * length, 1e4), noise), (max(length / 3, 0.3 * spacing), noise)]
+            if all(kept.noise for kept in self._kept):
+                others.append((max(length / 9, 0.5 * spacing), 0.0))
         elif noise:
             others = [(length, 2 * noise), (length, noise / 2 if noise > 0.02 * spacing else 0.0)]
         else:
             others = [(3 * length, 0.3 * spacing), (length, 0.05 * spacing)]
-        if P("clean", 1) and all(r.noise for r in self._kept) and self._turn % 2:
-            others.append((max(length / 9, 0.5 * spacing), 0.0))
         return list(dict.fromkeys([*self._kept, *(Roughness(*other) for other in others)]))
 
     def keep(self, models: TaylorModels, outputs: Indices) -> None:
         """Keep what ``outputs`` chose, the most important first."""
         chosen = dict.fromkeys(models.choice[outputs].tolist())
-        self._kept = [models.candidates[index] for index in chosen][: P("pool", 3)]
+        self._kept = [models.candidates[index] for index in chosen][:_POOL_SIZE]
