@@ -33,7 +33,8 @@ class History:
 
     ``X`` has the free variables. ``Z`` has the objective, the ``m`` constraints after it, and the
     ``equalities`` last among those. ``h`` is the violation Σ max(c, 0)², infinite at a failed
-    point, outside the space, and where an unrelaxable constraint is violated.
+    point, outside the space, and where an unrelaxable constraint is violated. Outputs beyond
+    ±``HUGE`` are stored as that, so that no model meets an infinity.
     """
 
     def __init__(self, space: Space, unrelaxable: Sequence[int] | bool, tolerance: float) -> None:
@@ -133,7 +134,10 @@ class History:
         self._ok[row] = comparable and error is None
         self._h[row] = math.inf
         fits = (len(c) + len(ceq), len(ceq)) == (self.m, self.equalities)
-        self._Z[row] = [f, *c, *ceq] if fits else math.nan
+        outputs = [f, *c, *ceq]
+        self._Z[row] = outputs if fits else math.nan
+        if max(map(abs, outputs)) > HUGE:
+            self._Z[row] = np.clip(self._Z[row], -HUGE, HUGE)
         if error is not None:
             self.errors[row] = error
             self._Z[row, 0] = math.nan

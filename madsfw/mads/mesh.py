@@ -16,9 +16,9 @@ _LEVEL_RANGE = 150
 
 
 def first_frame(space: Space, x: Floats) -> Floats:
-    """A tenth of the range; lacking bounds a tenth of ``|x|``, or 1."""
+    """A tenth of the range; lacking telling bounds a tenth of ``|x|``, or 1."""
     unbounded = np.where(np.abs(x) > 1e-8, np.abs(x) / 10, 1.0)
-    return np.where(space.bounded, (space.upper - space.lower) / 10, unbounded)
+    return np.where(space.sized, (space.upper - space.lower) / 10, unbounded)
 
 
 class Mesh:

@@ -12,6 +12,8 @@ from madsfw.mads.checks import MAX_VARIABLES, Floats, as_floats, per_variable
 NO_BOUND = 1e20
 _GRAIN_TOLERANCE = 1e-7
 _DIGITS = 14
+#: In units of the start, or of 1.
+_WIDEST_RANGE = 1e6
 
 
 class Space:
@@ -44,6 +46,9 @@ class Space:
         self.any_granular = bool(self.granular.any())
         self.bounded = np.isfinite(self.lower) & np.isfinite(self.upper)
         self.starts = self.snap(starts[:, self.free])
+        size = np.maximum(np.abs(self.starts[0]), 1) if len(starts) else np.inf
+        #: Where the bounds tell the size of a variable, and are not just there for safety.
+        self.sized = self.bounded & (self.upper - self.lower <= _WIDEST_RANGE * size)
 
     def expand(self, x: Floats) -> Floats:
         """New points with every variable, from points with the free ones."""

@@ -48,7 +48,7 @@ def _basis(state: State) -> Floats:
             # A variable down to its grain then gets a direction of its own. Otherwise its steps,
             # which no longer shrink, would spoil the small ones of the others.
             v[state.mesh.at_grain] = 0
-        householder = np.eye(n) - np.outer(v, v * (2 / max(v @ v, 1e-300)))
+        householder = np.eye(n) - np.outer(v, v * (2 / max(float(v @ v), 1e-300)))
         basis = np.rint(householder * (reach / np.abs(householder).max(axis=1, keepdims=True)))
         # Rounding moves the matrix by under n / (2 reach), too little to make it singular.
         if reach.min() > n or np.linalg.svd(basis / reach, compute_uv=False)[-1] > 1e-3:

@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from madsfw.mads.checks import Floats
-from madsfw.mads.history import HUGE
 from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.registry import register
 from madsfw.search.local.bundle import Bundle, BundleStep
 from madsfw.search.local.gains import negligible_gain
 from madsfw.search.local.kink import line_through, shows_kink
 from madsfw.search.local.metric import FINE_MESH, MIN_RADIUS, variable_scale
+from madsfw.search.local.neighbourhood import measured
 from madsfw.surrogates.threads import single_thread
 
 #: In first steps: the move that calls for a new test, and the spacing below which none is made.
@@ -160,4 +160,4 @@ class CuttingPlaneSearch(Search):
 
     @staticmethod
     def _usable(state: State, rows: list[int]) -> bool:
-        return bool(state.history.ok[rows].all() and (np.abs(state.history.Z[rows]) < HUGE).all())
+        return bool(state.history.ok[rows].all() and measured(state.history.Z[rows]).all())

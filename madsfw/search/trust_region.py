@@ -2,16 +2,14 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from madsfw.mads.checks import Floats, Indices
-from madsfw.mads.history import HUGE
 from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.registry import register
 from madsfw.search.local.boundary import FailurePattern
 from madsfw.search.local.descent import Descent
 from madsfw.search.local.gains import negligible_gain
 from madsfw.search.local.metric import FINE_MESH, MIN_RADIUS
+from madsfw.search.local.neighbourhood import measured
 from madsfw.search.local.step import Trial
 from madsfw.search.local.survey import Survey, View
 from madsfw.search.local.taylor import RoughnessPool
@@ -104,8 +102,8 @@ class TrustRegionSearch(Search):
                 if not state.is_new(trial.x):
                     waiting.append((trial, trusted))
                 continue
-            Z, flags = history.Z[row], trial.merit.weights > HUGE
-            failed = not history.ok[row] or bool((np.abs(Z[~flags]) >= HUGE).any())
+            Z, flags = history.Z[row], trial.merit.flags
+            failed = not (history.ok[row] and measured(Z, flags))
             if self._failures.worth_retrying(trial.x, failed):
                 self._retry = trial, trusted
             elif failed or (Z[flags] > history.Z[trial.centre, flags]).any():

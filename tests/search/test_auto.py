@@ -100,3 +100,18 @@ def test_the_outputs_units_do_not_matter(unit):
 def test_a_constant_function_ends_quietly(value):
     result = drive(lambda x: (value, [0.0]), [1, 2], [(0, 3)] * 2)
     assert (result.status, result.x.tolist()) == ("min_mesh", [1, 2])
+
+
+@pytest.mark.parametrize(
+    ("fun", "bounds"),
+    [
+        (lambda x: (x @ x, [1e20 if x[0] < 1 else 2 - x[0], 1e300 * (x[1] - 5)]), [(-5, 5)] * 2),
+        (lambda x: (x @ x, [-np.inf, 2 - x[0]]), None),
+        (lambda x: (-np.inf if x[0] < 1 else x @ x, [2 - x[0]]), None),
+        (lambda x: (x @ x, [float(x[0] < 2)]), [(-5, 5)] * 2),
+        (lambda x: (x @ x, [2 - x[0]]), [(-1e9, 1e9)] * 2),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_huge_values_and_huge_bounds_do_no_harm(fun, bounds):
+    assert drive(fun, [0, 0], bounds, max_evals=300, target=4.01).status == "target"

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from madsfw.mads.checks import Floats
-from madsfw.mads.history import HUGE, History
+from madsfw.mads.history import History
 from madsfw.mads.strategy import State
 from madsfw.search.local.merit import Merit
 from madsfw.search.local.metric import Metric, variable_scale
@@ -41,12 +41,12 @@ class Descent:
     def judge(self, history: History, trial: Trial, row: int, trusted: bool) -> None:
         """Resize the region after a trial with values; ``trusted`` if its geometry was sound."""
         Z = history.Z
-        ratio = (trial.merit(Z[trial.centre]) - trial.merit(Z[row])) / trial.gain
+        ratio = float(trial.merit(Z[trial.centre]) - trial.merit(Z[row])) / trial.gain
         errors = np.abs(Z[row] - trial.predicted)
         self.errors = errors / trial.length**2
         matters = (np.maximum(Z[row], trial.predicted) > -errors) | trial.merit.equality
         matters[0] = True
-        weights = np.where(matters & (trial.merit.weights < HUGE), trial.merit.weights, 0)
+        weights = np.where(matters & ~trial.merit.flags, trial.merit.weights, 0)
         self._misfits.append((errors @ weights / (trial.variation + 1e-100), ratio < _POOR))
         self._blocked = 0
         self._stuck = self._stuck + 1 if ratio < _POOR and trial.restoring else 0
@@ -94,8 +94,8 @@ class Descent:
             return False
         rows = np.append(near.rows[~near.failed & (near.rows >= state.restarted_at)], state.centre)
         unit = np.median(np.abs(history.Z[rows, 1:]), axis=0) + 1e-100
-        excess = np.clip(history.excess(history.Z[rows, 1:]), 0, HUGE) / unit
-        here = np.clip(history.excess(history.Z[self.centre, 1:]), 0, HUGE) / unit
+        excess = np.maximum(history.excess(history.Z[rows, 1:]), 0) / unit
+        here = np.maximum(history.excess(history.Z[self.centre, 1:]), 0) / unit
         escapes = excess @ (here > 0) < 0.3 * here.sum()
         if not escapes.any():
             return False

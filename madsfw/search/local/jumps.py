@@ -3,9 +3,8 @@
 import numpy as np
 
 from madsfw.mads.checks import Floats, Indices
-from madsfw.mads.history import HUGE
 from madsfw.mads.strategy import State
-from madsfw.search.local.neighbourhood import pass_fail_outputs
+from madsfw.search.local.neighbourhood import measured, pass_fail_outputs
 from madsfw.surrogates import Ensemble
 from madsfw.surrogates.base import CannotFitError
 
@@ -32,7 +31,7 @@ class Jumps:
         Z = history.inequalities(rows)
         ok = history.ok[rows]
         flags = pass_fail_outputs(Z[ok], state.space.n)
-        self._usable = ok & (np.abs(Z[:, ~flags]) < HUGE).all(axis=1)
+        self._usable = ok & measured(Z, flags)
         self._bad = ~self._usable | (Z[:, flags] > 0).any(axis=1)
         self._Z = Z[self._usable][:, ~flags]
         best_first = np.lexsort((history.f[rows], history.h[rows]))[: 2 * state.space.n]

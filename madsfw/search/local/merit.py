@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from madsfw.mads.checks import Floats
-from madsfw.mads.history import HUGE
+
+#: The weight of a pass/fail flag, which no gain makes up for.
+FLAG_WEIGHT = 1e250
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,10 @@ class Merit:
     weights: Floats
     equality: NDArray[np.bool_]
 
+    @property
+    def flags(self) -> NDArray[np.bool_]:
+        return self.weights == FLAG_WEIGHT
+
     def __call__(self, Z: Floats) -> Floats:
         excess = np.where(self.equality, np.abs(Z), np.maximum(Z, 0))
-        return Z[..., 0] + np.minimum(excess[..., 1:], HUGE) @ self.weights[1:]
+        return Z[..., 0] + excess[..., 1:] @ self.weights[1:]

@@ -35,7 +35,7 @@ class Neighbourhood:
         self.equality = history.is_equality
         #: The outputs that only say pass or fail. The regression sees them as satisfied.
         self.flags = pass_fail_outputs(Z[ok], n) & ~self.equality
-        self.failed = ~(ok & ((np.abs(Z) < HUGE) | self.flags).all(axis=1))
+        self.failed = ~(ok & measured(Z, self.flags))
         #: For each flag that the centre passes, the steps that have a verdict and which are bad.
         self.verdicts = [
             (self.all_steps[ok], Z[ok, j] > 0)
@@ -45,7 +45,7 @@ class Neighbourhood:
         usable = np.flatnonzero(~self.failed & (lengths[order] > 0))[: _capacity(n)]
         #: The data of the regression: steps, the outputs at the centre, and their changes.
         self.steps = self.all_steps[usable]
-        self.values = np.where(self.flags, -1.0, np.clip(history.Z[centre], -HUGE, HUGE))
+        self.values = np.where(self.flags, -1.0, history.Z[centre])
         self.changes = np.where(self.flags, 0.0, Z[usable] - self.values)
 
     def point(self, step: Floats) -> Floats:
@@ -55,6 +55,11 @@ class Neighbourhood:
 
     def step(self, point: Floats) -> Floats:
         return (point - self.x) / self.metric.scale
+
+
+def measured(Z: Floats, flags: NDArray[np.bool_] | bool = False) -> NDArray[np.bool_]:
+    """The rows in which no output, flags aside, is one of those huge values that mean nothing."""
+    return ((Z < HUGE) | flags).all(axis=-1) & (Z[..., 0] > -HUGE)
 
 
 def pass_fail_outputs(Z: Floats, n: int) -> NDArray[np.bool_]:

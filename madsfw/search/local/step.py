@@ -7,7 +7,7 @@ import numpy as np
 from madsfw.mads.checks import Floats
 from madsfw.mads.strategy import State
 from madsfw.search.local.geometry import Box
-from madsfw.search.local.merit import Merit
+from madsfw.search.local.merit import FLAG_WEIGHT, Merit
 from madsfw.search.local.neighbourhood import Neighbourhood
 from madsfw.search.local.program import Quadratics, Solution, minimise
 from madsfw.search.local.taylor import TaylorModels
@@ -85,7 +85,7 @@ class Planner:
         weights = _ABOVE_MULTIPLIER * self._multipliers + _LEAST_PRICE * prices
         if previous is not None:
             weights = np.maximum(weights, np.minimum(0.5 * previous.weights, 10 * weights))
-        weights = np.where(near.flags, 1e30, np.maximum(weights, least))
+        weights = np.where(near.flags, FLAG_WEIGHT, np.maximum(weights, least))
         weights[0] = 1
         return Merit(weights, near.equality)
 

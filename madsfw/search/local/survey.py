@@ -3,12 +3,11 @@
 import numpy as np
 
 from madsfw.mads.checks import Floats
-from madsfw.mads.history import HUGE
 from madsfw.mads.strategy import State
 from madsfw.search.local.boundary import FailurePattern, separating_planes
 from madsfw.search.local.descent import Descent
 from madsfw.search.local.geometry import Doubt
-from madsfw.search.local.merit import Merit
+from madsfw.search.local.merit import FLAG_WEIGHT, Merit
 from madsfw.search.local.metric import Metric
 from madsfw.search.local.neighbourhood import Neighbourhood
 from madsfw.search.local.step import Planner, Trial
@@ -39,7 +38,7 @@ class Survey:
         models = self.models = TaylorModels(near, pool.candidates(near))
         sizes = models.quadratics.variation(descent.radius)
         weights = 1 / (sizes + 1e-100) if descent.merit is None else descent.merit.weights
-        may_bind = (near.equality | (near.values > -sizes)) & (weights < HUGE)
+        may_bind = (near.equality | (near.values > -sizes)) & (weights < FLAG_WEIGHT)
         may_bind[0] = True
         self._weights, self._variation = np.where(may_bind, weights, 0), sizes[0]
         importance = self._weights * models.curvature
