@@ -16,6 +16,9 @@ from madsfw.bench.store import Store
 from madsfw.errors import InputError, MadsfwError
 from madsfw.report import profiles, style
 
+#: Those of the paper's profiles.
+FINAL_TOLERANCES = (1e-1, 1e-3, 1e-5, 1e-7, 1e-9)
+
 
 def main(arguments: Sequence[str]) -> int:
     if {"-h", "--help"} & set(arguments):
@@ -90,6 +93,8 @@ def _show(suite: str, benchmark: Benchmark, settings: SimpleNamespace) -> None:
     if absent := [name for name in scoring.REFERENCE_SOLVERS if not benchmark.store.load(name)]:
         summary.append(f"f0 may change once these have run too: {', '.join(absent)}.")
     details = [
+        "Percent of runs solved by their end:",
+        tables.markdown(tables.solved(runs, gaps, FINAL_TOLERANCES)),
         "Score by instance:",
         tables.markdown(tables.scores_by_instance(runs, gaps)),
         "Final values, with the median evaluations and CPU time to reach them:",

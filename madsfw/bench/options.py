@@ -64,7 +64,7 @@ OPTIONS = {
     "retry": Option(
         _flag, "false", "repeat the runs that crashed or, unless early_end, ended early"
     ),
-    "details": Option(_flag, "false", "also print the tables by instance and by problem"),
+    "details": Option(_flag, "false", "also print the tables by tolerance, instance and problem"),
     "plots": Option(_flag, "true", "draw the data profiles"),
     **{key: Option(str, None, meaning) for key, meaning in PATHS.items()},
 }

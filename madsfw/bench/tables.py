@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from statistics import median
+from statistics import fmean, median
 
 from madsfw.bench import scoring
 from madsfw.bench.record import FINISHED, Run
@@ -15,7 +15,7 @@ Table = list[list[str]]
 
 def scores(runs: Sequence[Run], gaps: Mapping[str, Gap], *, timed: bool = True) -> Table:
     """A row for each solver, best first. Without ``timed`` its own time is left out."""
-    tolerances = [f"τ={tolerance:.0e}".replace("e-0", "e-") for tolerance in scoring.TOLERANCES]
+    tolerances = map(_heading, scoring.TOLERANCES)
     table = [["solver", "score", *tolerances, *["own ms/eval"] * timed, "runs", "notes"]]
     by_solver = grouped(runs, lambda run: run.solver)
     for solver, own in sorted(by_solver.items(), key=lambda item: -scoring.score(item[1], gaps)):
@@ -33,6 +33,21 @@ def scores(runs: Sequence[Run], gaps: Mapping[str, Gap], *, timed: bool = True) 
             ]
         )
     return table
+
+
+def solved(runs: Sequence[Run], gaps: Mapping[str, Gap], tolerances: Sequence[float]) -> Table:
+    """The percentage of each solver's runs that end within each tolerance."""
+    table = [["solver", *map(_heading, tolerances)]]
+    for solver, own in grouped(runs, lambda run: run.solver).items():
+        shares = (
+            fmean(scoring.cost(run, gaps, tau) < math.inf for run in own) for tau in tolerances
+        )
+        table.append([solver, *(f"{100 * share:.0f}" for share in shares)])
+    return table
+
+
+def _heading(tolerance: float) -> str:
+    return f"τ={tolerance:.0e}".replace("e-0", "e-")
 
 
 def own_milliseconds(runs: Sequence[Run]) -> float:

@@ -16,12 +16,12 @@ from madsfw.surrogates.scaling import option
 #: Each formulation's default λ, or ``None`` where it has none, and what it does.
 TABLE: dict[str, tuple[float | None, str]] = {
     "sp1": (0.0, "Minimise f − λσ subject to c − λσ ≤ 0."),
-    "sp2": (0.0, "Minimise f − λσ subject to P ≥ 1/2."),
+    "sp2": (0.1, "Minimise f − λσ subject to P ≥ 1/2."),
     "sp3": (0.0, "Maximise EI + λσ subject to c − λσ ≤ 0."),
     "sp4": (None, "Maximise the expected feasible improvement EI·P."),
     "sp5": (0.01, "Maximise EI·P + λσ."),
-    "sp6": (0.01, "Maximise EI·P + λσμ, where μ = 4P(1 − P)."),
-    "sp7": (0.01, "Maximise EI·P + λ(EI·μ + Pσ), where μ = 4P(1 − P)."),
+    "sp6": (0.1, "Maximise EI·P + λσμ, where μ = 4P(1 − P)."),
+    "sp7": (0.1, "Maximise EI·P + λ(EI·μ + Pσ), where μ = 4P(1 − P)."),
     "sp8": (None, "Maximise the probability of a feasible improvement PI·P."),
 }
 _LEAST_P = 0.5

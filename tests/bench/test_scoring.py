@@ -52,6 +52,11 @@ def test_the_score_table_ranks_the_solvers():
     assert rows[2][-3:] == ["2.5", "2", "1 never feasible"]
 
 
+def test_the_share_solved_by_the_end():
+    rows = tables.solved(RUNS, GAPS, [1e-3, 1e-7])[1:]
+    assert rows == [["nomad", "50", "0"], ["new", "100", "50"], ["cobyla", "0", "0"]]
+
+
 def test_the_papers_table_takes_medians_over_starts():
     runs = [run("s", "p/0", (10, 3)), run("s", "p/1", (1, 9), (30, 1)), run("s", "p/2")]
     assert tables.final_values(runs)[1:] == [["p", "s", "2/3", "3", "1", "20", "2"]]
