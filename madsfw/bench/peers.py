@@ -168,6 +168,8 @@ class Peer:
     #: Its name on PyPI.
     package: str
     takes_integers: bool = True
+    #: A module that is slow to import, and safe to share between runs.
+    preload: str | None = None
 
 
 PEERS = {
@@ -176,5 +178,5 @@ PEERS = {
     "nomad": Peer(partial(nomad, ()), "PyNomadBBO"),
     "nomad_poll": Peer(partial(nomad, NOMAD_POLL), "PyNomadBBO"),
     "nomad_ensemble": Peer(partial(nomad, NOMAD_ENSEMBLE), "PyNomadBBO"),
-    "cma": Peer(cma_es, "cma"),
+    "cma": Peer(cma_es, "cma", preload="cma"),
 }

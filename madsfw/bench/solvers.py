@@ -74,6 +74,8 @@ class PeerSolver(Solver):
             advice = f"{self.path} has none" if self.path else "install the extra 'bench'"
             raise MadsfwError(f"The solver {self.name} needs the package {package}: {advice}.")
         self.version = install.version
+        if self.peer.preload and self.path is None:
+            importlib.import_module(self.peer.preload)
 
     def solve(self, meter: Meter) -> None:
         if self.path is not None:

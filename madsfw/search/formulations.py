@@ -13,7 +13,8 @@ from madsfw.mads.checks import Floats
 from madsfw.surrogates.base import Prediction, Surrogate
 from madsfw.surrogates.scaling import option
 
-#: Each formulation's default λ, or ``None`` where it has none, and what it does.
+#: Each formulation's default λ, or ``None`` where it has none, and what it does. The
+#: defaults are the best of the sweep in docs/benchmarks.md.
 TABLE: dict[str, tuple[float | None, str]] = {
     "sp1": (0.0, "Minimise f − λσ subject to c − λσ ≤ 0."),
     "sp2": (0.1, "Minimise f − λσ subject to P ≥ 1/2."),
