@@ -113,7 +113,7 @@ class History:
     ) -> int:
         """Record ``values`` = (f, c, ceq) at a point; ``asked`` is the proposal that it answers."""
         f, c, ceq = values
-        error = error or _failure(f, c, ceq)
+        error = error or failure_cause(f, c, ceq)
         if error is None:
             self._fix_shape(len(c), len(ceq))
         row = self._size
@@ -224,7 +224,8 @@ class History:
         return rows[np.lexsort((rows, distances))]
 
 
-def _failure(f: float, c: list[float], ceq: list[float]) -> str | None:
+def failure_cause(f: float, c: Sequence[float], ceq: Sequence[float]) -> str | None:
+    """Why these values make a failed evaluation, if they do."""
     if not f < HUGE:
         return "the objective is NaN" if math.isnan(f) else "the objective is 1e20 or more"
     if not (all(value < math.inf for value in c) and all(map(math.isfinite, ceq))):

@@ -6,7 +6,7 @@ from dataclasses import replace
 from madsfw.errors import InputError
 from madsfw.evaluation.blackbox import Outcome
 from madsfw.evaluation.function import Unreadable
-from madsfw.mads.history import HUGE
+from madsfw.mads.history import failure_cause
 
 #: Until this many new evaluations agree on a shape, the earlier one may be the odd one out.
 _PROOF = 2
@@ -58,6 +58,4 @@ class Screen:
 
 
 def _succeeded(outcome: Outcome) -> bool:
-    if outcome.error or not outcome.f < HUGE:
-        return False
-    return all(value < math.inf for value in outcome.c) and all(map(math.isfinite, outcome.ceq))
+    return not (outcome.error or failure_cause(outcome.f, outcome.c, outcome.ceq))
