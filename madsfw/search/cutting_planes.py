@@ -8,8 +8,8 @@ from madsfw.mads.checks import Floats
 from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.registry import register
 from madsfw.search.local.bundle import Bundle, BundleStep
-from madsfw.search.local.gains import negligible_gain
-from madsfw.search.local.kink import line_through, shows_kink
+from madsfw.search.local.gains import negligible_gain, notable_gain
+from madsfw.search.local.kink import find_kink, line_through, zoom
 from madsfw.search.local.metric import FINE_MESH, MIN_RADIUS, variable_scale
 from madsfw.search.local.neighbourhood import measured
 from madsfw.surrogates.threads import single_thread
@@ -18,6 +18,11 @@ from madsfw.surrogates.threads import single_thread
 _NEW_PLACE, _LEAST_REACH = 1e-3, 1e-6
 #: A difference quotient this many times the slope seen at a distance is noise.
 _NOISY_SLOPE = 100
+#: After this many gradients the others get a turn, in case the kinks are only ripples on a slope.
+_FIRST_TURN = 10
+#: A whole turn that gains this share of a notable gain ends the descent.
+_CREEPING = 1e-4
+_ZOOMS = 2
 #: Ratios of the actual to the predicted gain, and of the loss to it.
 _VERY_GOOD, _VERY_BAD = 0.7, 5
 
@@ -37,6 +42,7 @@ class CuttingPlaneSearch(Search):
         self._noisy = False
         self._restarts = 0
         #: The next decision, and the points whose values it needs. Each decision names the next.
+        #: No points at all is a break, and ``None`` the end of a descent.
         self._wanted: Floats | None = None
         self._stage: Callable[[State, list[int]], Floats | None] = self._begin
         #: Where the last test or descent ended, and the spacing of the points there.
@@ -60,6 +66,7 @@ class CuttingPlaneSearch(Search):
                 self._wanted = self._stage(state, rows)
             if self._wanted is None:
                 self._stage = self._begin
+            if self._wanted is None or not len(self._wanted):
                 return None
 
     def _begin(self, state: State, rows: list[int]) -> Floats | None:
@@ -77,15 +84,21 @@ class CuttingPlaneSearch(Search):
         self._tested = self._centre, reach
         self._radius = float(np.clip(3 * reach, 1e-4, 1))
         self._slopes = np.ptp(history.Z[close], axis=0) / reach
-        self._stage = self._after_test
+        self._stage, self._zooms_left = self._after_test, _ZOOMS
         return line_through(state, self._scale, min(reach, 1))
 
     def _after_test(self, state: State, rows: list[int]) -> Floats | None:
         history = state.history
-        if not (self._usable(state, rows) and shows_kink(history.Z[rows], history.is_equality)):
+        usable = self._usable(state, rows)
+        corner = find_kink(history.Z[rows], history.is_equality) if usable else None
+        if corner is None:
             return None
+        if self._zooms_left:
+            self._zooms_left -= 1
+            return zoom(state, history.X[rows], corner)
         self._bundle, self._fruitless = Bundle(self._scale), 0.0
-        self._first_f = history.f[self._centre]
+        self._turn = self._gradients_left = _FIRST_TURN
+        self._first_f = self._turn_f = history.f[self._centre]
         self._differences = self._probes(state, self._centre, self._radius)
         self._stage = self._after_first_differences
         return self._differences[:2]
@@ -120,6 +133,24 @@ class CuttingPlaneSearch(Search):
         gradients = np.zeros((1 + state.history.m, state.space.n))
         gradients[:, ~state.space.granular] = self._quotients(state, rows).T
         self._bundle.add(self._base, gradients)
+        self._gradients_left -= 1
+        if self._gradients_left > 0:
+            return self._step(state)
+        self._stage = self._after_break
+        return np.empty((0, state.space.n))
+
+    def _after_break(self, state: State, rows: list[int]) -> Floats | None:
+        """Go on for twice as long, unless another search has done notably better meanwhile."""
+        history = state.history
+        f = history.f[self._centre]
+        notable = notable_gain(history, f)
+        if history.f[state.centre] < f - notable:
+            return self._begin(state, rows)
+        if abs(self._turn_f - f) < _CREEPING * notable:
+            return None
+        self._turn_f = f
+        self._turn *= 2
+        self._gradients_left = self._turn
         return self._step(state)
 
     def _step(self, state: State) -> Floats | None:

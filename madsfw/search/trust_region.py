@@ -7,7 +7,7 @@ from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.registry import register
 from madsfw.search.local.boundary import FailurePattern
 from madsfw.search.local.descent import Descent
-from madsfw.search.local.gains import negligible_gain
+from madsfw.search.local.gains import negligible_gain, notable_gain
 from madsfw.search.local.metric import FINE_MESH, MIN_RADIUS
 from madsfw.search.local.neighbourhood import measured
 from madsfw.search.local.step import Trial
@@ -80,6 +80,8 @@ class TrustRegionSearch(Search):
     def _resume(self, state: State) -> bool:
         """Take up what others found meanwhile; False if the descent is over all the same."""
         descent, history = self._descent, state.history
+        f = history.f[self._paused_at]
+        descent.after_break(history.f[state.centre] < f - notable_gain(history, f))
         if state.centre != self._paused_at:
             move = descent.metric.length(
                 (state.x - history.X[descent.centre]) / descent.metric.scale

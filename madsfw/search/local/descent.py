@@ -20,6 +20,7 @@ _MAX_BLOCKED, _MAX_STUCK = 3, 4
 #: A function seems rough if, over this many trials and within this radius, the models still miss
 #: by this share of the objective's variation.
 _KINK_WINDOW, _KINK_RADIUS, _KINK_MISFIT = 8, 0.05, 0.03
+_BACK_OFF = 0.2
 
 
 class Descent:
@@ -35,6 +36,7 @@ class Descent:
         self.errors: Floats | float = 0.0
         #: Whether a poor step has put the models' geometry in question.
         self.suspicious = False
+        self._kink_radius = _KINK_RADIUS
         self._blocked = self._stuck = self._retreats = 0
         self._misfits: deque[tuple[float, bool]] = deque(maxlen=_KINK_WINDOW)
 
@@ -74,13 +76,17 @@ class Descent:
 
     def seems_kinked(self) -> bool:
         """Whether the errors no longer fall faster than the steps, as smooth ones would."""
-        if len(self._misfits) < _KINK_WINDOW or self.radius > _KINK_RADIUS:
+        if len(self._misfits) < _KINK_WINDOW or self.radius > self._kink_radius:
             return False
         misfits, poor = np.array(self._misfits).T
         if np.median(misfits) < _KINK_MISFIT or poor.mean() < 0.5:
             return False
         self._misfits.clear()
         return True
+
+    def after_break(self, helped: bool) -> None:
+        """If standing back brought nothing, it takes a much smaller radius to do so again."""
+        self._kink_radius = _KINK_RADIUS if helped else _BACK_OFF * self.radius
 
     @property
     def stuck(self) -> bool:

@@ -1,4 +1,4 @@
-"""A test, for four evaluations, of whether a function has a kink beside the incumbent."""
+"""A test, for four to eight evaluations, of whether a function has a kink beside the incumbent."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +21,18 @@ def line_through(state: State, scale: Floats, reach: float) -> Floats:
     return state.project(x + np.outer(np.linspace(-1, 1, 5), np.clip(half, -room, room)))
 
 
-def shows_kink(Z: Floats, equality: NDArray[np.bool_]) -> bool:
-    """Whether, along that line, the objective or a constraint that may bind has a corner."""
+def zoom(state: State, line: Floats, middle: int) -> Floats:
+    """Five points of half the spacing around ``line[middle]``.
+
+    A kink looks the same at every scale, whereas a smooth wave flattens out.
+    """
+    points = np.repeat(line[middle - 1 : middle + 2], 2, axis=0)[:5]
+    points[1::2] = state.project((points[:-1:2] + points[2::2]) / 2)
+    return points
+
+
+def find_kink(Z: Floats, equality: NDArray[np.bool_]) -> int | None:
+    """The point of a line closest to a corner of the objective or of a constraint that may bind."""
     first, second = np.diff(Z, axis=0), np.diff(Z, 2, axis=0)
     bend, rise = np.abs(second).max(axis=0), np.abs(first).max(axis=0)
     uneven = np.maximum(np.abs(second[0] - second[2]), np.abs(np.diff(second, 2, axis=0)[0]))
@@ -30,4 +40,7 @@ def shows_kink(Z: Floats, equality: NDArray[np.bool_]) -> bool:
     matters[0] = True
     # A pass/fail flag jumps, which tangent planes cannot describe.
     varies = (first != 0).sum(axis=0) > 2
-    return bool(np.any(matters & varies & (uneven > _UNEVEN * bend) & (bend > _STRAIGHT * rise)))
+    kinked = np.flatnonzero(
+        matters & varies & (uneven > _UNEVEN * bend) & (bend > _STRAIGHT * rise)
+    )
+    return 1 + int(np.argmax(np.abs(second[:, kinked[0]]))) if len(kinked) else None
