@@ -66,7 +66,7 @@ class TrustRegionSearch(Search):
         if self._restarts != state.restarts:
             self._begin(state)
         descent = self._descent
-        if self._paused_at is not None and not self._resume(state):
+        if self._paused_at is not None and not self._resume(state, self._paused_at):
             return None
         with single_thread():
             self._absorb(state)
@@ -77,12 +77,12 @@ class TrustRegionSearch(Search):
             self._paused_at = state.centre
         return proposal
 
-    def _resume(self, state: State) -> bool:
+    def _resume(self, state: State, paused_at: int) -> bool:
         """Take up what others found meanwhile; False if the descent is over all the same."""
         descent, history = self._descent, state.history
-        f = history.f[self._paused_at]
+        f = history.f[paused_at]
         descent.after_break(history.f[state.centre] < f - notable_gain(history, f))
-        if state.centre != self._paused_at:
+        if state.centre != paused_at:
             move = descent.metric.length(
                 (state.x - history.X[descent.centre]) / descent.metric.scale
             )
