@@ -39,6 +39,8 @@ HEAVY_MODULES = {"hydra", "pyDOE2", "pyDOE3", "matplotlib"}
 def ratios(options):
     """Own time for each evaluation on the suite `paper`. Every run is made afresh."""
     paper = instances("paper")
+    if options.instances:
+        paper = [each for each in paper if each.name in options.instances.split(",")]
     if options.quick:
         paper = [replace(each, max_evals=20) for each in paper if each.name in SUBSET[:2]]
     paths = {"nomad_ensemble": f"nomad_ensemble:path={options.nomad44}"}
@@ -155,6 +157,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
     parser.add_argument("--nomad44", help="a folder with PyNomadBBO 4.4.0, for NOMAD's ensemble")
+    parser.add_argument("--instances", help="only these for the ratios, such as hs19/0,hs83/0")
     parser.add_argument("--quick", action="store_true", help="tiny budgets, to try the script")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
