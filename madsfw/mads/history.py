@@ -136,7 +136,7 @@ class History:
         fits = (len(c) + len(ceq), len(ceq)) == (self.m, self.equalities)
         outputs = [f, *c, *ceq]
         self._Z[row] = outputs if fits else math.nan
-        if max(map(abs, outputs)) > HUGE:
+        if max(outputs) > HUGE or min(outputs) < -HUGE:
             self._Z[row] = np.clip(self._Z[row], -HUGE, HUGE)
         if error is not None:
             self.errors[row] = error

@@ -20,6 +20,7 @@ POLL, SPECULATIVE, EXTRA_POLL = "poll", "speculative", "extra poll"
 #: With only granular variables, failed polls on the finest frame before the mesh has converged.
 _POLLS_AT_GRAIN = 3
 _SPECULATIVE_FACTOR = 2.0
+_BOTH_WAYS = np.array([[1.0], [-1.0]])
 
 
 class Mads:
@@ -209,9 +210,10 @@ class Mads:
     def _refine(self) -> bool:
         """Shrink the frame after a failed poll; True if the mesh has converged."""
         state = self.state
-        self._polls_at_grain += bool(state.mesh.at_grain.all())
+        discrete = state.space.all_granular
+        self._polls_at_grain += discrete and bool(state.mesh.at_grain.all())
         state.mesh.refine(max(self._search.refinement_levels(state), 1))
-        if state.mesh.at_grain.all():
+        if discrete and state.mesh.at_grain.all():
             return self._polls_at_grain >= _POLLS_AT_GRAIN
         return self.limits.mesh_converged(state.mesh)
 
@@ -239,8 +241,8 @@ class Mads:
         self.state.barrier.offer(row, history.Z.item(row, 0), history.h.item(row), hard)
 
     def _enqueue(self, queue: deque[Trial], points: Floats, step: str) -> None:
-        origin = self._origin._replace(step=step)
-        queue.extend((x, origin) for x in points)
+        origin = Origin(step, self._origin.iteration, self._origin.frame)
+        queue.extend([(x, origin) for x in points])
 
     def _run_search(self, wanted: int) -> bool:
         """Queue the search's next points; False if it has none for now."""
@@ -271,12 +273,11 @@ class Mads:
             steps = self._poll.directions(state, self._rank_steps)
             points = state.mesh.step(state.x, steps)
             order = self._rank(points)
-            points = points[order]
-            for other in state.barrier.centres[1:]:
-                pair = steps[order[0]] * [[1], [-1]]
-                points = np.vstack([points, state.mesh.step(state.history.X[other], pair)])
             self._poll_queue = deque()
-            self._enqueue(self._poll_queue, points, POLL)
+            self._enqueue(self._poll_queue, points[order], POLL)
+            for other in state.barrier.centres[1:]:
+                pair = state.mesh.step(state.history.X[other], steps[order[0]] * _BOTH_WAYS)
+                self._enqueue(self._poll_queue, pair, POLL)
         return self._poll_queue
 
     def _extra_poll(self) -> deque[Trial] | None:

@@ -48,25 +48,20 @@ class Mesh:
         #: The mesh size before ``refinement``.
         self.nominal_size: Floats = 10.0 ** (exponent - np.abs(exponent - self._first // 3))
         self.size: Floats = self.nominal_size * self._refinement
+        #: The granular variables whose frame cannot shrink further.
+        self.at_grain = self._space.granular
         if self._space.any_granular:
             least = self._space.granularity
             self.nominal_size = np.maximum(self.nominal_size * self._unit, least)
             self.size = np.maximum(self.size * self._unit, least)
-
-    @property
-    def reach(self) -> Floats:
-        """The frame in mesh sizes."""
-        return np.rint(self.frame / self.size)
-
-    @property
-    def at_grain(self) -> NDArray[np.bool_]:
-        """The granular variables whose frame cannot shrink further."""
-        return self._space.granular & (self._levels == 0)
+            self.at_grain = self._space.granular & (levels == 0)
+        #: The frame in mesh sizes.
+        self.reach: Floats = np.rint(self.frame / self.size)
 
     @property
     def relative_frame(self) -> float:
         """The largest frame as a share of its first size, among those that can still shrink."""
-        return float(np.max(self.frame / self.scale, where=~self.at_grain, initial=0.0))
+        return max((self.frame / self.scale)[~self.at_grain].tolist(), default=0.0)
 
     def enlarge(self, move: Floats) -> None:
         """Grow the frame after a success that moved the incumbent by ``move``."""
@@ -93,7 +88,7 @@ class Mesh:
         space = self._space
         moved = self.step(centre, np.rint((points - centre) / self.size))
         on_bound = (points <= space.lower) | (points >= space.upper)
-        return np.where(on_bound, space.snap(points), moved)
+        return np.where(on_bound, space.snap(points), moved) if on_bound.any() else moved
 
     def step(self, centre: Floats, steps: Floats) -> Floats:
         """The points ``steps`` mesh sizes away from ``centre``, brought inside the bounds."""

@@ -44,6 +44,7 @@ class Space:
         self.granularity = grain[self.free]
         self.granular = self.granularity > 0
         self.any_granular = bool(self.granular.any())
+        self.all_granular = bool(self.granular.all())
         self.bounded = np.isfinite(self.lower) & np.isfinite(self.upper)
         self.starts = self.snap(starts[:, self.free])
         size = np.maximum(np.abs(self.starts[0]), 1) if len(starts) else np.inf

@@ -52,7 +52,7 @@ class CuttingPlaneSearch(Search):
         return 30 * (state.space.n + 1)
 
     def propose(self, state: State, count: int) -> Proposal | None:
-        if self._noisy or state.space.granular.all():
+        if self._noisy or state.space.all_granular:
             return None
         if self._restarts != state.restarts:
             self._restarts, self._wanted, self._stage = state.restarts, None, self._begin
