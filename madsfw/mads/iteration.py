@@ -19,6 +19,8 @@ Trial = tuple[Floats, Origin]
 POLL, SPECULATIVE, EXTRA_POLL = "poll", "speculative", "extra poll"
 #: With only granular variables, failed polls on the finest frame before the mesh has converged.
 _POLLS_AT_GRAIN = 3
+#: Iterations, and rounds of a search, in a row without a new point after which none will come.
+_MOST_IDLE = 1000
 _SPECULATIVE_FACTOR = 2.0
 _BOTH_WAYS = np.array([[1.0], [-1.0]])
 
@@ -97,8 +99,11 @@ class Mads:
     def prepare(self, wanted: int) -> deque[Trial] | None:
         """A queue that begins with a new point; ``None`` if the run is over or must wait."""
         state = self.state
+        last_iteration, idle_rounds = state.iteration + _MOST_IDLE, 0
         while self.status is Status.RUNNING:
-            if self._starting:
+            if state.iteration > last_iteration:
+                self.stop(Status.MIN_MESH)
+            elif self._starting:
                 if self._has_new(self._queue):
                     return self._queue
                 if not self._begin_or_sample():
@@ -107,8 +112,8 @@ class Mads:
                 self._end_iteration()
             elif self._has_new(self._queue):
                 return self._queue
-            elif self._rounds_left and self._run_search(wanted):
-                continue
+            elif self._rounds_left and idle_rounds < _MOST_IDLE and self._run_search(wanted):
+                idle_rounds += 1
             elif self._poll_queue is None and self._nearer_feasibility():
                 self._end_iteration()
             elif self._has_new(self._polled()):
@@ -215,7 +220,7 @@ class Mads:
         state.mesh.refine(max(self._search.refinement_levels(state), 1))
         if discrete and state.mesh.at_grain.all():
             return self._polls_at_grain >= _POLLS_AT_GRAIN
-        return self.limits.mesh_converged(state.mesh)
+        return self.limits.mesh_converged(state.mesh, state.x)
 
     def _restart(self, converged: bool) -> bool:
         state = self.state

@@ -63,6 +63,10 @@ class Mesh:
         """The largest frame as a share of its first size, among those that can still shrink."""
         return max((self.frame / self.scale)[~self.at_grain].tolist(), default=0.0)
 
+    def below_resolution(self, x: Floats) -> NDArray[np.bool_]:
+        """The variables that a step of a whole frame from ``x`` no longer changes."""
+        return tidy(x + self.frame, self.scale) == tidy(x, self.scale)
+
     def enlarge(self, move: Floats) -> None:
         """Grow the frame after a success that moved the incumbent by ``move``."""
         relative = self._levels - self._first

@@ -63,8 +63,8 @@ class Limits:
     min_frame: Floats
     min_mesh: Floats
 
-    def mesh_converged(self, mesh: Mesh) -> bool:
-        """Whether no variable is worth a smaller frame."""
+    def mesh_converged(self, mesh: Mesh, x: Floats) -> bool:
+        """Whether no variable is worth a smaller frame around ``x``, or can have one."""
         least = np.where(self.min_frame > 0, self.min_frame, MIN_RELATIVE_FRAME * mesh.scale)
         small = (mesh.frame < least) | (mesh.nominal_size < self.min_mesh)
-        return bool((small | mesh.at_grain).all())
+        return bool((small | mesh.at_grain | mesh.below_resolution(x)).all())

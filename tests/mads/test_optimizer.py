@@ -198,3 +198,28 @@ def test_a_search_of_ones_own_is_projected_and_left_untouched():
     history = drive(bowl, [0, 0], BOX, search=search, max_evals=2).history
     assert (history.x[1].tolist(), history.step[1]) == ([1, -5], "search")
     assert search.calls == 0
+
+
+@pytest.mark.parametrize("search", ["none", "quad", "auto"])
+def test_a_frame_that_floats_cannot_resolve_ends_the_run(search):
+    result = drive(
+        lambda x: x.sum() + 0.39 * x @ x, (0.5, 0.2), BOX, search=search, min_frame=1e-300
+    )
+    assert result.status == "min_mesh"
+    assert result.x == pytest.approx([-1 / 0.78] * 2, abs=1e-6)
+    assert result.nit < 500
+
+
+def test_a_search_that_only_repeats_itself_cannot_hold_the_run_up():
+    class Stubborn(madsfw.Search):
+        def rounds(self, state):
+            return 10**15
+
+        def propose(self, state, count):
+            return state.x
+
+        def restart(self, state, converged):
+            return [0, 0] if converged else None
+
+    result = drive(bowl, [0, 0], [(0, 1)] * 2, integrality=True, search=Stubborn(), max_evals=50)
+    assert (result.status, result.x.tolist()) == ("min_mesh", [1, 0])

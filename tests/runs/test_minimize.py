@@ -188,11 +188,18 @@ def test_both_forms_of_callback():
     assert (stopped.status, stopped.nfev, stopped.fun) == ("callback", 5, values[-1])
 
 
-def test_max_time():
+def test_max_time(monkeypatch):
     assert run(max_time=0).nfev == 0
-    endless = np.random.default_rng(0).normal
-    result = run(lambda x: endless(), max_evals=None, min_frame=1e-300, max_time=0.02)
-    assert result.status == "max_time"
+    calls = []
+
+    def takes_a_second(x):
+        calls.append(x)
+        return disc(x)
+
+    for module in ("loop", "solve"):
+        monkeypatch.setattr(f"madsfw.run.{module}.perf_counter", lambda: float(len(calls)))
+    result = run(takes_a_second, max_time=6.5)
+    assert (result.status, result.nfev) == ("max_time", 7)
 
 
 def test_ctrl_c_gives_the_best_point():
