@@ -1,0 +1,3 @@
+- problem=nomad
+- ++problem.file=param.txt
+- max_evals=15

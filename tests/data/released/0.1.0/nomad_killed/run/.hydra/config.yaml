@@ -1,0 +1,34 @@
+max_evals: 100000
+max_time: null
+max_iterations: null
+max_stall: null
+target: null
+min_frame: null
+min_mesh: null
+x0: null
+bounds: null
+integrality: null
+granularity: null
+unrelaxable: null
+equality_tol: null
+args: null
+initial_data: null
+seed: null
+restarts: null
+initial_samples: null
+initial_frame: null
+h_max: null
+opportunistic: null
+workers: null
+executor: null
+asynchronous: null
+batch_size: null
+progress: true
+plugins: null
+resume: null
+problem:
+  name: nomad
+  file: param.txt
+  command: null
+  timeout: null
+  patience: null

@@ -1,0 +1,2 @@
+- problem=program_finished_beam_yaml
+- max_evals=15

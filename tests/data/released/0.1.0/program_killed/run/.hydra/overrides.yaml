@@ -1,0 +1,2 @@
+- problem=program_killed_beam_yaml
+- max_evals=100000
