@@ -22,9 +22,9 @@ import numpy as np
 import madsfw
 from madsfw import Ensemble
 from madsfw._ext import fit, simd
+from madsfw.base.threads import single_thread
 from madsfw.bench.suites import instances
-from madsfw.search.ensemble import EnsembleSearch, KrigingSearch
-from madsfw.surrogates.threads import single_thread
+from madsfw.search.ensemble.presets import EnsembleSearch, KrigingSearch
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from ensemble_twin import Twin, random_data

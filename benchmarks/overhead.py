@@ -17,10 +17,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import madsfw
-from madsfw.bench import instances, solvers, tables
+from madsfw.bench import instances, solvers
 from madsfw.bench.benchmark import Benchmark
-from madsfw.bench.record import CRASHED
 from madsfw.bench.store import Store
+from madsfw.profiles import tables
+from madsfw.profiles.record import CRASHED
 
 SMOOTH, NONSMOOTH = (f"ensemble_sp3:uncertainty={kind}" for kind in ("smooth", "nonsmooth"))
 #: One start of each problem that the slow solvers get through in minutes.

@@ -1,10 +1,11 @@
 """Blackbox optimization by MADS, with a search guided by an ensemble of surrogates."""
 
-from madsfw import poll, programs, python_problem, search  # noqa: F401 - they register components
+from madsfw import poll, search  # noqa: F401 - they register components
 from madsfw.api import minimize, scipy_method
+from madsfw.definition.problem import Problem
 from madsfw.errors import InputError, MadsfwError, PluginWarning
-from madsfw.evaluation.executable import Executable
-from madsfw.mads.problem import Problem
+from madsfw.evaluation.executable.program import Executable
+from madsfw.formats import program_problem, python_problem  # noqa: F401
 from madsfw.mads.strategy import Poll, Proposal, Search, State
 from madsfw.optimizer import Optimizer
 from madsfw.registry import register

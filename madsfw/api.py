@@ -7,9 +7,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from madsfw.definition.problem import Problem
 from madsfw.errors import InputError
-from madsfw.mads.problem import Problem
-from madsfw.run.solve import Run
+from madsfw.run.solve import Session
 
 __all__ = ["minimize", "scipy_method"]
 
@@ -75,7 +75,7 @@ def minimize(
         ``x``, ``fun``, ``c``, ``ceq``, ``maxcv``, ``nfev``, ``nit``, ``success``, ``status``,
         ``message`` and ``history``. After Ctrl-C it holds the best point so far.
     """
-    return Run(fun, {"x0": x0, "bounds": bounds, **keywords}).solve()
+    return Session(fun, {"x0": x0, "bounds": bounds, **keywords}).solve()
 
 
 def scipy_method(

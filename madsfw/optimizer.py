@@ -10,18 +10,19 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from madsfw import registry
+from madsfw.base.arrays import Floats
+from madsfw.base.checks import as_floats, per_variable, real_number, whole_number
+from madsfw.definition.outcome import as_constraints, as_objective
 from madsfw.errors import InputError, MadsfwError
-from madsfw.evaluation.blackbox import as_constraints, as_objective
-from madsfw.mads.checks import Floats, as_floats, per_variable, real_number, whole_number
+from madsfw.evaluation.ordering import SurrogateOrder
 from madsfw.mads.history import History, Origin
 from madsfw.mads.iteration import Mads
+from madsfw.mads.result import build_result
 from madsfw.mads.space import Space
 from madsfw.mads.start import Start
 from madsfw.mads.stopping import Limits, Status
 from madsfw.mads.strategy import Poll, State
-from madsfw.ordering import SurrogateOrder
 from madsfw.poll.guard import guarded_poll
-from madsfw.result import build_result
 from madsfw.search.combined import make_search
 
 _GIVEN = Origin("given")

@@ -9,8 +9,8 @@ from functools import cache
 from importlib.metadata import entry_points
 from typing import Any, TypeVar
 
+from madsfw.base.guard import Guard, describe
 from madsfw.errors import InputError, MadsfwError
-from madsfw.guard import Guard, describe
 
 KINDS = ("problem", "poll", "search", "formulation", "model", "models", "weighting", "uncertainty")
 ENTRY_POINT_GROUP = "madsfw.plugins"

@@ -1,4 +1,4 @@
-"""Fits the Taylor models that ``madsfw.search.local.taylor`` describes."""
+"""Fits the Taylor models that ``madsfw.search.quadratic.taylor`` describes."""
 
 import numpy as np
 

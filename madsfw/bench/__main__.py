@@ -8,13 +8,13 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import get_args
 
-from madsfw.bench import options, scoring, simulators, solvers, suites, tables
+from madsfw.bench import options, simulators, solvers, suites
 from madsfw.bench.benchmark import Benchmark
 from madsfw.bench.instance import Instance
-from madsfw.bench.record import CRASHED
 from madsfw.bench.store import Store
 from madsfw.errors import InputError, MadsfwError
-from madsfw.report import profiles, style
+from madsfw.profiles import drawing, scoring, style, tables
+from madsfw.profiles.record import CRASHED
 
 #: Those of the paper's profiles.
 FINAL_TOLERANCES = (1e-1, 1e-3, 1e-5, 1e-7, 1e-9)
@@ -104,7 +104,7 @@ def _show(suite: str, benchmark: Benchmark, settings: SimpleNamespace) -> None:
     (folder / "tables.md").write_text("\n\n".join(summary + details) + "\n", encoding="utf-8")
     if settings.plots:
         for measure in get_args(scoring.Measure):
-            profiles.draw(runs, gaps, measure).savefig(folder / f"profiles_{measure}.png")
+            drawing.draw(runs, gaps, measure).savefig(folder / f"profiles_{measure}.png")
     print(f"\nTables{' and data profiles' * settings.plots} are in {folder}\n", flush=True)
 
 

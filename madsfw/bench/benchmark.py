@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from madsfw.bench import scoring
 from madsfw.bench.instance import Instance
 from madsfw.bench.processes import Job, execute
-from madsfw.bench.record import CRASHED, ENDED_EARLY, Run
 from madsfw.bench.solvers import Solver
 from madsfw.bench.store import Store
+from madsfw.profiles import scoring
+from madsfw.profiles.record import CRASHED, ENDED_EARLY, Run
 
 
 @dataclass

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from madsfw.bench.instance import Guarded, Instance, Values, Vector
+from madsfw.bench.instance import Instance, Normalised, Values, Vector
 from madsfw.errors import MadsfwError
 
 #: CUTEst writes an infinite bound as this, or more.
@@ -27,7 +27,9 @@ def load(name: str) -> Instance:
     lower, upper = _bound(native.xlower), _bound(native.xupper)
     x0 = np.clip(np.ravel(native.x0).astype(float), lower, upper)
     _, c, ceq = function(x0)
-    return Instance(name, Guarded(function, len(c), len(ceq)), x0, lower, upper, len(c), len(ceq))
+    return Instance(
+        name, Normalised(function, len(c), len(ceq)), x0, lower, upper, len(c), len(ceq)
+    )
 
 
 class GroupSum:

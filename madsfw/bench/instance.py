@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from madsfw.evaluation.blackbox import Outcome
-from madsfw.mads.history import HUGE
-from madsfw.mads.problem import Problem
+from madsfw.definition.outcome import HUGE, Outcome
+from madsfw.definition.problem import Problem
 
 Vector = NDArray[np.float64]
 #: The objective, the inequalities and the equalities. All are NaN if the evaluation failed.
@@ -71,7 +70,7 @@ def failure(inequalities: int, equalities: int) -> Values:
 
 
 @dataclass(frozen=True)
-class Guarded:
+class Normalised:
     """Gives a function's answers, and each of its ways to fail, one form."""
 
     fun: Callable[[Vector], Outcome | tuple]
@@ -109,7 +108,7 @@ def from_problem(name: str, problem: Problem, count: int | None = None) -> Insta
     integers = np.broadcast_to(np.asarray(problem.integrality, dtype=bool), x0.shape)
     return Instance(
         name,
-        Guarded(problem.fun, count),
+        Normalised(problem.fun, count),
         x0,
         np.where(np.isnan(lower), -np.inf, lower),
         np.where(np.isnan(upper), np.inf, upper),

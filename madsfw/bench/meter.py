@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from madsfw.bench.instance import Instance, Values, Vector
-from madsfw.bench.record import ENDED_EARLY, Improvement, Run
-from madsfw.bench.scoring import TOLERANCES, Gap
+from madsfw.profiles.record import ENDED_EARLY, Improvement, Run
+from madsfw.profiles.scoring import TOLERANCES, Gap
 
 #: Repeated points are free, so a solver that only repeats itself must be stopped.
 MAX_REPEATS = 10_000

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from madsfw.bench.instance import Instance, Vector, from_problem
-from madsfw.mads.problem import Problem
+from madsfw.definition.problem import Problem
 
 Answer = tuple[float, list[float]]
 

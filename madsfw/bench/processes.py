@@ -15,9 +15,9 @@ from threadpoolctl import threadpool_limits
 
 from madsfw.bench.instance import Instance
 from madsfw.bench.meter import Meter
-from madsfw.bench.record import CRASHED, Run
-from madsfw.bench.scoring import Gap
 from madsfw.bench.solvers import Solver
+from madsfw.profiles.record import CRASHED, Run
+from madsfw.profiles.scoring import Gap
 
 # A fork inherits the imports. It is safe only on Linux.
 CONTEXT: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")

@@ -18,11 +18,11 @@ from madsfw import registry
 from madsfw.bench.instance import Instance
 from madsfw.bench.meter import Meter
 from madsfw.bench.peers import PEERS
-from madsfw.bench.record import Run
 from madsfw.errors import InputError, MadsfwError
+from madsfw.profiles.record import Run
 
 #: The parts of the package that cannot change a run.
-BYSTANDERS = {"bench", "cli", "report", "storage"}
+BYSTANDERS = {"bench", "cli", "formats", "profiles", "report", "storage"}
 #: The keywords that belong to the instance, or that would take evaluations past the meter.
 RESERVED = (
     "x0",

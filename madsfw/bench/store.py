@@ -6,8 +6,8 @@ import re
 from dataclasses import asdict
 from pathlib import Path
 
-from madsfw.bench.record import Improvement, Run
 from madsfw.errors import InputError
+from madsfw.profiles.record import Improvement, Run
 
 FORMAT = 1
 

@@ -24,7 +24,7 @@ _INTERRUPTED, _READER_GONE = 130, 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command, by default the process's own, and return its exit code."""
+    """Session a command, by default the process's own, and return its exit code."""
     try:
         with report_to_console():
             _run(list(sys.argv[1:] if arguments is None else arguments))

@@ -14,9 +14,9 @@ from pathlib import Path
 
 from scipy.optimize import OptimizeResult
 
+from madsfw.definition.problem import Problem
 from madsfw.errors import MadsfwError
 from madsfw.evaluation.observer import Observer
-from madsfw.mads.problem import Problem
 from madsfw.mads.stopping import Status
 
 logger = logging.getLogger("madsfw")

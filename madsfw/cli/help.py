@@ -8,7 +8,7 @@ from madsfw import registry
 from madsfw.cli.overrides import KEYS
 from madsfw.cli.sources import GROUPS, Choices
 from madsfw.errors import InputError
-from madsfw.storage.text import read_text
+from madsfw.formats.text import read_text
 
 _INTRODUCTION = """\
 Blackbox optimization by MADS, with a search guided by an ensemble of surrogates.

@@ -18,10 +18,10 @@ from madsfw.cli.overrides import LISTS, load_plugins
 from madsfw.cli.resume import check_run_folder, resumed
 from madsfw.cli.sources import GROUPS, Choices, read_config
 from madsfw.errors import InputError, MadsfwError
-from madsfw.loading import make_importable
+from madsfw.evaluation.loading import make_importable
 from madsfw.mads.stopping import Status
 from madsfw.optimizer import Optimizer
-from madsfw.run.solve import Run
+from madsfw.run.solve import Session
 from madsfw.surrogates import Ensemble
 
 logger = logging.getLogger("madsfw")
@@ -52,7 +52,7 @@ def run_job(config: DictConfig, config_dir: Path | None) -> float:
                 if resume is not None:
                     command = resumed(folder, command, hydra.overrides.task)
                 problem, keywords = _arguments(command)
-                run = Run(problem, {**keywords, "run_dir": folder})
+                run = Session(problem, {**keywords, "run_dir": folder})
                 run.observers.append(Summary(run.problem, folder))
                 result = run.solve(command)
         except MadsfwError as error:

@@ -12,7 +12,7 @@ from madsfw import registry
 from madsfw.cli.resume import check_run_folder
 from madsfw.cli.sources import GROUPS, Choices
 from madsfw.errors import InputError
-from madsfw.loading import load_module
+from madsfw.evaluation.loading import load_module
 from madsfw.run.settings import RUN_KEYS, SOLVER_KEYS
 from madsfw.storage.journal_format import FILE_NAME
 

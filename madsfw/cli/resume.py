@@ -32,7 +32,7 @@ def check_run_folder(value: Any) -> Path:
 def resumed(folder: Path, new: dict[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
     """The command to go on with. This also returns to the directory in which the run began."""
     keys = [override.lstrip("+~").partition("=")[0] for override in overrides]
-    starts = [sitting.start for sitting in read_journal(folder).sittings]
+    starts = [segment.start for segment in read_journal(folder).segments]
     old = next((start["command"] for start in reversed(starts) if start["command"]), None)
     if old is None:
         if "problem" in keys:

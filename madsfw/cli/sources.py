@@ -21,7 +21,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from madsfw import registry
 from madsfw.errors import InputError
-from madsfw.storage.text import read_text
+from madsfw.formats.text import read_text
 
 PACKAGE = "pkg://madsfw.conf"
 #: A single model is named inside the list of the group ``models``.

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
+from madsfw.base.arrays import Floats
+from madsfw.base.checks import as_floats
+from madsfw.definition.outcome import Outcome, as_constraints
 from madsfw.errors import InputError
-from madsfw.evaluation.blackbox import Blackbox, Outcome, as_constraints
+from madsfw.evaluation.blackbox import Blackbox
 from madsfw.evaluation.function import Unreadable, failure
-from madsfw.mads.checks import Floats, as_floats
 
 _FORMS = "a LinearConstraint, a NonlinearConstraint or a dictionary with 'type' and 'fun'"
 

@@ -4,9 +4,10 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
+from madsfw.base.arrays import Floats
+from madsfw.definition.outcome import Outcome, as_outcome
 from madsfw.errors import InputError, MadsfwError
-from madsfw.evaluation.blackbox import Blackbox, Outcome, as_outcome
-from madsfw.mads.checks import Floats
+from madsfw.evaluation.blackbox import Blackbox
 
 _MAX_MESSAGE = 2_000
 
@@ -47,7 +48,7 @@ def failure(error: Exception) -> Outcome:
     """The outcome of a call that raised: the exception, then where it came from."""
     cause = f"{type(error).__name__}: {error}".removesuffix(": ")[:_MAX_MESSAGE]
     *_, (frame, line) = traceback.walk_tb(error.__traceback__)
-    if frame.f_globals.get("__name__", "").startswith(("madsfw.evaluation", "madsfw.loading")):
+    if frame.f_globals.get("__name__", "").startswith("madsfw.evaluation"):
         # The call itself failed, as with a wrong number of arguments.
         return Outcome(error=cause)
     return Outcome(error=f"{cause}\nraised at {frame.f_code.co_filename}:{line}")

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from scipy.optimize import OptimizeResult
 
-from madsfw.evaluation.blackbox import Outcome
-from madsfw.mads.checks import Floats
+from madsfw.base.arrays import Floats
+from madsfw.definition.outcome import Outcome
 from madsfw.mads.history import Origin
 
 
@@ -18,7 +18,7 @@ class Record:
     origin: Origin
     #: The number of the call that evaluated it, from 1; 0 for earlier data.
     call: int = 0
-    #: Seconds of the run, over all its sittings, at which the outcome arrived.
+    #: Seconds of the run, over all its segments, at which the outcome arrived.
     time: float = 0.0
     #: Seconds that the call took, divided among its points.
     seconds: float = 0.0

@@ -5,14 +5,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from madsfw.base.arrays import Floats, Indices, Mask
+from madsfw.base.checks import MAX_OUTPUTS, whole_number
+from madsfw.definition.outcome import HUGE, failure_cause
 from madsfw.errors import InputError
-from madsfw.mads.checks import MAX_OUTPUTS, Floats, Indices, whole_number
 from madsfw.mads.space import Space
 
-#: An objective this large is a failure; a constraint this large is violated, by who knows what.
-HUGE = 1e20
 #: ``nearest`` looks at this many recent points, and at this many on each side of the centre.
 _RECENT, _AROUND = 1500, 250
 
@@ -90,12 +89,12 @@ class History:
         return self._h[: self._size]
 
     @property
-    def ok(self) -> NDArray[np.bool_]:
+    def ok(self) -> Mask:
         """The rows that a regression model may use."""
         return self._ok[: self._size]
 
     @property
-    def is_equality(self) -> NDArray[np.bool_]:
+    def is_equality(self) -> Mask:
         """For each column of ``Z``."""
         return np.arange(1 + self.m) > self.m - self.equalities
 
@@ -222,15 +221,6 @@ class History:
             closest = np.argpartition(distances, count - 1)[:count]
             rows, distances = rows[closest], distances[closest]
         return rows[np.lexsort((rows, distances))]
-
-
-def failure_cause(f: float, c: Sequence[float], ceq: Sequence[float]) -> str | None:
-    """Why these values make a failed evaluation, if they do."""
-    if not f < HUGE:
-        return "the objective is NaN" if math.isnan(f) else "the objective is 1e20 or more"
-    if not (all(value < math.inf for value in c) and all(map(math.isfinite, ceq))):
-        return "a constraint is NaN or infinite"
-    return None
 
 
 def _squares(excess: list[float]) -> float:

@@ -6,9 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from madsfw.base.arrays import Floats, Indices
+from madsfw.definition.outcome import HUGE
 from madsfw.mads.barrier import Barrier, Progress
-from madsfw.mads.checks import Floats, Indices
-from madsfw.mads.history import HUGE, Origin
+from madsfw.mads.history import Origin
 from madsfw.mads.mesh import Mesh
 from madsfw.mads.start import Start
 from madsfw.mads.stopping import Limits, Status

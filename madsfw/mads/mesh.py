@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from madsfw.mads.checks import Floats
+from madsfw.base.arrays import Floats, Mask
 from madsfw.mads.space import Space, tidy
 
 _MANTISSAS = np.array([1.0, 2.0, 5.0])
@@ -63,7 +63,7 @@ class Mesh:
         """The largest frame as a share of its first size, among those that can still shrink."""
         return max((self.frame / self.scale)[~self.at_grain].tolist(), default=0.0)
 
-    def below_resolution(self, x: Floats) -> NDArray[np.bool_]:
+    def below_resolution(self, x: Floats) -> Mask:
         """The variables that a step of a whole frame from ``x`` no longer changes."""
         return tidy(x + self.frame, self.scale) == tidy(x, self.scale)
 

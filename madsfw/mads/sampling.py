@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from madsfw.mads.checks import Floats
+from madsfw.base.arrays import Floats
 
 
 def latin_hypercube(lower: Floats, upper: Floats, count: int, rng: np.random.Generator) -> Floats:

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from madsfw.base.arrays import Floats
+from madsfw.base.checks import MAX_VARIABLES, as_floats, per_variable
 from madsfw.errors import InputError
-from madsfw.mads.checks import MAX_VARIABLES, Floats, as_floats, per_variable
 
 #: A bound this large is how many programs write "none".
 NO_BOUND = 1e20

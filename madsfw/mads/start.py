@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from madsfw.base.arrays import Floats
 from madsfw.errors import InputError
 from madsfw.mads.barrier import Barrier
-from madsfw.mads.checks import Floats
 from madsfw.mads.history import History
 from madsfw.mads.mesh import Mesh, first_frame
 from madsfw.mads.sampling import latin_hypercube

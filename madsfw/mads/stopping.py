@@ -5,7 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from madsfw.mads.checks import Floats
+from madsfw.base.arrays import Floats
 from madsfw.mads.mesh import Mesh
 
 #: With no ``min_frame``, a variable has converged once its frame is this share of its first.

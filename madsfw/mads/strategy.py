@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from madsfw.base.arrays import Floats, Indices
 from madsfw.mads.barrier import Barrier
-from madsfw.mads.checks import Floats, Indices
 from madsfw.mads.history import History, Origin
 from madsfw.mads.mesh import Mesh
 from madsfw.mads.space import Space

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from madsfw import registry
-from madsfw.guard import Guard, is_plugin
-from madsfw.mads.checks import Floats, Indices
+from madsfw.base.arrays import Floats, Indices
+from madsfw.base.guard import Guard, is_plugin
 from madsfw.mads.strategy import Poll, Search, State
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from madsfw.mads.checks import Floats, Indices
+from madsfw.base.arrays import Floats, Indices
 from madsfw.mads.strategy import Poll, State
 from madsfw.poll.coordinate import both_ways
 from madsfw.registry import register

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from madsfw.mads.checks import Floats
+from madsfw.base.arrays import Floats
+from madsfw.formats.text import FilePath
+from madsfw.profiles.style import COLOURS, line_style, literal, new_figure
 from madsfw.report.run import RunData, as_run
-from madsfw.report.style import COLOURS, line_style, literal, new_figure
-from madsfw.storage.text import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

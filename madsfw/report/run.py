@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from madsfw.base.arrays import Floats
 from madsfw.errors import InputError
 from madsfw.evaluation.observer import Record
-from madsfw.mads.checks import Floats
+from madsfw.formats.text import FilePath
 from madsfw.mads.history import History
 from madsfw.mads.space import Space
 from madsfw.storage.journal import Journal, read_journal
-from madsfw.storage.text import FilePath
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,13 +49,13 @@ class RunData:
     @property
     def settings(self) -> dict[str, Any]:
         """The solver's settings that were given, as on the command line."""
-        start = self.journal.sittings[-1].start
+        start = self.journal.segments[-1].start
         return _flatten({**start["settings"], "workers": start["workers"]})
 
     @property
     def end(self) -> dict[str, Any] | None:
         """``status`` and ``message``; ``None`` if the run is going on or was killed."""
-        return self.journal.sittings[-1].end
+        return self.journal.segments[-1].end
 
     @property
     def variable_names(self) -> list[str]:
@@ -99,12 +99,12 @@ class RunData:
 def load_run(folder: FilePath) -> RunData:
     """Read the folder of a run, finished or not."""
     journal = read_journal(folder)
-    if not journal.sittings:
+    if not journal.segments:
         raise InputError(f"The run in {folder} has not begun yet.")
     problem, records = journal.problem, journal.records
     bounds = np.array([problem["lower"], problem["upper"]], dtype=float).T
     space = Space(None, bounds.tolist(), granularity=problem["granularity"])
-    tolerance = journal.sittings[-1].start["settings"]["equality_tol"]
+    tolerance = journal.segments[-1].start["settings"]["equality_tol"]
     history = History(space, problem["unrelaxable"], tolerance)
     improvements = []
     for record in records:

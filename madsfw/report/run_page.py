@@ -6,7 +6,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from madsfw.bench.tables import Table
+from madsfw.profiles.tables import Table
 from madsfw.report import markup, plots
 from madsfw.report.run import RunData
 

@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING
 
 import yaml
 
-from madsfw.bench import scoring
-from madsfw.bench.record import Improvement, Run
 from madsfw.errors import InputError
-from madsfw.report import profiles
+from madsfw.formats.text import FilePath, read_text
+from madsfw.profiles import drawing, scoring
+from madsfw.profiles.record import Improvement, Run
 from madsfw.report.run import RunData, load_run
 from madsfw.storage.journal_format import FILE_NAME
-from madsfw.storage.text import FilePath, read_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,7 +64,7 @@ def load_sweep(folder: FilePath) -> Sweep:
 def plot_profiles(sweep: Sweep | FilePath, *, by: scoring.Measure = "evaluations") -> Figure:
     """The data profiles of a sweep, by ``"evaluations"`` or by ``"time"``."""
     sweep = sweep if isinstance(sweep, Sweep) else load_sweep(sweep)
-    return profiles.draw(sweep.runs, sweep.gaps, by)
+    return drawing.draw(sweep.runs, sweep.gaps, by)
 
 
 def _settings(run: RunData) -> dict[str, str]:

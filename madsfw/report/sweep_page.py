@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from madsfw.bench import scoring, tables
+from madsfw.profiles import scoring, tables
 from madsfw.report import markup
 from madsfw.report.sweep import Sweep, plot_profiles
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from madsfw.base.checks import as_floats
 from madsfw.errors import InputError
-from madsfw.mads.checks import as_floats
 from madsfw.mads.space import Space
-from madsfw.report.style import new_figure
+from madsfw.profiles.style import new_figure
 from madsfw.surrogates import Ensemble, Kriging
 
 if TYPE_CHECKING:

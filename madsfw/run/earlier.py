@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from madsfw.base.arrays import Floats
+from madsfw.base.checks import as_floats
+from madsfw.definition.outcome import Outcome
+from madsfw.definition.problem import Problem
 from madsfw.errors import InputError
-from madsfw.evaluation.blackbox import Outcome
 from madsfw.evaluation.observer import Record
-from madsfw.mads.checks import Floats, as_floats
+from madsfw.formats.table import read_data
 from madsfw.mads.history import Origin
-from madsfw.mads.problem import Problem
-from madsfw.result import Evaluations
-from madsfw.storage.table import read_data
+from madsfw.mads.result import Evaluations
 
 _FORMS = "(X, f), (X, f, c), (X, f, c, ceq), a result's history or the path of a CSV file"
 

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable, Sequence
 
-from madsfw.evaluation.blackbox import Outcome
+from madsfw.definition.outcome import Outcome
 from madsfw.evaluation.observer import Observer, Record
 from madsfw.optimizer import Optimizer
 

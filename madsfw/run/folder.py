@@ -8,8 +8,8 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
+from madsfw.definition.problem import Problem
 from madsfw.evaluation.observer import Observer
-from madsfw.mads.problem import Problem
 from madsfw.mads.space import Space
 from madsfw.storage.exports import variable_names, write_history, write_result
 from madsfw.storage.journal_writer import JournalWriter
@@ -36,7 +36,7 @@ class Folder(Observer):
         self.journal = JournalWriter(path, definition)
 
     def begin(self, start: Mapping[str, Any]) -> None:
-        """Open a sitting that runs as ``start`` says."""
+        """Open a segment that runs as ``start`` says."""
         date = datetime.now().astimezone().isoformat(timespec="seconds")
         self.journal.begin({"date": date, "madsfw": version("madsfw"), **start})
 

@@ -9,10 +9,10 @@ import numpy as np
 from madsfw.errors import InputError
 from madsfw.evaluation.function import Function, read_value
 from madsfw.evaluation.observer import Record
-from madsfw.evaluation.pool import Answer, Pool, Serial
+from madsfw.evaluation.pools.pool import Answer, Pool, Serial
 from madsfw.mads.stopping import Status
 from madsfw.run.exchange import AWAITED, Exchange
-from madsfw.run.screen import Screen
+from madsfw.run.output_check import OutputCheck
 from madsfw.run.signals import Signals
 
 
@@ -24,12 +24,12 @@ class Loop:
         exchange: Exchange,
         pool: Pool,
         block_size: int,
-        screen: Screen,
+        check: OutputCheck,
         save: Callable[[Sequence[Record]], None] | None,
         past: Sequence[Record],
     ) -> None:
         self._exchange, self._pool, self._block_size = exchange, pool, block_size
-        self._screen, self._save = screen, save
+        self._check, self._save = check, save
         self._call = max((record.call for record in past), default=0)
         self._epoch = perf_counter() - max((record.time for record in past), default=0.0)
         self._running: dict[int, list[Record]] = {}
@@ -61,7 +61,7 @@ class Loop:
                 if answer := pool.take():
                     self._receive(answer)
                     exchange.advance()
-                if self._alone and self._screen.settled and not exchange.open:
+                if self._alone and self._check.settled and not exchange.open:
                     self._run_alone(self._alone, signals, deadline)
         except KeyboardInterrupt:
             mads.stop(Status.INTERRUPTED)
@@ -84,8 +84,8 @@ class Loop:
                     optimizer.tell(x, *parts)
                     continue
                 except InputError:
-                    pass  # Nothing was recorded, and the screen finds the cause.
-            got = self._screen.check(read_value(value))
+                    pass  # Nothing was recorded, and the check finds the cause.
+            got = self._check.check(read_value(value))
             optimizer.tell(x, got.f, got.c, got.ceq, error=got.error, counted=got.counted)
 
     def _submit(self, block: list[Record]) -> None:
@@ -99,7 +99,7 @@ class Loop:
         block = self._running.pop(call)
         now = perf_counter() - self._epoch
         for record, outcome in zip(block, outcomes):  # noqa: B905 - the pool has checked
-            record.outcome = self._screen.check(outcome)
+            record.outcome = self._check.check(outcome)
             record.call, record.time, record.seconds = call, now, seconds / len(block)
         if self._save:
             self._save(block)

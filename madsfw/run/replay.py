@@ -12,12 +12,12 @@ logger = logging.getLogger("madsfw")
 
 
 def replay(journal: Journal, exchange: Exchange) -> None:
-    """Repeat each sitting with the batch size and the mode that it had."""
-    for sitting in journal.sittings:
-        exchange.batch_size = sitting.start["batch_size"]
-        exchange.asynchronous = sitting.start["asynchronous"]
-        exchange.tell_data(sitting.data)
-        left = _follow(sitting.evaluations, exchange)
+    """Repeat each segment with the batch size and the mode that it had."""
+    for segment in journal.segments:
+        exchange.batch_size = segment.start["batch_size"]
+        exchange.asynchronous = segment.start["asynchronous"]
+        exchange.tell_data(segment.data)
+        left = _follow(segment.evaluations, exchange)
         if left:
             if exchange.optimizer._mads.status is Status.RUNNING:
                 logger.warning(

@@ -8,10 +8,10 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from madsfw import registry
+from madsfw.base.checks import real_number
+from madsfw.definition.problem import Problem
 from madsfw.errors import InputError
-from madsfw.evaluation.executable import Executable
-from madsfw.mads.checks import real_number
-from madsfw.mads.problem import Problem
+from madsfw.evaluation.executable.program import Executable
 from madsfw.optimizer import Optimizer
 
 

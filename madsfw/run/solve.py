@@ -13,7 +13,7 @@ from madsfw.evaluation.blackbox import Blackbox
 from madsfw.evaluation.constraints import Constrained, read_constraints
 from madsfw.evaluation.function import Function
 from madsfw.evaluation.observer import Observer, Record
-from madsfw.evaluation.workers import open_pool
+from madsfw.evaluation.pools.choice import open_pool
 from madsfw.mads.stopping import Status
 from madsfw.optimizer import Optimizer
 from madsfw.run.callback import Callback
@@ -21,15 +21,15 @@ from madsfw.run.earlier import earlier_data
 from madsfw.run.exchange import Exchange
 from madsfw.run.folder import Folder
 from madsfw.run.loop import Loop
+from madsfw.run.output_check import OutputCheck
 from madsfw.run.progress import progress_observers
 from madsfw.run.replay import replay
-from madsfw.run.screen import Screen
 from madsfw.run.settings import PROBLEM_KEYS, read_settings
 from madsfw.run.signals import Signals
 from madsfw.storage.journal import Journal
 
 
-class Run:
+class Session:
     """What ``minimize`` does. Creating it checks the set-up, and evaluates and writes nothing."""
 
     def __init__(self, fun: Any, keywords: Mapping[str, Any]) -> None:
@@ -50,7 +50,7 @@ class Run:
             self.observers.append(Callback(options.callback, self._optimizer))
 
     def solve(self, command: Mapping[str, Any] | None = None) -> OptimizeResult:
-        """Run to the end. ``command`` is what the command line needs in order to resume."""
+        """Session to the end. ``command`` is what the command line needs in order to resume."""
         options, optimizer, blackbox = self._options, self._optimizer, self._blackbox
         deadline = perf_counter() + options.max_time
         with ExitStack() as stack:
@@ -59,8 +59,8 @@ class Run:
                 path = Path(options.run_dir).expanduser().absolute()
                 folder = Folder(path, self.problem, optimizer._state.space)
                 past = stack.enter_context(folder.journal).past
-            screen = Screen()
-            data = self._new_data(past.records, screen)
+            check = OutputCheck()
+            data = self._new_data(past.records, check)
             signals = stack.enter_context(Signals())
             pool = open_pool(blackbox, options.workers, options.executor)
             stack.enter_context(closing(pool))
@@ -74,13 +74,13 @@ class Run:
                 replay(past, exchange)
                 exchange.batch_size, exchange.asynchronous = batch_size, options.asynchronous
                 if folder:
-                    folder.begin(self._describe_sitting(pool.size, batch_size, command))
+                    folder.begin(self._describe_segment(pool.size, batch_size, command))
                     # First, so that nothing that another observer does keeps the files from us.
                     started.insert(0, folder)
                     folder.journal.save(data)
                 exchange.tell_data(data)
                 save = folder.journal.save if folder else None
-                loop = Loop(exchange, pool, blackbox.block_size, screen, save, past.records)
+                loop = Loop(exchange, pool, blackbox.block_size, check, save, past.records)
                 loop.run(signals, deadline)
             except BaseException as error:
                 optimizer._stop(Status.INTERRUPTED)
@@ -101,15 +101,15 @@ class Run:
         constraints = read_constraints(self._options.constraints, dimension)
         return Constrained(blackbox, constraints) if constraints else blackbox
 
-    def _new_data(self, recorded: Sequence[Record], screen: Screen) -> list[Record]:
+    def _new_data(self, recorded: Sequence[Record], check: OutputCheck) -> list[Record]:
         """The earlier data that the journal lacks, which must have the journal's outputs."""
         known = {record.x.tobytes() for record in recorded}
         data = [record for record in self._data if record.x.tobytes() not in known]
         for record in (*recorded, *data):
-            screen.expect(record.outcome)
+            check.expect(record.outcome)
         return data
 
-    def _describe_sitting(
+    def _describe_segment(
         self, workers: int, batch_size: int, command: Mapping[str, Any] | None
     ) -> dict[str, Any]:
         tolerance = self._optimizer._state.history.equality_tol

@@ -1,11 +1,11 @@
 """Search strategies. Importing the package registers them."""
 
 import madsfw.search.auto
-import madsfw.search.cutting_planes
-import madsfw.search.ensemble
-import madsfw.search.explore
+import madsfw.search.bundle.cutting_planes
+import madsfw.search.ensemble.presets
+import madsfw.search.exploration.explore
+import madsfw.search.exploration.restart
 import madsfw.search.lhs
 import madsfw.search.none
-import madsfw.search.quad
-import madsfw.search.restart
-import madsfw.search.trust_region  # noqa: F401
+import madsfw.search.quadratic.quad
+import madsfw.search.quadratic.trust_region  # noqa: F401

@@ -7,8 +7,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from madsfw import registry
+from madsfw.base.arrays import Floats, Indices
 from madsfw.errors import InputError
-from madsfw.mads.checks import Floats, Indices
 from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.search.guard import guarded_search
 

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from madsfw.guard import Guard, is_plugin
-from madsfw.mads.checks import Floats, Indices, whole_number
+from madsfw.base.arrays import Floats, Indices
+from madsfw.base.checks import whole_number
+from madsfw.base.guard import Guard, is_plugin
 from madsfw.mads.strategy import Proposal, Search, State
 
 

@@ -1,6 +1,6 @@
 """A search by sampling."""
 
-from madsfw.mads.checks import whole_number
+from madsfw.base.checks import whole_number
 from madsfw.mads.sampling import latin_hypercube
 from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.registry import register

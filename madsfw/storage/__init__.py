@@ -1,1 +1,1 @@
-"""What is read from and written to disk."""
+"""What madsfw writes and reads back: the journal, the exports and pickles."""

@@ -11,9 +11,9 @@ from typing import TextIO
 
 from scipy.optimize import OptimizeResult
 
+from madsfw.definition.problem import Problem
 from madsfw.errors import MadsfwError
-from madsfw.mads.problem import Problem
-from madsfw.storage.columns import EQUALITY_SUFFIX
+from madsfw.formats.columns import EQUALITY_SUFFIX
 from madsfw.storage.journal_format import plain
 
 RESULT_FILE, HISTORY_FILE = "result.json", "history.csv"

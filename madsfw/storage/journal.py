@@ -7,14 +7,14 @@ from typing import Any
 
 from madsfw.errors import InputError
 from madsfw.evaluation.observer import Record
+from madsfw.formats.text import FilePath
 from madsfw.storage.journal_format import FILE_NAME, FORMAT, VERSION, decode, to_record
-from madsfw.storage.text import FilePath
 
 _OPENING = b'{"format":"%s"' % FORMAT.encode()
 
 
 @dataclass
-class Sitting:
+class Segment:
     """The part of a run from a start or a resume to the next stop."""
 
     #: The ``start`` line: settings, workers, batch size, mode, date and version.
@@ -31,14 +31,14 @@ class Journal:
     """What a journal holds. ``problem`` is empty if not even the first line is complete."""
 
     problem: dict[str, Any] = field(default_factory=dict)
-    sittings: list[Sitting] = field(default_factory=list)
+    segments: list[Segment] = field(default_factory=list)
     #: The bytes up to the end of the last sound line, less its line break.
     size: int = 0
 
     @property
     def records(self) -> list[Record]:
         """Earlier data and evaluations, in the order of the file."""
-        return [record for part in self.sittings for record in (*part.data, *part.evaluations)]
+        return [record for part in self.segments for record in (*part.data, *part.evaluations)]
 
 
 def read_journal(path: FilePath) -> Journal:
@@ -89,13 +89,13 @@ def _add(journal: Journal, entry: dict[str, Any]) -> bool:
         if kind == "problem":
             journal.problem = entry["problem"]
         elif kind == "start":
-            journal.sittings.append(Sitting(entry))
+            journal.segments.append(Segment(entry))
         elif kind == "data":
-            journal.sittings[-1].data.append(to_record(entry))
+            journal.segments[-1].data.append(to_record(entry))
         elif kind == "evaluation":
-            journal.sittings[-1].evaluations.append(to_record(entry))
+            journal.segments[-1].evaluations.append(to_record(entry))
         elif kind == "end":
-            journal.sittings[-1].end = entry
+            journal.segments[-1].end = entry
     except (LookupError, TypeError, ValueError):
         return False
     return True

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from madsfw.evaluation.blackbox import Outcome
+from madsfw.definition.outcome import Outcome
 from madsfw.evaluation.observer import Record
 from madsfw.mads.history import Origin
 

@@ -55,7 +55,7 @@ class JournalWriter:
         self._close()
 
     def begin(self, start: Mapping[str, Any]) -> None:
-        """Drop a torn last line and open a sitting. Until now the journal is untouched."""
+        """Drop a torn last line and open a segment. Until now the journal is untouched."""
         self._size = self.past.size
         header = {"format": FORMAT, "version": VERSION, "problem": self._problem}
         self._file.truncate(self._size)
@@ -81,7 +81,7 @@ class JournalWriter:
             raise MadsfwError(f"{error} Not saved: {unsaved or 'initial_data'}.") from None
 
     def end(self, status: str, message: str) -> None:
-        """Close the sitting."""
+        """Close the segment."""
         self._append(encode({"type": "end", "status": status, "message": message}))
 
     def _append(self, lines: bytes) -> None:

@@ -7,9 +7,10 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from madsfw._ext.predict import Criteria, Predictor
+from madsfw.base.arrays import Floats
+from madsfw.base.threads import single_thread
 from madsfw.errors import MadsfwError
-from madsfw.surrogates.scaling import Floats, Scaling
-from madsfw.surrogates.threads import single_thread
+from madsfw.surrogates.scaling import Scaling
 
 
 class CannotFitError(MadsfwError):

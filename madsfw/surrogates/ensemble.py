@@ -7,6 +7,8 @@ import numpy as np
 
 from madsfw._ext.predict import Criteria, Predictor
 from madsfw._ext.simd import PATHS
+from madsfw.base.arrays import Floats
+from madsfw.base.checks import option
 from madsfw.errors import InputError
 from madsfw.registry import unknown
 from madsfw.surrogates import weighting as rules
@@ -14,7 +16,7 @@ from madsfw.surrogates.base import CannotFitError, Surrogate
 from madsfw.surrogates.models import Term
 from madsfw.surrogates.plugins import Dropped, ExternalTerm
 from madsfw.surrogates.sample import Sample
-from madsfw.surrogates.scaling import Floats, Scaling, option
+from madsfw.surrogates.scaling import Scaling
 from madsfw.surrogates.sets import build_models
 from madsfw.surrogates.uncertainty import build_uncertainty
 

@@ -8,8 +8,10 @@ from scipy.optimize import minimize
 
 from madsfw._ext import fit
 from madsfw._ext.predict import Criteria
+from madsfw.base.arrays import Floats
+from madsfw.base.checks import option
 from madsfw.surrogates.base import CannotFitError, Surrogate
-from madsfw.surrogates.scaling import Floats, Scaling, option
+from madsfw.surrogates.scaling import Scaling
 
 #: The first value and the bounds of θ = 1/(2ℓ²), times the number of variables, and of the nugget.
 _THETA = (0.5, 1e-4, 1e3)

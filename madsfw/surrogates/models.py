@@ -7,11 +7,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from madsfw._ext import fit
+from madsfw.base.arrays import Floats
+from madsfw.base.checks import option
 from madsfw.errors import MadsfwError
 from madsfw.registry import register, unknown
 from madsfw.surrogates.base import CannotFitError
 from madsfw.surrogates.sample import Indices, Sample
-from madsfw.surrogates.scaling import Floats, as_matrix, as_queries, option
+from madsfw.surrogates.scaling import as_matrix, as_queries
 
 RIDGE = 1e-3
 _MAX_TERMS = 200

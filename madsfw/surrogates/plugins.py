@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from madsfw import registry
+from madsfw.base.arrays import Floats
+from madsfw.base.guard import Guard
 from madsfw.errors import InputError
-from madsfw.guard import Guard
 from madsfw.surrogates.sample import Sample
-from madsfw.surrogates.scaling import Floats
 
 _FOLDS = 5
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from madsfw._ext import fit
 from madsfw._ext.predict import Predictor
-from madsfw.surrogates.scaling import Floats
+from madsfw.base.arrays import Floats, Mask
 
 Indices = NDArray[np.intc]
 
@@ -50,7 +50,7 @@ class Sample:
         self,
         terms: list,
         weights: Floats,
-        panel: NDArray[np.bool_],
+        panel: Mask,
         thresholds: Floats,
         alpha: Floats,
         steps: Floats,

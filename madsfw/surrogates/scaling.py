@@ -1,15 +1,12 @@
 """Checks the training data and standardises it, so that no result depends on units."""
 
 import math
-import numbers
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from madsfw.base.arrays import Floats, Mask
 from madsfw.errors import InputError
-
-Floats = NDArray[np.float64]
 
 #: An output of this magnitude says "bad" and not how bad.
 _MEANINGLESS = 1e16
@@ -74,15 +71,6 @@ def as_queries(X: Any, n: int) -> Floats:
     return points
 
 
-def option(name: str, value: Any, least: float = 0, *, whole: bool = False) -> Any:
-    """A finite number of at least ``least``."""
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (real and least <= value < math.inf) or (whole and value != int(value)):
-        kind = "a whole number" if whole else "a number"
-        raise InputError(f"{name} must be {kind} of at least {least:g}, not {value!r}.")
-    return int(value) if whole else float(value)
-
-
 def _require_finite(X: Floats) -> None:
     if not np.isfinite(X).all():
         raise InputError("X holds NaN or infinity; every coordinate must be a finite number.")
@@ -102,7 +90,7 @@ def _standardise(rows: Floats) -> tuple[Floats, Floats, Floats]:
     return rows[:, 0] + offset, scale, shifted
 
 
-def _replace_invalid(values: Floats, valid: NDArray[np.bool_]) -> None:
+def _replace_invalid(values: Floats, valid: Mask) -> None:
     """Put each invalid value a little beyond its output's valid ones, on the side that it means."""
     for row, known in zip(values, valid, strict=True):
         low, high = (row[known].min(), row[known].max()) if known.any() else (0.0, 0.0)

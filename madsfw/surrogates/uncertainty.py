@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from madsfw import registry
+from madsfw.base.arrays import Floats
+from madsfw.base.checks import option
+from madsfw.base.guard import Guard
 from madsfw.errors import InputError
-from madsfw.guard import Guard
-from madsfw.surrogates.scaling import Floats, option
 
 _PAIRWISE_ALPHA = 10.0
 

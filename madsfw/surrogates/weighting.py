@@ -11,10 +11,11 @@ import numpy as np
 
 from madsfw import registry
 from madsfw._ext import fit
+from madsfw.base.arrays import Floats
+from madsfw.base.checks import option
+from madsfw.base.guard import Guard, is_plugin
 from madsfw.errors import InputError
-from madsfw.guard import Guard, is_plugin
 from madsfw.surrogates.sample import Sample
-from madsfw.surrogates.scaling import Floats, option
 
 METRICS = ("oecv", "rmsecv")
 _TIE = 1e-13

@@ -4,8 +4,8 @@ import warnings
 from typing import Any
 
 from madsfw import registry
+from madsfw.base.guard import describe
 from madsfw.errors import PluginWarning
-from madsfw.guard import describe
 from madsfw.testing import ensemble_parts, models, problems, runs, strategies
 from madsfw.testing.rule import Broken, Rule
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from madsfw.base.arrays import Floats
 from madsfw.surrogates import Ensemble
 from madsfw.surrogates.plugins import checked_predictions
-from madsfw.surrogates.scaling import Floats
 from madsfw.surrogates.sets import bare_model
 from madsfw.testing.rule import require
 

@@ -6,7 +6,7 @@ import cloudpickle
 
 from madsfw import registry
 from madsfw.api import minimize
-from madsfw.mads.problem import Problem
+from madsfw.definition.problem import Problem
 from madsfw.testing.rule import require
 
 _EVALUATIONS = 3

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from madsfw.mads.checks import Floats
+from madsfw.base.arrays import Floats
 from madsfw.optimizer import Optimizer
 from madsfw.testing.rule import require
 

@@ -10,12 +10,13 @@ import numpy as np
 import pytest
 
 import madsfw
-from madsfw.bench import Instance, instances, mixed, scoring, solvers
+from madsfw.bench import Instance, instances, mixed, solvers
 from madsfw.bench.__main__ import main
 from madsfw.bench.benchmark import Benchmark
 from madsfw.bench.meter import Meter
-from madsfw.bench.record import CRASHED, ENDED_EARLY, FINISHED, Improvement, Run
 from madsfw.bench.store import Store
+from madsfw.profiles import scoring
+from madsfw.profiles.record import CRASHED, ENDED_EARLY, FINISHED, Improvement, Run
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the test solvers need a fork")
 LINE = Instance(

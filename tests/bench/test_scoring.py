@@ -8,9 +8,8 @@ import math
 
 import pytest
 
-from madsfw.bench import scoring, tables
-from madsfw.bench.record import Improvement, Run
-from madsfw.report import profiles
+from madsfw.profiles import drawing, scoring, tables
+from madsfw.profiles.record import Improvement, Run
 
 
 def run(solver, instance, *steps):
@@ -63,7 +62,7 @@ def test_the_papers_table_takes_medians_over_starts():
 
 
 def test_the_drawn_profile_has_the_same_steps():
-    loosest = profiles.draw(RUNS, GAPS, "evaluations").axes[0]
+    loosest = drawing.draw(RUNS, GAPS, "evaluations").axes[0]
     curves = {line.get_label(): line.get_xydata().tolist() for line in loosest.lines}
     assert curves["nomad"] == [[0, 0], [10, 50], [100, 100]]
     assert curves["new"] == [[0, 0], [1, 50], [10.5, 100], [100, 100]]

@@ -13,7 +13,7 @@ import pytest
 
 import madsfw
 from madsfw import Executable, InputError, MadsfwError
-from madsfw.evaluation import executable_guard
+from madsfw.evaluation.executable import reaper
 
 HANGS_WITH_A_CHILD = "sleep 60 & echo $$ $! > pids.tmp; mv pids.tmp pids; wait"
 
@@ -33,7 +33,7 @@ def all_ended():
 
 @pytest.fixture
 def short_grace(monkeypatch):
-    monkeypatch.setattr(executable_guard, "GRACE", 0.1)
+    monkeypatch.setattr(reaper, "GRACE", 0.1)
 
 
 def test_outputs_of_every_kind_in_any_order(script):

@@ -251,7 +251,7 @@ def test_a_sweep_goes_on_past_a_bad_run_and_can_be_continued(capsys):
     assert main([*command, "max_evals=5"]) == 2
     assert "no start 9" in capsys.readouterr().err
     main([*command, "max_evals=8"])
-    assert [len(part.evaluations) for part in read_journal("sweep/1").sittings] == [5, 3]
+    assert [len(part.evaluations) for part in read_journal("sweep/1").segments] == [5, 3]
 
 
 def test_a_sweep_through_the_joblib_launcher():

@@ -11,7 +11,7 @@ import pytest
 
 import madsfw
 from madsfw import InputError, MadsfwError, Problem
-from madsfw.evaluation.blackbox import Outcome
+from madsfw.definition.outcome import Outcome
 from madsfw.storage.journal import read_journal
 
 SAMPLE = Path(__file__).parents[1] / "data" / "run_format_1"

@@ -11,7 +11,8 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import madsfw
 from madsfw import InputError, MadsfwError, Problem
-from madsfw.evaluation.blackbox import Blackbox, Outcome
+from madsfw.definition.outcome import Outcome
+from madsfw.evaluation.blackbox import Blackbox
 from madsfw.evaluation.observer import Observer
 
 BOX = [(-5, 5)] * 2

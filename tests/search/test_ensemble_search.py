@@ -6,9 +6,9 @@ from numpy.testing import assert_array_equal
 
 import madsfw
 from madsfw import InputError, Optimizer, registry
-from madsfw.search.ensemble import EnsembleSearch
-from madsfw.search.formulations import TABLE
-from madsfw.search.training import training_rows
+from madsfw.search.ensemble.formulations import TABLE
+from madsfw.search.ensemble.presets import EnsembleSearch
+from madsfw.search.ensemble.training import training_rows
 
 BOX = [(-4, 4)] * 2
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from madsfw import Ensemble
 from madsfw._ext.simd import PATHS
 from madsfw._ext.subproblem import RANDOM_TRIALS, Solver, Subproblem
-from madsfw.search.formulations import Formulation, subproblem
+from madsfw.search.ensemble.formulations import Formulation, subproblem
 
 each_path = pytest.mark.parametrize("path", PATHS)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 from madsfw._ext import trust_fit, trust_qp
-from madsfw.search.local.program import Quadratics, minimise
+from madsfw.search.common.program import Quadratics, minimise
 
 PRIOR = np.array([4.0, 0.1, 0.5, 0.15])
 

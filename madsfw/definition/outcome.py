@@ -1,0 +1,73 @@
+"""What one evaluation gave, and how it is read from whatever a function returns."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from madsfw.base.checks import as_floats
+from madsfw.errors import InputError
+
+#: An objective this large is a failure; a constraint this large is violated, by who knows what.
+HUGE = 1e20
+#: A list of these is read several times faster without NumPy.
+_PLAIN_NUMBERS = frozenset({float, np.float64, int})
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """What one evaluation gave."""
+
+    f: float = math.nan
+    c: tuple[float, ...] = ()
+    ceq: tuple[float, ...] = ()
+    #: Why it failed. The first line is the cause, alike for like failures; details may follow.
+    error: str | None = None
+    #: False if the call is not charged to the budget.
+    counted: bool = True
+    #: The outputs as a program printed them, those that are not optimised included.
+    raw: str | None = None
+
+
+def as_outcome(value: Any) -> Outcome:
+    """Read what a user's function returned: ``f``, ``(f, c)`` or ``(f, c, ceq)``."""
+    if isinstance(value, Outcome):
+        return value
+    parts = value if isinstance(value, (tuple, list)) else (value,)
+    if not 1 <= len(parts) <= 3:
+        raise InputError(
+            f"The function returned {len(parts)} items; it must return f, (f, c) or (f, c, ceq)."
+        )
+    f, c, ceq = (*parts, None, None)[:3]
+    return Outcome(as_objective(f), tuple(as_constraints(c)), tuple(as_constraints(ceq)))
+
+
+def as_objective(value: Any) -> float:
+    """An objective as a float; an array of one value will do."""
+    if isinstance(value, float):
+        return float(value)
+    f = as_floats("The objective", value)
+    if value is None or f.size != 1:
+        shown = "None" if value is None else f"{f.size} values"
+        raise InputError(f"The objective must be one number, not {shown}.")
+    return f.item()
+
+
+def as_constraints(value: Any) -> list[float]:
+    """Constraint values as a flat list of floats."""
+    if value is None or (type(value) is tuple and not value):
+        return []
+    if type(value) in (tuple, list) and _PLAIN_NUMBERS.issuperset(map(type, value)):
+        return list(map(float, value))
+    return as_floats("The constraints", value).ravel().tolist()
+
+
+def failure_cause(f: float, c: Sequence[float], ceq: Sequence[float]) -> str | None:
+    """Why these values make a failed evaluation, if they do."""
+    if not f < HUGE:
+        return "the objective is NaN" if math.isnan(f) else "the objective is 1e20 or more"
+    if not (all(value < math.inf for value in c) and all(map(math.isfinite, ceq))):
+        return "a constraint is NaN or infinite"
+    return None

@@ -1,0 +1,1 @@
+"""Reads what users bring: text, numbers, tables, points, problems and NOMAD's files."""

@@ -1,0 +1,123 @@
+"""Turns NOMAD's stopping rules and algorithm settings into keywords of ``minimize``."""
+
+import math
+import secrets
+from typing import Any
+
+import numpy as np
+
+from madsfw.formats.nomad.parameters import Parameters
+from madsfw.formats.nomad.variables import Variables
+from madsfw.formats.nomad.vectors import read_vector
+
+_POLLS = {
+    "ORTHO 2N": "ortho_2n",
+    **dict.fromkeys(("ORTHO", "ORTHO N+1", "ORTHO N+1 NEG", "ORTHO N+1 QUAD"), "ortho_np1"),
+    **dict.fromkeys(("CS", "GPS", "GPS 2N", "GPS 2N STATIC"), "coordinate"),
+}
+_OFF = {"NO", "N", "FALSE", "0"}
+_SEEDS = 2**31
+
+
+def read_settings(parameters: Parameters, variables: Variables, block_size: int) -> dict[str, Any]:
+    """The keywords that the file sets."""
+    settings = _stopping(parameters, block_size) | _sizes(parameters, variables)
+    settings |= {
+        "seed": _seed(parameters),
+        "workers": _workers(parameters),
+        "h_max": parameters.number("H_MAX_0"),
+        "opportunistic": None if parameters.flag("EVAL_OPPORTUNISTIC", default=True) else False,
+        "poll": _poll(parameters),
+        "search": _search(parameters),
+    }
+    if parameters.flag("CS_OPTIMIZATION"):
+        settings |= {"poll": "coordinate", "search": "none"}
+    _add_sampling(parameters, settings)
+    return {key: value for key, value in settings.items() if value is not None}
+
+
+def _stopping(parameters: Parameters, block_size: int) -> dict[str, Any]:
+    # No known point is ever proposed, so there are no cache hits to tell these budgets apart.
+    budgets = [parameters.count(name) for name in ("MAX_BB_EVAL", "MAX_EVAL", "MAX_SIM_BB_EVAL")]
+    budgets.append((parameters.count("MAX_BLOCK_EVAL") or 0) * block_size)
+    if parameters.flag("EVAL_SURROGATE_OPTIMIZATION"):
+        budgets.append(parameters.count("MAX_SURROGATE_EVAL_OPTIMIZATION"))
+    target = parameters.number("F_TARGET")
+    return {
+        "max_evals": min(filter(None, budgets), default=None),
+        "max_iterations": parameters.count("MAX_ITERATIONS"),
+        "max_time": parameters.count("MAX_TIME"),
+        "target": math.inf if parameters.flag("STOP_IF_FEASIBLE") else target,
+    }
+
+
+def _sizes(parameters: Parameters, variables: Variables) -> dict[str, Any]:
+    def read(name: str) -> np.ndarray:
+        return read_vector(parameters, name, 0, variables.n, variables.ranges)
+
+    frame, mesh = read("INITIAL_FRAME_SIZE"), read("INITIAL_MESH_SIZE")
+    sizes = {
+        "initial_frame": np.where(frame == 0, mesh * math.sqrt(variables.n), frame),
+        "min_frame": read("MIN_FRAME_SIZE"),
+        "min_mesh": read("MIN_MESH_SIZE"),
+    }
+    settings: dict[str, Any] = {key: size.tolist() for key, size in sizes.items() if size.any()}
+    if settings.keys() & {"min_frame", "min_mesh"}:
+        # These are asked for as the end of the run, not of one descent.
+        settings["restarts"] = False
+    return settings
+
+
+def _seed(parameters: Parameters) -> int | None:
+    entry = parameters.one("SEED")
+    if entry is None or entry.text == "NONE":
+        return None
+    return secrets.randbelow(_SEEDS) if entry.text in ("-1", "DIFF") else entry.whole(entry.text, 0)
+
+
+def _workers(parameters: Parameters) -> int | None:
+    entry = parameters.one("NB_THREADS_PARALLEL_EVAL")
+    if entry is None:
+        return None
+    return -1 if entry.text == "-1" else entry.whole(entry.word(), 1)
+
+
+def _poll(parameters: Parameters) -> str | None:
+    polls = [_POLLS.get(entry.text) for entry in parameters.all("DIRECTION_TYPE")]
+    if None in polls or len(set(polls)) > 1:
+        parameters.ignore("DIRECTION_TYPE")
+        return None
+    return polls[0] if polls else None
+
+
+def _search(parameters: Parameters) -> str | None:
+    """The default search has quadratic models, so only turning them off changes it."""
+    models = {entry.text for entry in parameters.all("MODEL_SEARCH")}
+    disabled = {entry.text for entry in parameters.all("DISABLE")}
+    if disabled - {"MODELS"}:
+        parameters.ignore("DISABLE")
+    quadratic = parameters.flag("QUAD_MODEL_SEARCH", default=True)
+    if parameters.flag("SGTELIB_MODEL_SEARCH") or "SGTELIB" in models:
+        return "ensemble_sp3"
+    return "none" if not quadratic or models & _OFF or "MODELS" in disabled else None
+
+
+def _add_sampling(parameters: Parameters, settings: dict[str, Any]) -> None:
+    if entry := parameters.one("LH_SEARCH"):
+        if len(entry.words) != 2:
+            raise entry.error("takes two numbers: the points at the start, and at each iteration")
+        first, each = (entry.whole(word, 0) for word in entry.words)
+        settings["initial_samples"] = first or None
+        if each:
+            lhs = {"name": "lhs", "points": each}
+            search = settings["search"] or "auto"
+            settings["search"] = lhs if search == "none" else [search, lhs]
+    if samples := sample_only(parameters):
+        settings["initial_samples"] = samples
+        settings["max_evals"] = min(settings["max_evals"] or samples, samples)
+
+
+def sample_only(parameters: Parameters) -> int:
+    """The size of the Latin hypercube that is to be the whole run; 0 for an optimisation."""
+    entry = parameters.one("LH_EVAL")
+    return 0 if entry is None else entry.whole(entry.word(), 0)

@@ -1,0 +1,203 @@
+"""Writes NOMAD's history, cache, solution and statistics files as a run goes."""
+
+import os
+import re
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+from scipy.optimize import OptimizeResult
+
+from madsfw.base.numerals import format_number
+from madsfw.definition.outcome import HUGE
+from madsfw.errors import InputError
+from madsfw.evaluation.executable.outputs import OutputKinds
+from madsfw.evaluation.observer import Observer, Record
+from madsfw.formats.nomad.data import Data, is_torn
+from madsfw.formats.text import read_text
+
+
+class _File(Observer):
+    """A file that is whole after each evaluation, so that a killed run leaves it usable."""
+
+    def __init__(self, path: Path, outputs: OutputKinds) -> None:
+        self._path, self._outputs = path, outputs
+        self._failed = False
+
+    def start(self) -> None:
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            self._begin()
+        except OSError as error:
+            raise InputError(f"{self._path} cannot be written: {error.strerror}.") from None
+
+    def _begin(self) -> None:
+        self._path.write_bytes(b"")
+
+    def _write(self, line: str, replace: bool = False) -> None:
+        # The journal is the record of the run, so a fault here is no reason to stop it.
+        try:
+            if replace:
+                _replace(self._path, f"{line}\n")
+            else:
+                with self._path.open("a", encoding="utf-8") as file:
+                    file.write(f"{line}\n")
+        except OSError as error:
+            if not self._failed:
+                warnings.warn(f"{self._path} cannot be written: {error.strerror}.", stacklevel=2)
+            self._failed = True
+
+    def _line(self, record: Record) -> str:
+        return f"{_coordinates(record)} {self._outputs.write(record.outcome)}".rstrip()
+
+
+class HistoryFile(_File):
+    """A line for each call: the point, then what the program printed."""
+
+    def _begin(self) -> None:
+        # The history of an earlier run may be the only record of what it paid for.
+        if self._path.is_file() and self._path.stat().st_size:
+            self._path.replace(f"{self._path}.old")
+        super()._begin()
+
+    def update(self, record: Record, improved: bool) -> None:
+        if record.call:
+            self._write(self._line(record))
+
+
+class CacheFile(_File):
+    """The file as it was, with a line added for each new point."""
+
+    def __init__(self, path: Path, outputs: OutputKinds, known: Data) -> None:
+        super().__init__(path, outputs)
+        self._known = {x.tobytes() for x, _ in known}
+        self._waiting: list[str] = []
+        self._has_worked = False
+
+    def _begin(self) -> None:
+        old = read_text(self._path, "cache file") if self._path.exists() else ""
+        lines = old.rstrip().split("\n")
+        if is_torn(lines[-1]):
+            lines.pop()
+        if "BB_OUTPUT_TYPE" not in old.upper():
+            lines[:0] = ["CACHE_HITS 0"] * ("CACHE_HITS" not in old.upper())
+            lines.insert(1, f"BB_OUTPUT_TYPE {' '.join(self._outputs.kinds)}")
+        text = "\n".join(lines).rstrip() + "\n"
+        # Other runs may be adding to it, so it is replaced only if lines cannot simply follow.
+        if not old or self._path.read_bytes() != text.encode():
+            _replace(self._path, text)
+        self._path.open("a").close()
+
+    def update(self, record: Record, improved: bool) -> None:
+        if not record.call or record.x.tobytes() in self._known:
+            return
+        self._known.add(record.x.tobytes())
+        status = "BB_EVAL_FAILED" if record.outcome.error else "BB_EVAL_OK"
+        values = re.sub(r"[()]", "", self._outputs.write(record.outcome))
+        point = _coordinates(record)
+        self._waiting.append(f"( {point} ) {status} ( {values} ) SURROGATE_EVAL_NOT_STARTED ( )")
+        # Failures from a wrong set-up would bar their points, the start too, once it is mended.
+        self._has_worked |= not record.outcome.error
+        if self._has_worked:
+            self._write("\n".join(self._waiting))
+            self._waiting.clear()
+
+
+class SolutionFile(_File):
+    """The best feasible point and its outputs."""
+
+    def __init__(self, path: Path, outputs: OutputKinds, final_only: bool) -> None:
+        super().__init__(path, outputs)
+        self._final_only = final_only
+        self._best: Record | None = None
+
+    def update(self, record: Record, improved: bool) -> None:
+        if improved:
+            self._best = record
+            if not self._final_only and _violation(record) == 0:
+                self._write(self._line(record), replace=True)
+
+    def finish(self, result: OptimizeResult) -> None:
+        # Only the result knows whether the equalities hold within their tolerance.
+        if self._best is not None and result.maxcv == 0:
+            self._write(self._line(self._best), replace=True)
+
+
+class StatsFile(_File):
+    """Chosen columns, for each better point or for every evaluation."""
+
+    #: NOMAD's other columns describe its own workings, and are written as a dash.
+    UNAVAILABLE = re.compile(
+        r"BLK_SIZE|CACHE_\w+|DELTA_\w|DIRECTION|(FEAS|INF|SIM)_BBE|(FRAME|MESH|POLL)_\w+|H_MAX|LAP"
+        r"|\w*MODEL_EVAL|\w+_SUCC|SGTE|STAT_\w+|SUCCESS_TYPE|SURROGATE_EVAL|THREAD_\w+|VAR\d*"
+    )
+    _COLUMN = re.compile(r"(%\d{0,2}(?:\.\d{1,2})?[eEfgGdi]?)?(.+)")
+
+    def __init__(
+        self, path: Path, outputs: OutputKinds, columns: list[str], every: bool, infeasible: bool
+    ) -> None:
+        super().__init__(path, outputs)
+        self._columns = [word for column in columns for word in re.findall(r"[()]|[^()]+", column)]
+        self._every, self._infeasible = every, infeasible
+        self._calls = self._counted = 0
+
+    def _begin(self) -> None:
+        self._calls = self._counted = 0
+        super()._begin()
+
+    def update(self, record: Record, improved: bool) -> None:
+        if not record.call:
+            return
+        self._calls += 1
+        self._counted += record.outcome.counted
+        feasible = all(value <= 0 for value in record.outcome.c)
+        if self._every or (improved and (feasible or self._infeasible)):
+            self._write(" ".join(self._cell(column, record) for column in self._columns))
+
+    def _cell(self, column: str, record: Record) -> str:
+        match = self._COLUMN.fullmatch(column)
+        assert match is not None
+        name, style = match[2].upper(), _style(match[1])
+        if name in ("BBO", "GEN_STEP"):
+            return self._outputs.write(record.outcome) if name == "BBO" else record.step
+        numbers = {
+            "BBE": [self._counted],
+            "EVAL": [self._calls],
+            "BLK_EVA": [record.call],
+            "ITER_NUM": [record.origin.iteration],
+            "TIME": [int(record.time)],
+            "OBJ": [record.outcome.f],
+            "CONS_H": [_violation(record)],
+            "SOL": record.x.tolist(),
+        }
+        if name in numbers:
+            return " ".join(map(style, numbers[name]))
+        return "-" if self.UNAVAILABLE.fullmatch(name) else column
+
+
+def _style(form: str | None) -> Callable[[float], str]:
+    """A formatter from a C format such as %5.2f, whose letter may be missing."""
+    if form is None:
+        return format_number
+    if form[-1] in "di":
+        form = form[:-1].partition(".")[0] + ".0f"
+    return (form if form[-1].isalpha() else f"{form}f").__mod__
+
+
+def _coordinates(record: Record) -> str:
+    return " ".join(map(format_number, record.x))
+
+
+def _violation(record: Record) -> float:
+    outcome = record.outcome
+    if outcome.error:
+        return float("inf")
+    excess = [value for value in outcome.c if value > 0] + list(map(abs, outcome.ceq))
+    return sum(min(value, HUGE) ** 2 for value in excess)
+
+
+def _replace(path: Path, text: str) -> None:
+    target = path.resolve()
+    draft = Path(f"{target}.{os.getpid()}.tmp")
+    draft.write_text(text, encoding="utf-8")
+    draft.replace(target)

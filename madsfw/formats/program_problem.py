@@ -1,0 +1,79 @@
+"""The problems whose function is the user's own program."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from madsfw.definition.problem import Problem
+from madsfw.evaluation.executable.command import CommandSpec
+from madsfw.evaluation.executable.outputs import OutputSpec
+from madsfw.evaluation.executable.program import Executable
+from madsfw.formats.nomad.problem import read_problem
+from madsfw.formats.points import read_points
+from madsfw.formats.text import FilePath
+from madsfw.registry import register
+
+
+@register("problem", "executable")
+def executable(
+    command: CommandSpec,
+    outputs: OutputSpec | None = None,
+    x0: ArrayLike | FilePath | None = None,
+    bounds: Any = None,
+    integrality: ArrayLike | None = None,
+    granularity: ArrayLike | None = None,
+    variable_names: Sequence[str] | None = None,
+    surrogate: CommandSpec | None = None,
+    timeout: float | None = None,
+    block_size: int | None = None,
+    output_file: bool | None = None,
+    directory: FilePath | None = None,
+    tmp_dir: FilePath | None = None,
+    patience: int | None = None,
+) -> Problem:
+    """Your own program, which reads points from a file and prints their values."""
+    options = _given(
+        outputs=outputs,
+        timeout=timeout,
+        block_size=block_size,
+        output_file=output_file,
+        directory=directory,
+        tmp_dir=tmp_dir,
+        patience=patience,
+    )
+    blackbox = Executable(command, **options)
+    if isinstance(x0, (str, os.PathLike)):
+        sized = next((v for v in (bounds, variable_names) if isinstance(v, Sequence)), ())
+        x0 = read_points(Path(directory or "", os.path.expanduser(x0)), len(sized) or None)
+    return Problem(
+        blackbox,
+        x0,
+        bounds=bounds,
+        integrality=integrality,
+        granularity=granularity,
+        unrelaxable=blackbox.unrelaxable,
+        surrogate=None if surrogate is None else Executable(surrogate, **options),
+        name=blackbox.name,
+        variable_names=variable_names,
+        constraint_names=blackbox.constraint_names,
+    )
+
+
+@register("problem", "nomad")
+def nomad(
+    file: FilePath,
+    command: CommandSpec | None = None,
+    timeout: float | None = None,
+    patience: int | None = None,
+    seed: int | None = None,
+) -> Problem:
+    """The problem and settings of a NOMAD 3 or 4 parameter file."""
+    return read_problem(file, command, seed, **_given(timeout=timeout, patience=patience))
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    """Leave out what is not set, so that `Executable` stays the one home of the defaults."""
+    return {key: value for key, value in options.items() if value is not None}

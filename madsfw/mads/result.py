@@ -1,0 +1,73 @@
+"""The answer of a run, in the user's terms."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from madsfw.base.arrays import Floats
+from madsfw.mads.iteration import Mads
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluations:
+    """Every evaluation, a row each, in the order in which the solver took them."""
+
+    x: Floats = field(repr=False)
+    #: NaN where the evaluation failed.
+    f: Floats = field(repr=False)
+    c: Floats = field(repr=False)
+    ceq: Floats = field(repr=False)
+    #: The largest violation of a constraint: 0 if feasible, NaN where the evaluation failed.
+    maxcv: Floats = field(repr=False)
+    #: The step that proposed the point.
+    step: tuple[str, ...] = field(repr=False)
+    #: Why the evaluation failed, or ``None``.
+    error: tuple[str | None, ...] = field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.f)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} evaluations: x, f, c, ceq, maxcv, step, error>"
+
+
+def build_result(mads: Mads) -> OptimizeResult:
+    """The best point so far, with the reason for stopping and the history."""
+    space, history = mads.state.space, mads.state.history
+    Z = history.Z.copy()
+    split = 1 + history.m - history.equalities
+    maxcv = history.excess(Z[:, 1:]).max(axis=1, initial=0.0)
+    evaluations = Evaluations(
+        x=history.full_X.copy(),
+        f=Z[:, 0],
+        c=Z[:, 1:split],
+        ceq=Z[:, split:],
+        maxcv=np.where(np.isnan(Z[:, 0]), np.nan, maxcv),
+        step=tuple(origin.step for origin in history.origins),
+        error=tuple(map(history.errors.get, range(len(history)))),
+    )
+    best, message = history.best, mads.status.reason
+    if best is None:
+        tried = history.full_X if len(history) else space.expand(space.starts)
+        x = tried[0].copy() if len(tried) else np.full(space.dimension, np.nan)
+        values, violation = np.full(Z.shape[1], np.nan), np.nan
+        if history.errors:
+            message += f" Every point failed, the first with: {next(iter(history.errors.values()))}"
+    else:
+        x, values, violation = history.full_X[best].copy(), Z[best].copy(), float(maxcv[best])
+        if violation > 0:
+            message += f" No feasible point was found; the answer's violation is {violation:.3g}."
+    return OptimizeResult(
+        x=x,
+        fun=float(values[0]),
+        c=values[1:split],
+        ceq=values[split:],
+        maxcv=violation,
+        nfev=mads.evaluations,
+        nit=mads.state.iteration,
+        success=violation == 0 and mads.status.finished,
+        status=mads.status.value,
+        message=message,
+        history=evaluations,
+    )

@@ -1,0 +1,1 @@
+"""Scores, tables and data profiles, for benchmarks and for the reports of sweeps."""

@@ -1,0 +1,77 @@
+"""Data profiles (Moré and Wild, 2009) and the score that sums them up."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from statistics import fmean
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from madsfw.base.arrays import Floats
+from madsfw.profiles.record import Run
+
+TOLERANCES = (1e-1, 1e-3, 1e-5)
+#: The budgets of the score, in groups of n + 1 evaluations.
+GROUPS = (10, 25, 100)
+#: Only these set f0, so that a new solver cannot widen the gap that it has to close.
+REFERENCE_SOLVERS = ("cobyla", "cobyqa", "nomad", "nomad_poll")
+
+Measure = Literal["evaluations", "time"]
+
+
+class Gap(NamedTuple):
+    """The way that a run has to go on one instance."""
+
+    f0: float
+    f_star: float
+
+    def target(self, tolerance: float) -> float:
+        return self.f_star + tolerance * (self.f0 - self.f_star)
+
+
+def grouped(runs: Iterable[Run], key: Callable[[Run], str]) -> dict[str, list[Run]]:
+    groups = defaultdict(list)
+    for run in runs:
+        groups[key(run)].append(run)
+    return dict(groups)
+
+
+def find_gaps(runs: Iterable[Run], best_known: Mapping[str, float | None]) -> dict[str, Gap]:
+    """The gap of each instance on which some run is feasible.
+
+    f0 is the largest first feasible value of the reference solvers or, if they have none, of all.
+    """
+    gaps = {}
+    for name, feasible in grouped((run for run in runs if run.trace), lambda r: r.instance).items():
+        references = [run for run in feasible if run.solver in REFERENCE_SOLVERS]
+        f0 = max(run.trace[0].f for run in references or feasible)
+        known = best_known.get(name)
+        gaps[name] = Gap(f0, min(math.inf if known is None else known, *(r.best for r in feasible)))
+    return gaps
+
+
+def cost(
+    run: Run, gaps: Mapping[str, Gap], tolerance: float, measure: Measure = "evaluations"
+) -> float:
+    """The groups of n + 1 evaluations, or the seconds, to solve the instance; else infinity."""
+    for step in run.trace:
+        if step.f <= gaps[run.instance].target(tolerance):
+            return step.seconds if measure == "time" else step.evaluations / (run.n + 1)
+    return math.inf
+
+
+def profile(costs: Sequence[float], budgets: ArrayLike) -> Floats:
+    """The percentage of the costs that each budget covers."""
+    return 100 * np.searchsorted(np.sort(costs), budgets, side="right") / len(costs)
+
+
+def cells(runs: Sequence[Run], gaps: Mapping[str, Gap]) -> Floats:
+    """The percentage of runs solved, with a row for each tolerance and a column for each budget."""
+    return np.array([profile([cost(r, gaps, tau) for r in runs], GROUPS) for tau in TOLERANCES])
+
+
+def score(runs: Sequence[Run], gaps: Mapping[str, Gap]) -> float:
+    """The mean of the nine cells."""
+    return fmean(cells(runs, gaps).flat)

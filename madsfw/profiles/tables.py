@@ -1,0 +1,98 @@
+"""The tables of a benchmark, each a header row followed by rows of text."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from statistics import fmean, median
+
+from madsfw.profiles import scoring
+from madsfw.profiles.record import FINISHED, Run
+from madsfw.profiles.scoring import Gap, grouped
+
+Table = list[list[str]]
+
+
+def scores(runs: Sequence[Run], gaps: Mapping[str, Gap], *, timed: bool = True) -> Table:
+    """A row for each solver, best first. Without ``timed`` its own time is left out."""
+    tolerances = map(_heading, scoring.TOLERANCES)
+    table = [["solver", "score", *tolerances, *["own ms/eval"] * timed, "runs", "notes"]]
+    by_solver = grouped(runs, lambda run: run.solver)
+    for solver, own in sorted(by_solver.items(), key=lambda item: -scoring.score(item[1], gaps)):
+        cells = [" / ".join(f"{cell:3.0f}" for cell in row) for row in scoring.cells(own, gaps)]
+        notes = Counter(run.status for run in own if run.status != FINISHED)
+        notes.update("never feasible" for run in own if not run.trace)
+        table.append(
+            [
+                solver,
+                f"{scoring.score(own, gaps):.1f}",
+                *cells,
+                *[f"{own_milliseconds(own):.3g}"] * timed,
+                str(len(own)),
+                ", ".join(f"{count} {note}" for note, count in notes.items()),
+            ]
+        )
+    return table
+
+
+def solved(runs: Sequence[Run], gaps: Mapping[str, Gap], tolerances: Sequence[float]) -> Table:
+    """The percentage of each solver's runs that end within each tolerance."""
+    table = [["solver", *map(_heading, tolerances)]]
+    for solver, own in grouped(runs, lambda run: run.solver).items():
+        shares = (
+            fmean(scoring.cost(run, gaps, tau) < math.inf for run in own) for tau in tolerances
+        )
+        table.append([solver, *(f"{100 * share:.0f}" for share in shares)])
+    return table
+
+
+def _heading(tolerance: float) -> str:
+    return f"τ={tolerance:.0e}".replace("e-0", "e-")
+
+
+def own_milliseconds(runs: Sequence[Run]) -> float:
+    """The solver's own time for each evaluation."""
+    evaluations = sum(run.evaluations for run in runs)
+    return 1e3 * sum(run.own_seconds for run in runs) / evaluations if evaluations else math.nan
+
+
+def scores_by_instance(runs: Sequence[Run], gaps: Mapping[str, Gap]) -> Table:
+    """A row for each instance and a column for each solver."""
+    solvers = list(grouped(runs, lambda run: run.solver))
+    table = [["instance", "f0", "f*", *solvers]]
+    for name, same in grouped(runs, lambda run: run.instance).items():
+        own = grouped(same, lambda run: run.solver)
+        gap = [f"{value:.8g}" for value in gaps[name]] if name in gaps else ["", ""]
+        row = [f"{scoring.score(own[s], gaps):.0f}" if s in own else "" for s in solvers]
+        table.append([name, *gap, *row])
+    return table
+
+
+def final_values(runs: Sequence[Run]) -> Table:
+    """The paper's table: each run's final value, summed up over a problem's starts and seeds.
+
+    The evaluations and seconds are medians of what the feasible runs took to reach that value. A
+    run that is never feasible counts as infinity in the median of f.
+    """
+    table = [["problem", "solver", "feasible", "median f", "best f", "evaluations", "seconds"]]
+    for problem, same in grouped(runs, lambda run: re.sub(r"/\d+$", "", run.instance)).items():
+        for solver, own in grouped(same, lambda run: run.solver).items():
+            ends = [run.trace[-1] for run in own if run.trace]
+            figures = [""] * 4
+            if ends:
+                middle = median(run.best for run in own)
+                figures = [
+                    f"{middle:.10g}" if middle < math.inf else "not feasible",
+                    f"{min(end.f for end in ends):.10g}",
+                    f"{median(end.evaluations for end in ends):.0f}",
+                    f"{median(end.seconds for end in ends):.3g}",
+                ]
+            table.append([problem, solver, f"{len(ends)}/{len(own)}", *figures])
+    return table
+
+
+def markdown(table: Table) -> str:
+    """The table with aligned columns, so that it reads as plain text too."""
+    widths = [max(3, *map(len, column)) for column in zip(*table, strict=True)]
+    rows = [table[0], ["-" * width for width in widths], *table[1:]]
+    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows)

@@ -1,0 +1,1 @@
+"""The bundle search for functions with kinks."""

@@ -1,0 +1,1 @@
+"""The search of the paper, on the ensemble or on kriging."""

@@ -1,0 +1,73 @@
+"""The searches ensemble_sp1 to ensemble_sp8, and their baselines kriging_sp1 to kriging_sp8."""
+
+from functools import partial
+from typing import Any
+
+from madsfw.mads.strategy import State
+from madsfw.registry import register
+from madsfw.search.ensemble.formulations import TABLE
+from madsfw.search.ensemble.search import SurrogateSearch
+from madsfw.surrogates import Ensemble, Kriging
+
+#: From this many variables on, the default models are the light ones.
+_MANY_VARIABLES = 50
+#: A fit that begins at the last iteration's length scales needs few steps.
+_KRIGING_ITERATIONS = 10
+
+
+class EnsembleSearch(SurrogateSearch):
+    """The search of the paper. The options are those of ``Ensemble`` and ``SurrogateSearch``."""
+
+    def __init__(
+        self,
+        preset: str = "sp3",
+        /,
+        *,
+        formulation: Any = None,
+        models: Any = None,
+        weighting: Any = None,
+        uncertainty: Any = None,
+        local_alpha: bool | None = None,
+        lam_decay: float | None = None,
+        training_size: int | None = None,
+        effort: int | None = None,
+    ) -> None:
+        given = {
+            "models": models,
+            "weighting": weighting,
+            "uncertainty": uncertainty,
+            "local_alpha": local_alpha,
+        }
+        options = {key: value for key, value in given.items() if value is not None}
+        self._light = Ensemble(**options, models="light") if models is None else None
+        model = Ensemble(**options)
+        super().__init__(model, "ensemble", formulation, preset, lam_decay, training_size, effort)
+
+    def _fit(self, state: State) -> None:
+        if self._light is not None and state.space.n >= _MANY_VARIABLES:
+            self._model = self._light
+        super()._fit(state)
+
+
+class KrigingSearch(SurrogateSearch):
+    """The same search on Gaussian processes, with the Gaussian EI, PI and P."""
+
+    def __init__(
+        self,
+        preset: str = "sp3",
+        /,
+        *,
+        formulation: Any = None,
+        lam_decay: float | None = None,
+        training_size: int | None = None,
+        effort: int | None = None,
+    ) -> None:
+        model = Kriging(max_iterations=_KRIGING_ITERATIONS, warm_start=True)
+        super().__init__(model, "kriging", formulation, preset, lam_decay, training_size, effort)
+
+
+for _preset, (_, _summary) in TABLE.items():
+    for _family, _search in {"ensemble": EnsembleSearch, "kriging": KrigingSearch}.items():
+        _factory = partial(_search, _preset)
+        _factory.__doc__ = f"{_family.capitalize()} search. {_summary}"
+        register("search", f"{_family}_{_preset}")(_factory)

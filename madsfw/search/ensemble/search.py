@@ -1,0 +1,141 @@
+"""The paper's search: fit a surrogate near the incumbents, and solve a subproblem on it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from madsfw.base.arrays import Floats, Indices
+from madsfw.base.checks import real_number, whole_number
+from madsfw.base.guard import Guard
+from madsfw.base.threads import single_thread
+from madsfw.errors import InputError
+from madsfw.mads.strategy import Proposal, Search, State
+from madsfw.search.ensemble.formulations import (
+    PLAIN,
+    FormulationError,
+    build_formulation,
+    subproblem,
+)
+from madsfw.search.ensemble.subproblem import Local
+from madsfw.search.ensemble.training import region, training_rows
+from madsfw.surrogates.base import CannotFitError, Surrogate
+
+_EFFORT = 1000
+#: With no feasible point, the search aims inside each constraint by this share of its violation.
+_OVERSHOOT = 0.1
+#: In standard deviations, the width that the solver needs to move along an equality.
+_EQUALITY_SLACK = 1e-5
+
+
+class SurrogateSearch(Search):
+    """Proposes the solution of a formulation on any surrogate, and orders the poll by its mean.
+
+    Parameters
+    ----------
+    model, step
+        The surrogate, and the name under which the history records its points.
+    formulation, preset
+        The formulation's description, and its name in case that gives none.
+    lam_decay
+        λ is multiplied by this after each search.
+    training_size
+        The limit on the training set; by default it depends on the number of variables.
+    effort
+        About how often each subproblem is evaluated.
+    """
+
+    # Rounding to the usual mesh would spoil a step onto an active constraint.
+    mesh_refinement = 1e-4
+
+    def __init__(
+        self,
+        model: Surrogate,
+        step: str,
+        formulation: Any,
+        preset: str,
+        lam_decay: float | None,
+        training_size: int | None,
+        effort: int | None,
+    ) -> None:
+        self._model, self._step, self._preset = model, step, preset
+        self._formulate(formulation)
+        self._lam_decay = (
+            1.0 if lam_decay is None else real_number("search.lam_decay", lam_decay, 0)
+        )
+        if self._lam_decay > 1:
+            raise InputError(f"search.lam_decay must lie between 0 and 1, not {lam_decay!r}.")
+        if training_size is not None:
+            training_size = whole_number("search.training_size", training_size, 2)
+        self._training_size = training_size
+        self._effort = _EFFORT if effort is None else whole_number("search.effort", effort, 1)
+        self._usable = False
+        self._fitted_in = self._fitted_on = -1
+
+    def propose(self, state: State, count: int) -> Proposal | None:
+        with single_thread():
+            if (state.iteration, len(state.history)) != (self._fitted_in, self._fitted_on):
+                self._fit(state)
+            if not self._usable:
+                return None
+            try:
+                box = region(state, self._rows)
+                points = self._posed(state).mesh_points(state, *box, self._effort, count)
+            except CannotFitError:
+                self._usable = False
+                return None
+            except FormulationError as error:
+                name = type(self._formulation).__name__
+                Guard(f"The formulation {name} gives way to {self._preset}.").report(*error.args)
+                self._formulate(None)
+                return self.propose(state, count)
+        self.lam *= self._lam_decay
+        return Proposal(points, self._step, self._model._details(), projected=True)
+
+    def rank(self, state: State, points: Floats) -> Indices | None:
+        if state.iteration != self._fitted_in:
+            self._fit(state)
+        if not self._usable:
+            return None
+        try:
+            with single_thread():
+                return self._local(state, PLAIN, 0.0, 0.0).order(state, points)
+        except CannotFitError:
+            self._usable = False
+            return None
+
+    def _formulate(self, spec: Any) -> None:
+        self._formulation = build_formulation(spec, self._preset)
+        #: The present λ. A search that contains this one may set it between proposals.
+        self.lam: float = getattr(self._formulation, "lam", 0.0)
+
+    def _fit(self, state: State) -> None:
+        history = state.history
+        self._fitted_in, self._fitted_on = state.iteration, len(history)
+        self._rows = training_rows(state, self._training_size)
+        # In frames, a variable that the training set leaves constant still has a sensible unit.
+        self._origin, self._unit = state.x.copy(), state.mesh.frame
+        self._usable = len(self._rows) >= 2
+        if self._usable:
+            points = (history.X[self._rows] - self._origin) / self._unit
+            try:
+                self._model.fit(points, history.inequalities(self._rows))
+            except CannotFitError:
+                self._usable = False
+
+    def _posed(self, state: State) -> Local:
+        """The formulation or, until it has a feasible point to improve on, a way to find one."""
+        if self._model._fitted().best_value < math.inf:
+            return self._local(state, self._formulation, self.lam, 0.0)
+        return self._local(state, PLAIN, 0.0, _OVERSHOOT)
+
+    def _local(self, state: State, formulation: Any, lam: float, overshoot: float) -> Local:
+        scaling = self._model._fitted()
+        offsets = overshoot * np.maximum(scaling.y[:, 0] - scaling.thresholds, 0)
+        offsets[0] = 0.0
+        offsets[len(offsets) - 2 * state.history.equalities :] = -_EQUALITY_SLACK
+        return Local(
+            subproblem(formulation, self._model, lam, offsets),
+            self._origin + self._unit * scaling.x_mean,
+            self._unit * scaling.x_scale,
+        )

@@ -1,0 +1,1 @@
+"""The searches that look beyond the present basin."""

@@ -1,0 +1,79 @@
+"""The ensemble at long range, for what local models cannot see past: cliffs, noise, ridges."""
+
+from typing import Any
+
+import numpy as np
+
+from madsfw.base.arrays import Floats
+from madsfw.mads.strategy import Proposal, Search, State
+from madsfw.registry import register
+from madsfw.search.common.gains import notable_gain
+from madsfw.search.common.scales import FINE_MESH, variable_scale
+from madsfw.search.exploration.jumps import Jumps
+from madsfw.surrogates import Ensemble
+
+STEP = "ensemble"
+#: The lengths of the jumps, in first steps. Each is drawn as often as it has lately paid.
+_REACHES = np.array([0.25, 0.5, 1, 2, 4])
+#: In groups of n + 1 evaluations: how long a turn goes on without a win, and the rest after it.
+_LEAST_PATIENCE, _FIRST_PATIENCE, _MOST_PATIENCE = 1.0, 2.0, 4.0
+_REST = 3
+
+
+@register("search", "explore")
+class ExploringSearch(Search):
+    """The ensemble picks among long jumps from the incumbent, for as long as they pay."""
+
+    mesh_refinement = FINE_MESH
+    speculate = False
+
+    def __init__(self, models: Any = None, weighting: Any = None, uncertainty: Any = None) -> None:
+        given = {"models": models, "weighting": weighting, "uncertainty": uncertainty}
+        self._ensemble = Ensemble(**{key: spec for key, spec in given.items() if spec is not None})
+        self._credit = np.ones(len(_REACHES))
+        self._patience = _FIRST_PATIENCE
+        self._restarts = self._wins = 0
+        #: The evaluations left in this turn, and the wins before it; ``None`` between turns.
+        self._turn: tuple[int, int] | None = None
+        self._rests_until = 0
+        #: Jumps under way, each with its reach and the incumbent that it has to beat.
+        self._tried: list[tuple[Floats, int, int]] = []
+
+    def rounds(self, state: State) -> int:
+        return 30 * (state.space.n + 1)
+
+    def propose(self, state: State, count: int) -> Proposal | None:
+        group = state.space.n + 1
+        if self._restarts != state.restarts:
+            self._restarts, self._turn, self._rests_until = state.restarts, None, 0
+            self._patience = max(self._patience, _FIRST_PATIENCE * bool(self._wins))
+        won = self._absorb(state)
+        if self._turn is None and len(state.history) < self._rests_until:
+            return None
+        left, wins_before = self._turn or (0, self._wins)
+        if won or self._turn is None:
+            left = int(self._patience * group)
+        if left > 0:
+            choice = state.rng.choice(len(_REACHES), p=self._credit / self._credit.sum())
+            jumps = Jumps(state, _REACHES[choice] * variable_scale(state))
+            if points := jumps.best(self._ensemble, count):
+                self._turn = left - len(points), wins_before
+                self._tried += [(x, choice, state.centre) for x in points]
+                return Proposal(points, STEP, jumps.details, projected=True)
+        self._turn, self._rests_until = None, len(state.history) + _REST * group
+        self._patience *= 1.5 if self._wins > wins_before else 0.7
+        self._patience = min(max(self._patience, _LEAST_PATIENCE), _MOST_PATIENCE)
+        return None
+
+    def _absorb(self, state: State) -> bool:
+        """Credit the jumps that came back; True if one made a notable gain."""
+        history, wins = state.history, self._wins
+        f, h = history.f, history.h
+        for x, choice, rival in self._tried:
+            if (row := history.find(x)) is not None:
+                lower = f[row] < f[rival] - notable_gain(history, f[rival])
+                won = bool(h[row] < 0.9 * h[rival] or (h[row] <= h[rival] and lower))
+                self._credit[choice] += 0.2 * (0.3 + 5 * won - self._credit[choice])
+                self._wins += won
+        self._tried = [entry for entry in self._tried if entry[0].tobytes() in state.pending]
+        return self._wins > wins

@@ -1,1 +1,0 @@
-"""The pieces of the searches that work on local models."""

@@ -1,0 +1,1 @@
+"""The searches on quadratic models."""
