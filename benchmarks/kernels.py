@@ -20,11 +20,11 @@ from pathlib import Path
 import numpy as np
 
 import madsfw
-from madsfw import Ensemble
+from madsfw import Ensemble, registry
 from madsfw._ext import fit, simd
 from madsfw.base.threads import single_thread
 from madsfw.bench.suites import instances
-from madsfw.search.ensemble.presets import EnsembleSearch, KrigingSearch
+from madsfw.search.ensemble.presets import EnsembleSearch
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from ensemble_twin import Twin, random_data
@@ -146,7 +146,7 @@ class SideBySide(madsfw.Search):
     def __init__(self, spent: Counter[str]) -> None:
         self.spent, self.searches = (
             spent,
-            {"kriging": KrigingSearch(), "ensemble": EnsembleSearch()},
+            {name: registry.create("search", f"{name}_sp3") for name in ("kriging", "ensemble")},
         )
 
     def propose(self, state: madsfw.State, count: int) -> madsfw.Proposal | None:

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, overload
 
 import numpy as np
@@ -12,20 +12,21 @@ from scipy.optimize import OptimizeResult
 from madsfw import registry
 from madsfw.base.arrays import Floats
 from madsfw.base.checks import as_floats, per_variable, real_number, whole_number
-from madsfw.definition.outcome import as_constraints, as_objective
+from madsfw.definition.outcome import Outcome, as_constraints, as_objective
 from madsfw.errors import InputError, MadsfwError
 from madsfw.evaluation.ordering import SurrogateOrder
-from madsfw.mads.history import History, Origin
+from madsfw.mads.history import History
 from madsfw.mads.iteration import Mads
-from madsfw.mads.result import build_result
+from madsfw.mads.result import best_so_far, build_result
 from madsfw.mads.space import Space
 from madsfw.mads.start import Start
 from madsfw.mads.stopping import Limits, Status
 from madsfw.mads.strategy import Poll, State
 from madsfw.poll.guard import guarded_poll
 from madsfw.search.combined import make_search
+from madsfw.search.common.options import SurrogateOptions
 
-_GIVEN = Origin("given")
+_ENDS = [status.value for status in Status if status is not Status.RUNNING]
 #: A told point this close to an asked one, relative to its size, is that point after rounding.
 _SAME_POINT = 1e-6
 
@@ -129,15 +130,9 @@ class Optimizer:
             h_max=real_number("h_max", h_max, 0),
             restarts=max_evals is not None if restarts is None else bool(restarts),
         )
-        groups = {
-            "formulation": formulation,
-            "models": models,
-            "weighting": weighting,
-            "uncertainty": uncertainty,
-        }
-        for kind, spec in groups.items():
-            _check_name(kind, spec)
-        searcher = make_search(search, groups)
+        options = SurrogateOptions(formulation, models, weighting, uncertainty)
+        options.check_names()
+        searcher = make_search(search, options)
         poller = registry.create_as(Poll, "poll", searcher.poll if poll is None else poll)
         poller = guarded_poll(copy.deepcopy(poller))
         if surrogate is not None and not callable(surrogate):
@@ -192,37 +187,52 @@ class Optimizer:
         """
         state = self._mads.state
         full = self._point(x)
-        values = (
-            math.nan if f is None else as_objective(f),
-            as_constraints(c),
-            as_constraints(ceq),
-        )
+        objective = math.nan if f is None else as_objective(f)
+        outcome = Outcome(objective, as_constraints(c), as_constraints(ceq), error, counted)
         key = self._pending_key(full)
-        asked, origin = (None, _GIVEN) if key is None else state.pending[key]
-        if asked is None:
-            origin = origin._replace(iteration=state.iteration)
-        row = state.history.add(full, values, error, origin, asked)
+        asked, origin = (None, state.origin(full)) if key is None else state.pending[key]
+        row = state.history.add(full, outcome, origin, asked)
         if key is not None:
             del state.pending[key]
-        self._mads.record(row, counted)
+        self._mads.record(row)
+
+    def stop(self, status: str = "interrupted") -> None:
+        """End the run with one of the result's statuses, unless it has ended already."""
+        if status not in _ENDS:
+            raise registry.unknown("status", status, _ENDS)
+        self._mads.stop(Status(status))
 
     def result(self) -> OptimizeResult:
         """The best point so far, as ``minimize`` returns it."""
         return build_result(self._mads)
 
-    # What follows serves madsfw's own run loop and is not public.
+    @property
+    def best(self) -> OptimizeResult | None:
+        """The result's ``x``, ``fun``, ``maxcv``, ``nfev`` and ``nit``, at little cost.
+
+        ``None`` until an evaluation has succeeded.
+        """
+        return best_so_far(self._mads)
 
     @property
-    def _state(self) -> State:
+    def status(self) -> str:
+        """``"running"``, or why the run has stopped."""
+        return self._mads.status.value
+
+    @property
+    def nfev(self) -> int:
+        """The evaluations that were told and charged to the budget."""
+        return self._mads.evaluations
+
+    @property
+    def max_evals(self) -> int | None:
+        """The budget."""
+        return self._mads.limits.max_evals
+
+    @property
+    def state(self) -> State:
+        """The run as a search sees it, to read and not to change."""
         return self._mads.state
-
-    def _origin(self, x: Floats) -> Origin:
-        """Where an outstanding point came from."""
-        key = self._pending_key(x)
-        return _GIVEN if key is None else self._mads.state.pending[key][1]
-
-    def _stop(self, status: Status) -> None:
-        self._mads.stop(status)
 
     def _point(self, x: ArrayLike) -> Floats:
         dimension = self._mads.state.space.dimension
@@ -247,10 +257,3 @@ class Optimizer:
         }
         closest = min(gaps, key=gaps.__getitem__, default=None)
         return closest if closest is not None and gaps[closest] <= _SAME_POINT else None
-
-
-def _check_name(kind: str, spec: Any) -> None:
-    """Refuse a misspelt name even if the chosen search has no use for it."""
-    name = spec.get("name") if isinstance(spec, Mapping) else spec
-    if isinstance(name, str):
-        registry.lookup(kind, name)

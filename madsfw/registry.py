@@ -25,6 +25,13 @@ _DESCRIPTIONS = (str, type, Mapping)
 _factories: dict[str, dict[str, Factory]] = {kind: {} for kind in KINDS}
 
 
+class OptionGroup:
+    """Base of a dataclass of options that go together.
+
+    A factory takes them as one parameter of that type; users and config files see its fields.
+    """
+
+
 def register(kind: str, name: str) -> Callable[[F], F]:
     """Decorate a class or a function that builds a component, to offer it under ``name``.
 
@@ -73,7 +80,7 @@ def summary(kind: str, name: str) -> str:
 
 def parameters(kind: str, spec: str | Mapping[str, Any]) -> Mapping[str, inspect.Parameter]:
     """The parameters of the factory that a name or a mapping stands for."""
-    return inspect.signature(_read(kind, spec)[0]).parameters
+    return _options(_read(kind, spec)[0])
 
 
 def create(kind: str, spec: Any, /, **context: Any) -> Any:
@@ -162,7 +169,7 @@ def _arguments(
     factory: Factory, kind: str, label: str, options: dict[str, Any], context: dict[str, Any]
 ) -> dict[str, Any]:
     """The options, checked against the factory's parameters, and the context that it asks for."""
-    taken = inspect.signature(factory).parameters
+    taken = _options(factory)
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in taken.values())
     for key in options:
         if key not in taken and not takes_any:
@@ -172,7 +179,25 @@ def _arguments(
         variadic = parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
         if key not in arguments and parameter.default is parameter.empty and not variadic:
             raise InputError(f"The {kind} {label} needs a value for {kind}.{key}.")
+    for name, group in _groups(factory).items():
+        given = arguments.keys() & inspect.signature(group).parameters
+        arguments[name] = group(**{key: arguments.pop(key) for key in given})
     return arguments
+
+
+def _groups(factory: Factory) -> dict[str, type[OptionGroup]]:
+    kinds = {name: p.annotation for name, p in inspect.signature(factory).parameters.items()}
+    return {n: k for n, k in kinds.items() if isinstance(k, type) and issubclass(k, OptionGroup)}
+
+
+def _options(factory: Factory) -> dict[str, inspect.Parameter]:
+    """A factory's parameters, with the fields of each group in its place."""
+    groups, options = _groups(factory), dict[str, inspect.Parameter]()
+    for name, parameter in inspect.signature(factory).parameters.items():
+        options |= (
+            inspect.signature(groups[name]).parameters if name in groups else {name: parameter}
+        )
+    return options
 
 
 def _where(factory: Factory) -> str:

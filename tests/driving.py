@@ -11,7 +11,7 @@ def drive(fun, x0, bounds=None, watch=None, **options):
     while not optimizer.done:
         x = optimizer.ask()
         if watch is not None:
-            watch(optimizer._state, x)
+            watch(optimizer.state, x)
         values = fun(x)
         optimizer.tell(x, *(values if isinstance(values, tuple) else (values,)))
     return optimizer.result()

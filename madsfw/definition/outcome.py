@@ -1,13 +1,13 @@
 """What one evaluation gave, and how it is read from whatever a function returns."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from madsfw.base.checks import as_floats
+from madsfw.definition.outputs import Outputs
 from madsfw.errors import InputError
 
 #: An objective this large is a failure; a constraint this large is violated, by who knows what.
@@ -30,6 +30,26 @@ class Outcome:
     #: The outputs as a program printed them, those that are not optimised included.
     raw: str | None = None
 
+    @property
+    def outputs(self) -> Outputs:
+        return Outputs(1, len(self.c), len(self.ceq))
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        """One row, laid out as ``outputs`` says."""
+        return (self.f, *self.c, *self.ceq)
+
+    @property
+    def failure(self) -> str | None:
+        """Why the evaluation failed, by its error or by its values, if it did."""
+        if self.error:
+            return self.error
+        if not self.f < HUGE:
+            return f"the objective is {'NaN' if math.isnan(self.f) else '1e20 or more'}"
+        if not (all(value < math.inf for value in self.c) and all(map(math.isfinite, self.ceq))):
+            return "a constraint is NaN or infinite"
+        return None
+
 
 def as_outcome(value: Any) -> Outcome:
     """Read what a user's function returned: ``f``, ``(f, c)`` or ``(f, c, ceq)``."""
@@ -41,7 +61,7 @@ def as_outcome(value: Any) -> Outcome:
             f"The function returned {len(parts)} items; it must return f, (f, c) or (f, c, ceq)."
         )
     f, c, ceq = (*parts, None, None)[:3]
-    return Outcome(as_objective(f), tuple(as_constraints(c)), tuple(as_constraints(ceq)))
+    return Outcome(as_objective(f), as_constraints(c), as_constraints(ceq))
 
 
 def as_objective(value: Any) -> float:
@@ -55,19 +75,10 @@ def as_objective(value: Any) -> float:
     return f.item()
 
 
-def as_constraints(value: Any) -> list[float]:
-    """Constraint values as a flat list of floats."""
+def as_constraints(value: Any) -> tuple[float, ...]:
+    """Constraint values as a flat tuple of floats."""
     if value is None or (type(value) is tuple and not value):
-        return []
+        return ()
     if type(value) in (tuple, list) and _PLAIN_NUMBERS.issuperset(map(type, value)):
-        return list(map(float, value))
-    return as_floats("The constraints", value).ravel().tolist()
-
-
-def failure_cause(f: float, c: Sequence[float], ceq: Sequence[float]) -> str | None:
-    """Why these values make a failed evaluation, if they do."""
-    if not f < HUGE:
-        return "the objective is NaN" if math.isnan(f) else "the objective is 1e20 or more"
-    if not (all(value < math.inf for value in c) and all(map(math.isfinite, ceq))):
-        return "a constraint is NaN or infinite"
-    return None
+        return tuple(map(float, value))
+    return tuple(as_floats("The constraints", value).ravel().tolist())

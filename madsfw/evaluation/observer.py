@@ -6,7 +6,7 @@ from scipy.optimize import OptimizeResult
 
 from madsfw.base.arrays import Floats
 from madsfw.definition.outcome import Outcome
-from madsfw.mads.history import Origin
+from madsfw.mads.steps import Origin
 
 
 @dataclass(slots=True, eq=False)

@@ -1,39 +1,30 @@
 """Every evaluation of a run: the cache, and the data of the models."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from madsfw.base.arrays import Floats, Indices, Mask
 from madsfw.base.checks import MAX_OUTPUTS, whole_number
-from madsfw.definition.outcome import HUGE, failure_cause
+from madsfw.definition.outcome import HUGE, Outcome
+from madsfw.definition.outputs import Outputs
 from madsfw.errors import InputError
+from madsfw.mads.answer import Answer
 from madsfw.mads.space import Space
+from madsfw.mads.steps import Origin
 
 #: ``nearest`` looks at this many recent points, and at this many on each side of the centre.
 _RECENT, _AROUND = 1500, 250
 
 
-class Origin(NamedTuple):
-    """Where a point came from."""
-
-    step: str
-    iteration: int = 0
-    #: The largest frame at the time, as a share of its first size.
-    frame: float = 1.0
-    #: What the step wants recorded, in JSON's types.
-    details: Mapping[str, Any] | None = None
-
-
 class History:
     """Evaluations in the order told. A point is known by its row.
 
-    ``X`` has the free variables. ``Z`` has the objective, the ``m`` constraints after it, and the
-    ``equalities`` last among those. ``h`` is the violation Σ max(c, 0)², infinite at a failed
-    point, outside the space, and where an unrelaxable constraint is violated. Outputs beyond
-    ±``HUGE`` are stored as that, so that no model meets an infinity.
+    ``X`` has the free variables, and ``Z`` the values as ``outputs`` lays them out. ``h`` is the
+    violation Σ max(c, 0)², infinite at a failed point, outside the space, and where an unrelaxable
+    constraint is violated. Values beyond ±``HUGE`` are stored as that, so that no model meets an
+    infinity.
     """
 
     def __init__(self, space: Space, unrelaxable: Sequence[int] | bool, tolerance: float) -> None:
@@ -44,20 +35,20 @@ class History:
             unrelaxable = [whole_number("An index in unrelaxable", j, 0) for j in unrelaxable]
         self._declared = unrelaxable
         self.equality_tol = tolerance
-        self.m = self.equalities = 0
+        #: Known from the first evaluation that succeeds.
+        self.outputs = Outputs()
         #: The indices of the constraints under the extreme barrier.
         self.unrelaxable: list[int] = []
-        #: The feasible point of least objective, else the point of least violation.
-        self.best: int | None = None
-        self.first_feasible: int | None = None
+        self.answer = Answer()
         self.origins: list[Origin] = []
         self.errors: dict[int, str] = {}
+        #: The rows that were not charged to the budget.
+        self.uncounted: set[int] = set()
         #: Where it is not zero, the violation of the unrelaxable constraints alone.
         self.hard_violation: dict[int, float] = {}
         self._size = 0
         self._rows: dict[bytes, int] = {}
         self._shaped = False
-        self._best_rank = (math.inf, math.inf, math.inf)
         self._full = np.empty((64, space.dimension))
         self._X = np.empty((64, space.n))
         self._Z = np.empty((64, 1))
@@ -82,7 +73,7 @@ class History:
 
     @property
     def f(self) -> Floats:
-        return self._Z[: self._size, 0]
+        return self._Z[: self._size, self.outputs.f]
 
     @property
     def h(self) -> Floats:
@@ -94,32 +85,28 @@ class History:
         return self._ok[: self._size]
 
     @property
-    def is_equality(self) -> Mask:
-        """For each column of ``Z``."""
-        return np.arange(1 + self.m) > self.m - self.equalities
+    def best(self) -> int | None:
+        """The row of the answer so far."""
+        return self.answer.row
 
     def find(self, x: Floats) -> int | None:
         """The row of a point, if it was evaluated."""
         return self._rows.get(x.tobytes())
 
     def add(
-        self,
-        full: Floats,
-        values: tuple[float, list[float], list[float]],
-        error: str | None,
-        origin: Origin,
-        asked: Floats | None,
+        self, full: Floats, outcome: Outcome, origin: Origin, asked: Floats | None = None
     ) -> int:
-        """Record ``values`` = (f, c, ceq) at a point; ``asked`` is the proposal that it answers."""
-        f, c, ceq = values
-        error = error or failure_cause(f, c, ceq)
+        """Record an outcome at a point; ``asked`` is the proposal that it answers."""
+        error, outputs = outcome.failure, outcome.outputs
         if error is None:
-            self._fix_shape(len(c), len(ceq))
+            self._fix_outputs(outputs)
         row = self._size
         if row == len(self._h):
             self._grow()
         self._size += 1
         self.origins.append(origin)
+        if not outcome.counted:
+            self.uncounted.add(row)
         self._full[row] = full
         space = self._space
         x = self._X[row] = full if space.n == space.dimension else full[space.free]
@@ -132,50 +119,43 @@ class History:
             self._rows.setdefault(asked.tobytes(), row)
         self._ok[row] = comparable and error is None
         self._h[row] = math.inf
-        fits = (len(c) + len(ceq), len(ceq)) == (self.m, self.equalities)
-        outputs = [f, *c, *ceq]
-        self._Z[row] = outputs if fits else math.nan
-        if max(outputs) > HUGE or min(outputs) < -HUGE:
+        values = outcome.values
+        self._Z[row] = values if outputs == self.outputs else math.nan
+        if max(values) > HUGE or min(values) < -HUGE:
             self._Z[row] = np.clip(self._Z[row], -HUGE, HUGE)
         if error is not None:
             self.errors[row] = error
-            self._Z[row, 0] = math.nan
+            self._Z[row, self.outputs.f] = math.nan
         elif admitted:
-            self._rate(row, f, c, ceq)
+            self._rate(row, outcome)
         return row
 
-    def _rate(self, row: int, f: float, c: list[float], ceq: list[float]) -> None:
+    def _rate(self, row: int, outcome: Outcome) -> None:
         # Plain Python: for a handful of values it is several times faster than NumPy.
-        excess = c + [abs(value) - self.equality_tol for value in ceq]
-        h = _squares(excess)
+        c = outcome.c
+        h = _squares([*c, *(abs(value) - self.equality_tol for value in outcome.ceq)])
         hard = _squares([c[j] for j in self.unrelaxable]) if h and self.unrelaxable else 0.0
         if hard:
             self.hard_violation[row] = hard
         else:
             self._h[row] = h
-        if (hard, h, f) < self._best_rank:
-            self.best, self._best_rank = row, (hard, h, f)
-            if h == 0 and self.first_feasible is None:
-                self.first_feasible = row
+        self.answer.offer(row, outcome.f, h, hard)
 
-    def _fix_shape(self, inequalities: int, equalities: int) -> None:
+    def _fix_outputs(self, outputs: Outputs) -> None:
         if self._shaped:
-            if (inequalities + equalities, equalities) != (self.m, self.equalities):
-                raise InputError(
-                    f"The evaluation gave {inequalities} inequalities and {equalities} equalities, "
-                    f"but earlier ones gave {self.m - self.equalities} and {self.equalities}."
-                )
+            if outputs != self.outputs:
+                raise InputError(outputs.mismatch("The evaluation gave", self.outputs))
             return
-        if inequalities + equalities >= MAX_OUTPUTS:
+        if outputs.size > MAX_OUTPUTS:
             raise InputError(f"The evaluation gave over {MAX_OUTPUTS} outputs, which is the limit.")
-        declared = self._declared
-        rows = list(range(inequalities) if declared is True else declared or ())
-        if rows and max(rows) >= inequalities:
+        declared, count = self._declared, outputs.inequalities
+        rows = list(range(count) if declared is True else declared or ())
+        if rows and max(rows) >= count:
             raise InputError(
-                f"unrelaxable names c[{max(rows)}], but there are {inequalities} inequalities."
+                f"unrelaxable names c[{max(rows)}], but there are {count} inequalities."
             )
-        self.m, self.equalities, self.unrelaxable = inequalities + equalities, equalities, rows
-        self._Z = np.full((len(self._h), 1 + self.m), np.nan)
+        self.outputs, self.unrelaxable = outputs, rows
+        self._Z = np.full((len(self._h), outputs.size), np.nan)
         self._shaped = True
 
     def _grow(self) -> None:
@@ -183,21 +163,21 @@ class History:
             old = getattr(self, name)
             setattr(self, name, np.concatenate([old, np.zeros_like(old)]))
 
-    def excess(self, C: Floats) -> Floats:
-        """By how much constraint values, true or predicted, are violated; negative if satisfied."""
-        if not self.equalities:
-            return C
-        split = self.m - self.equalities
-        return np.concatenate([C[..., :split], np.abs(C[..., split:]) - self.equality_tol], -1)
+    def excess(self, Z: Floats) -> Floats:
+        """By how much rows of values, true or predicted, violate each constraint."""
+        return self.outputs.excess(Z, self.equality_tol)
+
+    def maxcv(self, Z: Floats) -> Floats:
+        """The largest violation in each row of values."""
+        return self.excess(Z).max(axis=-1, initial=0.0)
 
     def inequalities(self, rows: Indices) -> Floats:
         """Rows of ``Z`` in which each equality has become two inequalities."""
-        Z = self._Z[rows]
-        if not self.equalities:
+        Z, ceq = self._Z[rows], self.outputs.ceq
+        if not self.outputs.equalities:
             return Z
-        split = 1 + self.m - self.equalities
         tolerance = self.equality_tol
-        return np.hstack([Z[:, :split], Z[:, split:] - tolerance, -Z[:, split:] - tolerance])
+        return np.hstack([Z[:, : ceq.start], Z[:, ceq] - tolerance, -Z[:, ceq] - tolerance])
 
     def nearest(self, centre: int, scale: Floats, count: int, failed: bool = False) -> Indices:
         """Up to ``count`` rows, closest to the row ``centre`` first, in units of ``scale``.

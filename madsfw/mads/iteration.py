@@ -9,15 +9,14 @@ import numpy as np
 from madsfw.base.arrays import Floats, Indices
 from madsfw.definition.outcome import HUGE
 from madsfw.mads.barrier import Barrier, Progress
-from madsfw.mads.history import Origin
 from madsfw.mads.mesh import Mesh
 from madsfw.mads.start import Start
+from madsfw.mads.steps import Origin, Step
 from madsfw.mads.stopping import Limits, Status
 from madsfw.mads.strategy import Poll, Proposal, Search, State
 
 Trial = tuple[Floats, Origin]
 
-POLL, SPECULATIVE, EXTRA_POLL = "poll", "speculative", "extra poll"
 #: With only granular variables, failed polls on the finest frame before the mesh has converged.
 _POLLS_AT_GRAIN = 3
 #: Iterations, and rounds of a search, in a row without a new point after which none will come.
@@ -56,7 +55,7 @@ class Mads:
         self._queue: deque[Trial] = deque()
         self._poll_queue: deque[Trial] | None = None
         self._rounds_left = 0
-        self._origin = Origin("start")
+        self._origin = Origin(Step.START)
 
     def take(self, count: int) -> list[Floats]:
         """Hand out up to ``count`` new points."""
@@ -73,10 +72,10 @@ class Mads:
             taken.append(trial[0])
         return taken
 
-    def record(self, row: int, counted: bool) -> None:
+    def record(self, row: int) -> None:
         """Act on a row that was just added to the history."""
         history, limits = self.state.history, self.limits
-        self.evaluations += counted
+        self.evaluations += row not in history.uncounted
         # A late answer from before a restart would pull the new descent back into the old basin.
         if history.origins[row].iteration >= self._first_iteration:
             self._offer(row)
@@ -139,7 +138,7 @@ class Mads:
 
     def _awaits_results(self) -> bool:
         return any(
-            origin.iteration == self.state.iteration and origin.step != EXTRA_POLL
+            origin.iteration == self.state.iteration and origin.step != Step.EXTRA_POLL
             for _, origin in self.state.pending.values()
         )
 
@@ -162,7 +161,7 @@ class Mads:
                 self.stop(Status.MIN_MESH)
         else:
             samples = self._start.rescue(state, self.limits.max_evals)
-            self._enqueue(self._queue, samples, "sampling")
+            self._enqueue(self._queue, samples, Step.SAMPLING)
             if not self._has_new(self._queue):
                 self.stop(Status.ALL_FAILED)
         return True
@@ -181,7 +180,7 @@ class Mads:
         else:
             state.iteration += 1
             self._rounds_left = self._search.rounds(state)
-            self._origin = Origin(POLL, state.iteration, state.mesh.relative_frame)
+            self._origin = Origin(Step.POLL, state.iteration, state.mesh.relative_frame)
 
     def _end_iteration(self) -> None:
         state = self.state
@@ -209,9 +208,9 @@ class Mads:
         if np.abs(x).max() >= HUGE:
             self.stop(Status.UNBOUNDED)
         self._begin_iteration()
-        if self._search.speculate or history.origins[winner].step in (POLL, SPECULATIVE):
+        if self._search.speculate or history.origins[winner].step in (Step.POLL, Step.SPECULATIVE):
             longer = state.mesh.project(x + _SPECULATIVE_FACTOR * move, x)
-            self._enqueue(self._queue, longer[None], SPECULATIVE)
+            self._enqueue(self._queue, longer[None], Step.SPECULATIVE)
 
     def _refine(self) -> bool:
         """Shrink the frame after a failed poll; True if the mesh has converged."""
@@ -234,7 +233,7 @@ class Mads:
         state.mesh.reset()
         state.failures = self._polls_at_grain = 0
         self._first_iteration, self._starting, self._last_move = state.iteration, True, None
-        self._origin = Origin("restart", state.iteration)
+        self._origin = Origin(Step.RESTART, state.iteration)
         point = state.space.snap(point)
         self._queue = deque([(point, self._origin)])
         if (row := state.history.find(point)) is not None:
@@ -244,7 +243,7 @@ class Mads:
     def _offer(self, row: int) -> None:
         history = self.state.history
         hard = history.hard_violation.get(row, 0.0)
-        self.state.barrier.offer(row, history.Z.item(row, 0), history.h.item(row), hard)
+        self.state.barrier.offer(row, history.f.item(row), history.h.item(row), hard)
 
     def _enqueue(self, queue: deque[Trial], points: Floats, step: str) -> None:
         origin = Origin(step, self._origin.iteration, self._origin.frame)
@@ -280,10 +279,10 @@ class Mads:
             points = state.mesh.step(state.x, steps)
             order = self._rank(points)
             self._poll_queue = deque()
-            self._enqueue(self._poll_queue, points[order], POLL)
+            self._enqueue(self._poll_queue, points[order], Step.POLL)
             for other in state.barrier.centres[1:]:
                 pair = state.mesh.step(state.history.X[other], steps[order[0]] * _BOTH_WAYS)
-                self._enqueue(self._poll_queue, pair, POLL)
+                self._enqueue(self._poll_queue, pair, Step.POLL)
         return self._poll_queue
 
     def _extra_poll(self) -> deque[Trial] | None:
@@ -294,7 +293,7 @@ class Mads:
         centre = next(iter(state.pending.values()))[0] if self._starting else state.x
         steps = np.rint(state.rng.uniform(-1, 1, (8, state.space.n)) * state.mesh.reach)
         queue: deque[Trial] = deque()
-        self._enqueue(queue, state.mesh.step(centre, steps), EXTRA_POLL)
+        self._enqueue(queue, state.mesh.step(centre, steps), Step.EXTRA_POLL)
         return queue if self._has_new(queue) else None
 
     def _rank_steps(self, steps: Floats) -> Indices:

@@ -35,16 +35,15 @@ class Evaluations:
 def build_result(mads: Mads) -> OptimizeResult:
     """The best point so far, with the reason for stopping and the history."""
     space, history = mads.state.space, mads.state.history
-    Z = history.Z.copy()
-    split = 1 + history.m - history.equalities
-    maxcv = history.excess(Z[:, 1:]).max(axis=1, initial=0.0)
+    Z, outputs = history.Z.copy(), history.outputs
+    maxcv = history.maxcv(Z)
     evaluations = Evaluations(
         x=history.full_X.copy(),
-        f=Z[:, 0],
-        c=Z[:, 1:split],
-        ceq=Z[:, split:],
-        maxcv=np.where(np.isnan(Z[:, 0]), np.nan, maxcv),
-        step=tuple(origin.step for origin in history.origins),
+        f=Z[:, outputs.f],
+        c=Z[:, outputs.c],
+        ceq=Z[:, outputs.ceq],
+        maxcv=np.where(np.isnan(history.f), np.nan, maxcv),
+        step=tuple(str(origin.step) for origin in history.origins),
         error=tuple(map(history.errors.get, range(len(history)))),
     )
     best, message = history.best, mads.status.reason
@@ -60,9 +59,9 @@ def build_result(mads: Mads) -> OptimizeResult:
             message += f" No feasible point was found; the answer's violation is {violation:.3g}."
     return OptimizeResult(
         x=x,
-        fun=float(values[0]),
-        c=values[1:split],
-        ceq=values[split:],
+        fun=float(values[outputs.f]),
+        c=values[outputs.c],
+        ceq=values[outputs.ceq],
         maxcv=violation,
         nfev=mads.evaluations,
         nit=mads.state.iteration,
@@ -70,4 +69,18 @@ def build_result(mads: Mads) -> OptimizeResult:
         status=mads.status.value,
         message=message,
         history=evaluations,
+    )
+
+
+def best_so_far(mads: Mads) -> OptimizeResult | None:
+    """``x``, ``fun``, ``maxcv``, ``nfev`` and ``nit``, without copying the history."""
+    history, row = mads.state.history, mads.state.history.best
+    if row is None:
+        return None
+    return OptimizeResult(
+        x=history.full_X[row].copy(),
+        fun=history.f.item(row),
+        maxcv=float(history.maxcv(history.Z[row])),
+        nfev=mads.evaluations,
+        nit=mads.state.iteration,
     )

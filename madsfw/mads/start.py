@@ -11,6 +11,7 @@ from madsfw.mads.history import History
 from madsfw.mads.mesh import Mesh, first_frame
 from madsfw.mads.sampling import latin_hypercube
 from madsfw.mads.space import Space
+from madsfw.mads.steps import Step
 from madsfw.mads.strategy import State
 
 #: Without a budget, give up once this many times n + 1 evaluations have all failed.
@@ -58,13 +59,13 @@ class Start:
         if not self._gave_starts:
             self._gave_starts = True
             if len(space.starts):
-                return space.starts, "start"
+                return space.starts, Step.START
         count = self.samples or 0
         if not len(space.starts) and state.barrier.winner is None:
             count = count or space.n + 1
         if count and not self._gave_samples:
             self._gave_samples = True
-            return self._sample(state, count), "latin hypercube"
+            return self._sample(state, count), Step.LATIN_HYPERCUBE
         return np.empty((0, space.n)), ""
 
     def rescue(self, state: State, max_evals: int | None) -> Floats:

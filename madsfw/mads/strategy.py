@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from madsfw.base.arrays import Floats, Indices
 from madsfw.mads.barrier import Barrier
-from madsfw.mads.history import History, Origin
+from madsfw.mads.history import History
 from madsfw.mads.mesh import Mesh
 from madsfw.mads.space import Space
+from madsfw.mads.steps import Origin, Step
 
 
 @dataclass
@@ -55,6 +56,11 @@ class State:
         """Whether a projected point is neither evaluated nor being evaluated."""
         return self.history.find(x) is None and x.tobytes() not in self.pending
 
+    def origin(self, full: Floats) -> Origin:
+        """Where an outstanding point, with every variable, came from. Any other is a given one."""
+        trial = self.pending.get(full[self.space.free].tobytes())
+        return Origin(Step.GIVEN, self.iteration) if trial is None else trial[1]
+
     def order_by_prediction(self, f: Floats, excess: Floats) -> Indices:
         """Order points by predicted violation, then by predicted objective."""
         return np.lexsort((f, np.square(np.clip(excess, 0, 1e100)).sum(axis=1)))
@@ -66,7 +72,7 @@ class Proposal:
 
     points: ArrayLike
     #: The name that the history and the reports give to the step.
-    step: str = "search"
+    step: str = Step.SEARCH
     details: Mapping[str, Any] | None = None
     #: Whether ``points`` came from ``State.project``, which MADS then need not repeat.
     projected: bool = False

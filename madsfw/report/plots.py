@@ -53,7 +53,7 @@ def plot_answer(run: RunData | FilePath) -> Figure:
 def plot_convergence(run: RunData | FilePath) -> Figure:
     """The best feasible f, its distance from the best known or the last, and the violation."""
     run = as_run(run)
-    figure, panels = new_figure(2.9, 1, 3 if run.history.m else 2)
+    figure, panels = new_figure(2.9, 1, 3 if run.history.outputs.constraints else 2)
     titles = ["Best feasible f", "Distance from the last f", "Violation, until feasible"]
     rows = run.feasible_improvements
     f = run.history.f[rows]
@@ -69,7 +69,7 @@ def plot_convergence(run: RunData | FilePath) -> Figure:
     else:
         for axes in panels[:2]:
             _say(figure, axes, "No feasible point")
-    if run.history.m:
+    if run.history.outputs.constraints:
         violations = run.violations[run.improvements]
         _log_staircase(panels[2], run, run.improvements, violations, "feasible", RED)
         if rows and run.cost[rows[0]] > 1:

@@ -64,17 +64,13 @@ class RunData:
 
     @property
     def constraint_names(self) -> list[str]:
-        m, equalities = self.history.m, self.history.equalities
-        given = self.journal.problem["constraint_names"]
-        if given and len(given) == m:
-            return given
-        inequalities = [f"c{j + 1}" for j in range(m - equalities)]
-        return inequalities + [f"ceq{j + 1}" for j in range(equalities)]
+        outputs, given = self.history.outputs, self.journal.problem["constraint_names"]
+        return given if given and len(given) == outputs.constraints else outputs.constraint_names()
 
     @property
     def violations(self) -> Floats:
         """For each row, the largest violation of a constraint."""
-        return self.history.excess(self.history.Z[:, 1:]).max(axis=1, initial=0.0)
+        return self.history.maxcv(self.history.Z)
 
     @property
     def feasible_improvements(self) -> list[int]:
@@ -108,9 +104,7 @@ def load_run(folder: FilePath) -> RunData:
     history = History(space, problem["unrelaxable"], tolerance)
     improvements = []
     for record in records:
-        outcome = record.outcome
-        values = (outcome.f, list(outcome.c), list(outcome.ceq))
-        row = history.add(record.x, values, outcome.error, record.origin, None)
+        row = history.add(record.x, record.outcome, record.origin)
         if history.best == row:
             improvements.append(row)
     cost = np.cumsum([bool(r.call) and r.outcome.counted for r in records], dtype=float)

@@ -33,7 +33,7 @@ def _parts(run: RunData) -> Iterator[str]:
             "The feasible point of least f." if feasible else "The point of least violation.",
             markup.picture(plots.plot_answer(run), "Variables within bounds") if bounded else "",
             markup.table(_variables(run, history.best)),
-            markup.table(_constraints(run, history.best)) if history.m else "",
+            markup.table(_constraints(run, history.best)) if history.outputs.constraints else "",
         )
         yield markup.section(
             "Convergence",
@@ -96,12 +96,12 @@ def _variables(run: RunData, best: int) -> Table:
 def _constraints(run: RunData, best: int) -> Table:
     history = run.history
     table = [["constraint", "value", "requirement", "state"]]
-    values = history.Z[best, 1:]
-    excess = history.excess(values)
-    sizes = np.percentile(np.abs(history.Z[history.ok, 1:]), 90, axis=0, method="lower")
+    columns = history.outputs.c_and_ceq
+    values, excess = history.Z[best, columns], history.excess(history.Z[best])
+    sizes = np.percentile(np.abs(history.Z[history.ok, columns]), 90, axis=0, method="lower")
     for j, name in enumerate(run.constraint_names):
         requirement, state = "≤ 0", "active" if -excess[j] <= ACTIVE * sizes[j] else "satisfied"
-        if j >= history.m - history.equalities:
+        if j >= history.outputs.inequalities:
             requirement, state = f"= 0 ± {history.equality_tol:g}", "satisfied"
         elif j in history.unrelaxable:
             requirement += ", unrelaxable"

@@ -4,8 +4,6 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from scipy.optimize import OptimizeResult
-
 from madsfw.errors import InputError
 from madsfw.evaluation.observer import Observer, Record
 from madsfw.mads.stopping import Status
@@ -30,7 +28,7 @@ class Callback(Observer):
     def update(self, record: Record, improved: bool) -> None:
         if record.replayed or not record.call or self._stopped:
             return
-        if (best := best_so_far(self._optimizer)) is None:
+        if (best := self._optimizer.best) is None:
             return
         try:
             if self._wants_result:
@@ -39,19 +37,4 @@ class Callback(Observer):
                 self._callback(best.x)
         except StopIteration:
             self._stopped = True
-            self._optimizer._stop(Status.CALLBACK)
-
-
-def best_so_far(optimizer: Optimizer) -> OptimizeResult | None:
-    """``x``, ``fun``, ``maxcv``, ``nfev`` and ``nit``, without copying the history."""
-    state = optimizer._state
-    history, row = state.history, state.history.best
-    if row is None:
-        return None
-    return OptimizeResult(
-        x=history.full_X[row].copy(),
-        fun=history.Z.item(row, 0),
-        maxcv=float(history.excess(history.Z[row, 1:]).max(initial=0.0)),
-        nfev=optimizer._mads.evaluations,
-        nit=state.iteration,
-    )
+            self._optimizer.stop(Status.CALLBACK)

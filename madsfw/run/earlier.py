@@ -14,8 +14,8 @@ from madsfw.definition.problem import Problem
 from madsfw.errors import InputError
 from madsfw.evaluation.observer import Record
 from madsfw.formats.table import read_data
-from madsfw.mads.history import Origin
 from madsfw.mads.result import Evaluations
+from madsfw.mads.steps import Origin, Step
 
 _FORMS = "(X, f), (X, f, c), (X, f, c, ceq), a result's history or the path of a CSV file"
 
@@ -31,7 +31,7 @@ def earlier_data(given: Any, problem: Problem, dimension: int) -> list[Record]:
             )
         if not np.isfinite(x).all():
             raise InputError(f"A point of initial_data holds NaN or infinity: {x.tolist()}.")
-        records.append(Record(x, replace(outcome, counted=False), Origin("given")))
+        records.append(Record(x, replace(outcome, counted=False), Origin(Step.GIVEN)))
     return records
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from madsfw.definition.outcome import Outcome
 from madsfw.evaluation.observer import Observer, Record
+from madsfw.mads.steps import Step
 from madsfw.optimizer import Optimizer
 
 logger = logging.getLogger("madsfw")
@@ -26,7 +27,7 @@ class Exchange:
         #: Asked for and not yet told, in the order asked.
         self.open: list[Record] = []
         self.observers = observers
-        self._history = optimizer._state.history
+        self._history = optimizer.state.history
         self._warned = False
 
     def ask(self) -> list[Record]:
@@ -38,7 +39,7 @@ class Exchange:
         asked = []
         for row in range(len(points)):
             x = points[row]
-            asked.append(Record(x, AWAITED, optimizer._origin(x)))
+            asked.append(Record(x, AWAITED, optimizer.state.origin(x)))
         self.open += asked
         if self._history.best is None and not self._warned:
             self._warn_if_starts_failed(asked)
@@ -65,12 +66,11 @@ class Exchange:
         """Tell points that were not asked for. One that is open all the same is closed."""
         for record in records:
             self._tell(record)
-        state = self.optimizer._state
+        state = self.optimizer.state
         self.open = [
             record
             for record in self.open
-            if record.outcome is not AWAITED
-            or record.x[state.space.free].tobytes() in state.pending
+            if record.outcome is not AWAITED or state.origin(record.x).step != Step.GIVEN
         ]
 
     def _tell(self, record: Record) -> None:
@@ -82,7 +82,7 @@ class Exchange:
 
     def _warn_if_starts_failed(self, asked: list[Record]) -> None:
         errors = self._history.errors
-        if errors and asked and asked[0].step == "sampling":
+        if errors and asked and asked[0].step == Step.SAMPLING:
             self._warned = True
             logger.warning(
                 "Every start failed, so the run goes on by sampling. The first error: %s",

@@ -40,19 +40,19 @@ class Loop:
     def run(self, signals: Signals, deadline: float) -> None:
         """Evaluate until the solver stops; calls under way by then are paid for, so they count."""
         exchange, pool, running = self._exchange, self._pool, self._running
-        mads = exchange.optimizer._mads
+        optimizer = exchange.optimizer
         queue = [record for record in exchange.open if record.outcome is AWAITED]
         # After a replay that diverged, the open points may no longer fit in the budget.
-        if mads.limits.max_evals is not None:
+        if optimizer.max_evals is not None:
             answered = len(exchange.open) - len(queue)
-            del queue[max(mads.limits.max_evals - mads.evaluations - answered, 0) :]
+            del queue[max(optimizer.max_evals - optimizer.nfev - answered, 0) :]
         try:
             while True:
                 signals.check()
                 if perf_counter() >= deadline:
-                    mads.stop(Status.MAX_TIME)
+                    optimizer.stop(Status.MAX_TIME)
                 queue += exchange.ask()
-                while queue and len(running) < pool.size and mads.status is Status.RUNNING:
+                while queue and len(running) < pool.size and optimizer.status == Status.RUNNING:
                     self._submit(queue[: self._block_size])
                     del queue[: self._block_size]
                 if not running:
@@ -64,7 +64,7 @@ class Loop:
                 if self._alone and self._check.settled and not exchange.open:
                     self._run_alone(self._alone, signals, deadline)
         except KeyboardInterrupt:
-            mads.stop(Status.INTERRUPTED)
+            optimizer.stop(Status.INTERRUPTED)
             self._salvage()
         except Exception:
             self._salvage()

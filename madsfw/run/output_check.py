@@ -3,7 +3,8 @@
 import math
 from dataclasses import replace
 
-from madsfw.definition.outcome import Outcome, failure_cause
+from madsfw.definition.outcome import Outcome
+from madsfw.definition.outputs import Outputs
 from madsfw.errors import InputError
 from madsfw.evaluation.function import Unreadable
 
@@ -15,7 +16,7 @@ class OutputCheck:
     """Output of the wrong form stops a run at its beginning, and is one failure later on."""
 
     def __init__(self) -> None:
-        self._shape: tuple[int, ...] = ()
+        self._outputs: Outputs | None = None
         self._sound = 0
 
     @property
@@ -25,36 +26,28 @@ class OutputCheck:
 
     def expect(self, outcome: Outcome) -> None:
         """Learn the number of constraints from an evaluation made before this run."""
-        if _succeeded(outcome):
-            shape = len(outcome.c), len(outcome.ceq)
-            self._shape = self._shape or shape
-            if shape != self._shape:
-                raise InputError(self._mismatch("A row of initial_data has", shape))
+        if not outcome.failure:
+            self._outputs = self._outputs or outcome.outputs
+            if outcome.outputs != self._outputs:
+                raise InputError(
+                    outcome.outputs.mismatch("A row of initial_data has", self._outputs)
+                )
 
     def check(self, outcome: Outcome) -> Outcome:
         """The outcome as it is to be recorded."""
-        shape = len(outcome.c), len(outcome.ceq)
-        if shape == self._shape and self.settled:
+        outputs = outcome.outputs
+        if outputs == self._outputs and self.settled:
             return outcome
-        if not _succeeded(outcome):
-            if isinstance(outcome, Unreadable) and not self._shape:
+        if outcome.failure:
+            if isinstance(outcome, Unreadable) and not self._outputs:
                 raise InputError(outcome.error)
             return outcome
-        self._shape = self._shape or shape
-        if shape == self._shape:
+        self._outputs = self._outputs or outputs
+        if outputs == self._outputs:
             self._sound += 1
             return outcome
-        message = self._mismatch("The function returned", shape)
+        message = outputs.mismatch("The function returned", self._outputs)
         # Bare numbers at first are usually penalties, which would pass for feasible points.
-        if not self.settled or self._shape == (0, 0):
+        if not self.settled or not self._outputs.constraints:
             raise InputError(message)
         return replace(outcome, f=math.nan, c=(), ceq=(), error=message)
-
-    def _mismatch(self, subject: str, shape: tuple[int, ...]) -> str:
-        return (
-            "{} {} inequalities and {} equalities, but earlier evaluations have {} and {}."
-        ).format(subject, *shape, *self._shape)
-
-
-def _succeeded(outcome: Outcome) -> bool:
-    return not (outcome.error or failure_cause(outcome.f, outcome.c, outcome.ceq))

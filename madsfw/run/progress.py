@@ -7,7 +7,6 @@ from scipy.optimize import OptimizeResult
 
 from madsfw.evaluation.observer import Observer, Record
 from madsfw.optimizer import Optimizer
-from madsfw.run.callback import best_so_far
 
 logger = logging.getLogger("madsfw")
 
@@ -35,7 +34,7 @@ class Improvements(Observer):
         if self._replayed:
             self._write(f"resumed after {self._replayed} evaluations from the journal")
             self._replayed = 0
-        if improved and (best := best_so_far(self._optimizer)):
+        if improved and (best := self._optimizer.best):
             self._write(f"evaluation {best.nfev:>5}  {_describe(best)}  ({record.step})")
 
     def _write(self, line: str) -> None:
@@ -58,14 +57,14 @@ class Bar(Observer):
             progress.TimeElapsedColumn(),
             refresh_per_second=4,
         )
-        self._task = self._bar.add_task("no value yet", total=optimizer._mads.limits.max_evals)
+        self._task = self._bar.add_task("no value yet", total=optimizer.max_evals)
 
     def start(self) -> None:
         self._bar.start()
 
     def update(self, record: Record, improved: bool) -> None:
-        best = best_so_far(self._optimizer) if improved else None
-        evaluations = self._optimizer._mads.evaluations
+        best = self._optimizer.best if improved else None
+        evaluations = self._optimizer.nfev
         self._bar.update(self._task, completed=evaluations, description=best and _describe(best))
 
     def finish(self, result: OptimizeResult) -> None:

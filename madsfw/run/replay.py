@@ -19,7 +19,7 @@ def replay(journal: Journal, exchange: Exchange) -> None:
         exchange.tell_data(segment.data)
         left = _follow(segment.evaluations, exchange)
         if left:
-            if exchange.optimizer._mads.status is Status.RUNNING:
+            if exchange.optimizer.status == Status.RUNNING:
                 logger.warning(
                     "The solver no longer asks for the journal's points, so its settings, version "
                     "or machine differ; it goes on with the remaining %d as data.",

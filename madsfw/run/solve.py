@@ -37,7 +37,7 @@ class Session:
         problem, options = self.problem, self._options
         definition = {key: getattr(problem, key) for key in PROBLEM_KEYS}
         self._optimizer = Optimizer(**definition, **self._settings)
-        dimension = self._optimizer._state.space.dimension
+        dimension = self._optimizer.state.space.dimension
         if problem.variable_names and len(problem.variable_names) != dimension:
             raise InputError(
                 f"There are {len(problem.variable_names)} variable names for {dimension} variables."
@@ -57,7 +57,7 @@ class Session:
             folder, past = None, Journal()
             if options.run_dir is not None:
                 path = Path(options.run_dir).expanduser().absolute()
-                folder = Folder(path, self.problem, optimizer._state.space)
+                folder = Folder(path, self.problem, optimizer.state.space)
                 past = stack.enter_context(folder.journal).past
             check = OutputCheck()
             data = self._new_data(past.records, check)
@@ -83,7 +83,7 @@ class Session:
                 loop = Loop(exchange, pool, blackbox.block_size, check, save, past.records)
                 loop.run(signals, deadline)
             except BaseException as error:
-                optimizer._stop(Status.INTERRUPTED)
+                optimizer.stop(Status.INTERRUPTED)
                 result = optimizer.result()
                 cause = (str(error) or type(error).__name__).partition("\n")[0]
                 result.update(success=False, message=f"The run was ended by an error: {cause}")
@@ -112,7 +112,7 @@ class Session:
     def _describe_segment(
         self, workers: int, batch_size: int, command: Mapping[str, Any] | None
     ) -> dict[str, Any]:
-        tolerance = self._optimizer._state.history.equality_tol
+        tolerance = self._optimizer.state.history.equality_tol
         return {
             "workers": workers,
             "batch_size": batch_size,

@@ -10,6 +10,7 @@ from madsfw import registry
 from madsfw.base.arrays import Floats, Indices
 from madsfw.errors import InputError
 from madsfw.mads.strategy import Proposal, Search, State
+from madsfw.search.common.options import SurrogateOptions
 from madsfw.search.guard import guarded_search
 
 
@@ -17,23 +18,10 @@ from madsfw.search.guard import guarded_search
 class CombinedSearch(Search):
     """The searches listed in parts; each keeps its turn until it has nothing to try."""
 
-    def __init__(
-        self,
-        parts: Sequence[Any],
-        formulation: Any = None,
-        models: Any = None,
-        weighting: Any = None,
-        uncertainty: Any = None,
-    ) -> None:
+    def __init__(self, parts: Sequence[Any], options: SurrogateOptions) -> None:
         if isinstance(parts, str) or not isinstance(parts, Sequence) or not parts:
             raise InputError(f"search.parts must be a list of searches, not {parts!r}.")
-        groups = {
-            "formulation": formulation,
-            "models": models,
-            "weighting": weighting,
-            "uncertainty": uncertainty,
-        }
-        self.parts = [make_search(part, groups) for part in parts]
+        self.parts = [make_search(part, options) for part in parts]
         self.poll = self.parts[0].poll
         self.mesh_refinement = min(part.mesh_refinement for part in self.parts)
         self.speculate = all(part.speculate for part in self.parts)
@@ -72,11 +60,11 @@ class CombinedSearch(Search):
         return next((point for point in points if point is not None), None)
 
 
-def make_search(spec: Any, groups: dict[str, Any]) -> Search:
+def make_search(spec: Any, options: SurrogateOptions) -> Search:
     """The search that ``spec`` describes; a list describes a combined one."""
     if isinstance(spec, (list, tuple)):
         spec = {"name": "combined", "parts": spec}
     # A search learns as it goes, so the caller's object must not carry one run into the next.
     if isinstance(spec, Search):
         return guarded_search(copy.deepcopy(spec))
-    return guarded_search(registry.create_as(Search, "search", spec, **groups))
+    return guarded_search(registry.create_as(Search, "search", spec, **vars(options)))

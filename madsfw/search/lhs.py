@@ -2,6 +2,7 @@
 
 from madsfw.base.checks import whole_number
 from madsfw.mads.sampling import latin_hypercube
+from madsfw.mads.steps import Step
 from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.registry import register
 
@@ -19,4 +20,4 @@ class LatinHypercubeSearch(Search):
     def propose(self, state: State, count: int) -> Proposal:
         lower, upper = state.space.box(state.x, _REACH * state.mesh.frame)
         size = max(self._points or state.space.n + 1, count)
-        return Proposal(latin_hypercube(lower, upper, size, state.rng), "latin hypercube")
+        return Proposal(latin_hypercube(lower, upper, size, state.rng), Step.LATIN_HYPERCUBE)

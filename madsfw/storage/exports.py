@@ -11,6 +11,7 @@ from typing import TextIO
 
 from scipy.optimize import OptimizeResult
 
+from madsfw.definition.outputs import Outputs
 from madsfw.definition.problem import Problem
 from madsfw.errors import MadsfwError
 from madsfw.formats.columns import EQUALITY_SUFFIX
@@ -42,7 +43,7 @@ def write_history(folder: Path, result: OptimizeResult, problem: Problem) -> Non
     names = [
         *variable_names(problem, history.x.shape[1]),
         "f",
-        *_constraint_names(problem, history.c.shape[1], history.ceq.shape[1]),
+        *_constraint_names(problem, Outputs(1, history.c.shape[1], history.ceq.shape[1])),
     ]
     causes = [(error or "").partition("\n")[0] for error in history.error]
     # Excel takes UTF-8 for a legacy code page unless it has the mark, which scripts trip over.
@@ -58,18 +59,14 @@ def write_history(folder: Path, result: OptimizeResult, problem: Problem) -> Non
 
 def variable_names(problem: Problem, dimension: int) -> Sequence[str]:
     """The problem's own names, or x1, x2 and so on."""
-    return list(problem.variable_names or _numbered("x", dimension))
+    return list(problem.variable_names or (f"x{i + 1}" for i in range(dimension)))
 
 
-def _constraint_names(problem: Problem, inequalities: int, equalities: int) -> list[str]:
-    names = list(problem.constraint_names or ())
-    if len(names) != inequalities + equalities:
-        return _numbered("c", inequalities) + _numbered("ceq", equalities)
-    return names[:inequalities] + [f"{name}{EQUALITY_SUFFIX}" for name in names[inequalities:]]
-
-
-def _numbered(prefix: str, count: int) -> list[str]:
-    return [f"{prefix}{number + 1}" for number in range(count)]
+def _constraint_names(problem: Problem, outputs: Outputs) -> list[str]:
+    names, split = list(problem.constraint_names or ()), outputs.inequalities
+    if len(names) != outputs.constraints:
+        return outputs.constraint_names()
+    return names[:split] + [f"{name}{EQUALITY_SUFFIX}" for name in names[split:]]
 
 
 def _as_text(text: str) -> str:

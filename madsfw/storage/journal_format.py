@@ -11,7 +11,7 @@ import numpy as np
 
 from madsfw.definition.outcome import Outcome
 from madsfw.evaluation.observer import Record
-from madsfw.mads.history import Origin
+from madsfw.mads.steps import Origin, Step
 
 FILE_NAME = "journal.jsonl"
 FORMAT, VERSION = "madsfw-journal", 1
@@ -83,7 +83,7 @@ def to_record(entry: Mapping[str, Any]) -> Record:
     """The reverse of ``from_record``."""
     x, c, ceq = (tuple(map(_number, entry[key])) for key in ("x", "c", "ceq"))
     outcome = Outcome(_number(entry["f"]), c, ceq, entry["error"], entry["counted"], entry["raw"])
-    record = Record(np.array(x), outcome, Origin("given"), replayed=True)
+    record = Record(np.array(x), outcome, Origin(Step.GIVEN), replayed=True)
     if entry["type"] == "evaluation":
         frame = _number(entry["frame"])
         record.origin = Origin(entry["step"], entry["iteration"], frame, entry["details"])

@@ -1,8 +1,9 @@
 """What the ensemble and kriging have in common: units, and the criteria of a prediction."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from numpy.typing import ArrayLike
 
@@ -30,7 +31,10 @@ class Prediction:
         self.mean, self.sigma, self._unit = mean.T, sigma.T, 1.0
         if scaling is not None:
             self.mean = (self.mean + scaling.thresholds) * scaling.z_scale + scaling.z_mean
-            self.sigma, self._unit = self.sigma * scaling.z_scale, scaling.z_scale[0]
+            self.sigma, self._unit = (
+                self.sigma * scaling.z_scale,
+                scaling.z_scale[scaling.outputs.f],
+            )
 
     @property
     def ei(self) -> Floats:
@@ -57,11 +61,21 @@ class Prediction:
         return self._criteria.evaluate(*self._standardised)
 
 
-class Surrogate(ABC):
-    """Predicts an objective and constraints, with an uncertainty on each.
+class StandardisedFit(NamedTuple):
+    """A fitted surrogate in standard units, as the searches use it."""
 
-    The members that begin with an underscore are also the searches' way in, in standard units.
-    """
+    scaling: Scaling
+    #: From points by columns to the mean, less each threshold, and σ, with a row per output.
+    evaluate: Callable[[Floats], tuple[Floats, Floats]]
+    criteria: Criteria
+    #: A kernel that does all of ``evaluate``, if there is one.
+    kernel: Predictor | None
+    #: Gives what a run records about the fit.
+    details: Callable[[], dict[str, Any] | None]
+
+
+class Surrogate(ABC):
+    """Predicts an objective and constraints, with an uncertainty on each."""
 
     _scaling: Scaling | None = None
 
@@ -78,6 +92,13 @@ class Surrogate(ABC):
         """The mean and σ at the rows of ``X``, in the units of ``Z``."""
         scaling = self._fitted()
         return Prediction(*self._evaluate(scaling.batch(X)), self._criteria(), scaling)
+
+    def standardised(self) -> StandardisedFit:
+        """The last fit as madsfw's searches use it, which may change from release to release."""
+        scaling = self._fitted()
+        return StandardisedFit(
+            scaling, self._evaluate, self._criteria(), self._compiled(), self._details
+        )
 
     def _fitted(self) -> Scaling:
         if self._scaling is None:

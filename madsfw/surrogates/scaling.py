@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from madsfw.base.arrays import Floats, Mask
+from madsfw.definition.outputs import Outputs
 from madsfw.errors import InputError
 
 #: An output of this magnitude says "bad" and not how bad.
@@ -36,12 +37,17 @@ class Scaling:
 
         #: What a mean is measured from: 0 for the objective, the edge of feasibility for the rest.
         self.thresholds = (_edges(values) - self.z_mean) / self.z_scale
-        self.thresholds[0] = 0.0
-        feasible = valid[0] & (values[1:] <= 0).all(axis=0)
-        objective = np.where(feasible, self.y[0], np.inf)
+        outputs = self.outputs
+        self.thresholds[outputs.f] = 0.0
+        feasible = valid[outputs.f] & (values[outputs.c] <= 0).all(axis=0)
+        objective = np.where(feasible, self.y[outputs.f], np.inf)
         #: The best feasible point and its standardised objective; 0 and infinity if there is none.
         self.best = int(objective.argmin())
         self.best_value = float(objective[self.best])
+
+    @property
+    def outputs(self) -> Outputs:
+        return Outputs(inequalities=len(self.y) - 1)
 
     def batch(self, X: Any) -> Floats:
         """Query points in standard units, one per column."""

@@ -12,6 +12,7 @@ from madsfw import registry
 from madsfw.mads.strategy import Poll, State
 from madsfw.poll.guard import guarded_poll
 from madsfw.search.combined import make_search
+from madsfw.search.common.options import SurrogateOptions
 from madsfw.testing.rule import require
 from madsfw.testing.runs import CASES, advance, start
 
@@ -41,7 +42,7 @@ def reads_only(kind: str, spec: Any) -> None:
         before = _snapshot(state)
         if kind == "poll":
             _directions(spec, state)
-        elif (search := make_search(spec, {})).rounds(state):
+        elif (search := make_search(spec, SurrogateOptions())).rounds(state):
             search.propose(state, 1)
         require(_snapshot(state) == before, "The history, mesh, barrier or space has changed.")
 
@@ -55,9 +56,9 @@ def _states() -> Iterator[State]:
     for case in CASES.values():
         optimizer = start("search", "none", case)
         advance(optimizer)
-        yield optimizer._state
-    optimizer._state.mesh.refine(9)
-    yield optimizer._state
+        yield optimizer.state
+    optimizer.state.mesh.refine(9)
+    yield optimizer.state
 
 
 def _directions(spec: Any, state: State) -> Any:

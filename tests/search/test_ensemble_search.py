@@ -6,6 +6,7 @@ from numpy.testing import assert_array_equal
 
 import madsfw
 from madsfw import InputError, Optimizer, registry
+from madsfw.search.common.options import SurrogateOptions
 from madsfw.search.ensemble.formulations import TABLE
 from madsfw.search.ensemble.presets import EnsembleSearch
 from madsfw.search.ensemble.training import training_rows
@@ -30,7 +31,7 @@ def finish(optimizer, fun=disc):
 
 
 def steps(optimizer):
-    return [origin.step for origin in optimizer._state.history.origins]
+    return [origin.step for origin in optimizer.state.history.origins]
 
 
 def test_hs83_ends_feasible_at_its_optimum():
@@ -59,14 +60,14 @@ def test_a_run_pickled_midway_has_the_same_history(search):
         halves.tell(x, *disc(x))
     halves = pickle.loads(pickle.dumps(halves))
     finish(halves)
-    assert_array_equal(halves._state.history.X, whole._state.history.X)
+    assert_array_equal(halves.state.history.X, whole.state.history.X)
 
 
 def test_proposals_are_distinct_new_mesh_points_with_their_weights():
     optimizer = start(max_evals=25, integrality=[False, True])
     finish(optimizer)
-    state = optimizer._state
-    proposal = EnsembleSearch().propose(state, 12)
+    state = optimizer.state
+    proposal = EnsembleSearch(options=SurrogateOptions()).propose(state, 12)
     assert len(np.unique(proposal.points, axis=0)) == 12
     assert all(state.is_new(x) for x in proposal.points)
     assert_array_equal(state.project(proposal.points), proposal.points)
@@ -80,7 +81,12 @@ def test_the_poll_is_ordered_by_violation_and_then_by_objective():
     optimizer = start()
     finish(optimizer)
     points = np.array([[1.5, 1.5], [0.8, 0.8], [1.2, 1.2], [0.9, 0.9]])
-    assert EnsembleSearch().rank(optimizer._state, points).tolist() == [3, 1, 2, 0]
+    assert EnsembleSearch(options=SurrogateOptions()).rank(optimizer.state, points).tolist() == [
+        3,
+        1,
+        2,
+        0,
+    ]
 
 
 def test_unbounded_variables():
@@ -112,7 +118,7 @@ def test_failed_points_and_huge_constraints_do_not_stop_it():
 def test_the_training_set_is_capped_and_holds_both_incumbents():
     optimizer = start("none", max_evals=100)
     finish(optimizer)
-    state = optimizer._state
+    state = optimizer.state
     rows = training_rows(state, 8)
     assert len(set(rows)) == 8
     assert len(state.barrier.centres) == 2
@@ -122,18 +128,20 @@ def test_the_training_set_is_capped_and_holds_both_incumbents():
 def test_many_variables_get_the_light_models():
     optimizer = start(x0=-np.ones(60), bounds=None, max_evals=20)
     finish(optimizer, lambda x: (x @ x,))
-    used = [o.details["weights"] for o in optimizer._state.history.origins if o.step == "ensemble"]
+    used = [o.details["weights"] for o in optimizer.state.history.origins if o.step == "ensemble"]
     assert used
     assert set().union(*used) <= set(madsfw.Ensemble(models="light").model_names)
 
 
 def test_lam_comes_from_the_preset_or_the_user_and_can_fall():
-    assert EnsembleSearch("sp5").lam == TABLE["sp5"][0]
-    search = EnsembleSearch("sp5", formulation={"name": None, "lam": 0.8}, lam_decay=0.5)
+    assert registry.create("search", "ensemble_sp5").lam == TABLE["sp5"][0]
+    search = EnsembleSearch(
+        "sp5", options=SurrogateOptions({"name": None, "lam": 0.8}), lam_decay=0.5
+    )
     assert (search._formulation.number, search.lam) == (5, 0.8)
     optimizer = start("none", max_evals=10)
     finish(optimizer)
-    search.propose(optimizer._state, 1)
+    search.propose(optimizer.state, 1)
     assert search.lam == 0.4
 
 

@@ -37,7 +37,9 @@ class Written:
 def test_the_compiled_formulations_are_the_papers(number):
     model = Ensemble().fit(*random_data(3, 25, 2))
     batch, offsets = np.random.default_rng(0).uniform(-1, 1, (3, 13)), np.array([0, 0.1, -0.2])
-    compiled, written = (subproblem(f(number), model, 0.3, offsets) for f in (Formulation, Written))
+    compiled, written = (
+        subproblem(f(number), model.standardised(), 0.3, offsets) for f in (Formulation, Written)
+    )
     assert_allclose(compiled(batch), written(batch), atol=1e-13)
     assert compiled(batch[:, :0]).shape == (1 + written.constraints, 0)
 

@@ -11,8 +11,9 @@ from madsfw.formats.nomad.data import Data, is_cache, parse_cache
 from madsfw.formats.nomad.parameters import Entry, Parameters
 from madsfw.formats.points import read_points
 from madsfw.formats.text import read_text
-from madsfw.mads.history import History, Origin
+from madsfw.mads.history import History
 from madsfw.mads.space import Space
+from madsfw.mads.steps import Origin, Step
 
 _TYPES = {"R": "REAL", "I": "INTEGER", "B": "BINARY", "C": "CATEGORICAL"}
 
@@ -58,8 +59,7 @@ class Variables:
         space = Space(None, self.bounds, self.integrality, self.granularity)
         history = History(space, self._outputs.unrelaxable, 0.0)
         for x, outcome in self.earlier:
-            values = outcome.f, list(outcome.c), list(outcome.ceq)
-            history.add(x, values, outcome.error, Origin("given"), None)
+            history.add(x, outcome, Origin(Step.GIVEN))
         return history.full_X[[] if history.best is None else [history.best]]
 
     def _read_types(self) -> np.ndarray:

@@ -63,7 +63,7 @@ class Bundle:
         x, z, G = history.X[centre], history.Z[centre], np.array(self._gradients)
         drops, distances = self._drops(state, centre)
         rank = np.argsort(np.argsort(distances, kind="stable"))
-        is_equality = history.is_equality
+        is_equality = history.outputs.is_equality
         wanted = np.where(is_equality, 1, n + 1)
         wanted[0] = len(rank)
         planes, outputs = np.nonzero(rank[:, None] < wanted)

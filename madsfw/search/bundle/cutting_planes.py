@@ -6,6 +6,7 @@ import numpy as np
 
 from madsfw.base.arrays import Floats
 from madsfw.base.threads import single_thread
+from madsfw.mads.steps import Step
 from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.registry import register
 from madsfw.search.bundle.bundle import Bundle, BundleStep
@@ -61,7 +62,7 @@ class CuttingPlaneSearch(Search):
             rows = [row for x in wanted if (row := state.history.find(x)) is not None]
             if len(rows) < len(wanted):
                 new = [x for x in wanted if state.is_new(x)]
-                return Proposal(new[:count], "cutting planes", projected=True) if new else None
+                return Proposal(new[:count], Step.CUTTING_PLANES, projected=True) if new else None
             with single_thread():
                 self._wanted = self._stage(state, rows)
             if self._wanted is None:
@@ -90,7 +91,7 @@ class CuttingPlaneSearch(Search):
     def _after_test(self, state: State, rows: list[int]) -> Floats | None:
         history = state.history
         usable = self._usable(state, rows)
-        corner = find_kink(history.Z[rows], history.is_equality) if usable else None
+        corner = find_kink(history.Z[rows], history.outputs.is_equality) if usable else None
         if corner is None:
             return None
         if self._zooms_left:
@@ -130,7 +131,7 @@ class CuttingPlaneSearch(Search):
     def _after_differences(self, state: State, rows: list[int]) -> Floats | None:
         if not self._usable(state, rows):
             return None
-        gradients = np.zeros((1 + state.history.m, state.space.n))
+        gradients = np.zeros((state.history.outputs.size, state.space.n))
         gradients[:, ~state.space.granular] = self._quotients(state, rows).T
         self._bundle.add(self._base, gradients)
         self._gradients_left -= 1

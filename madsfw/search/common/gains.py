@@ -14,13 +14,13 @@ def negligible_gain(history: History, centre: int, first_f: float) -> float:
 
 def notable_gain(history: History, f: float) -> float:
     """A decrease from ``f`` that counts on the scale of the whole run."""
-    if history.first_feasible is None:
+    if history.answer.first_feasible is None:
         return 0.0
-    return 2e-3 * _lag(history, history.f[history.first_feasible]) + 0.02 * _lag(history, f)
+    return 2e-3 * _lag(history, history.f[history.answer.first_feasible]) + 0.02 * _lag(history, f)
 
 
 def _lag(history: History, f: float) -> float:
     """How far ``f`` lies above the best feasible value."""
-    if history.first_feasible is None:
+    if history.answer.first_feasible is None:
         return 0.0
     return max(float(f - history.f[history.best]), 0.0)

@@ -31,7 +31,7 @@ class Neighbourhood:
         self.rows, self.all_steps = rows[order], steps[order]
         Z, ok = history.Z[self.rows], history.ok[self.rows]
 
-        self.equality = history.is_equality
+        self.equality = history.outputs.is_equality
         #: The outputs that only say pass or fail. The regression sees them as satisfied.
         self.flags = pass_fail_outputs(Z[ok], n) & ~self.equality
         self.failed = ~(ok & measured(Z, self.flags))

@@ -11,7 +11,7 @@ from madsfw._ext.subproblem import CompiledSubproblem, Formula, Subproblem
 from madsfw.base.arrays import Floats
 from madsfw.base.checks import option
 from madsfw.errors import InputError
-from madsfw.surrogates.base import Prediction, Surrogate
+from madsfw.surrogates.base import Prediction, StandardisedFit
 
 #: Each formulation's default λ, or ``None`` where it has none, and what it does. The
 #: defaults are the best of the sweep in docs/benchmarks.md.
@@ -57,18 +57,18 @@ def build_formulation(spec: Any, preset: str) -> Any:
     return built
 
 
-def subproblem(formulation: Any, model: Surrogate, lam: float, offsets: Floats) -> Subproblem:
+def subproblem(formulation: Any, fit: StandardisedFit, lam: float, offsets: Floats) -> Subproblem:
     """The formulation on a fitted model, in standard units, with ``offsets`` added to the means."""
-    criteria = model._criteria()
+    criteria = fit.criteria
 
     def view(batch: Floats) -> tuple[Floats, Floats]:
-        mean, sigma = model._evaluate(batch)
+        mean, sigma = fit.evaluate(batch)
         return mean + offsets[:, None], sigma
 
     if isinstance(formulation, Formulation):
         formula = Formula(formulation.number, lam, _LEAST_P, criteria, len(offsets))
-        if (kernel := model._compiled()) is not None:
-            return CompiledSubproblem(kernel, formula, offsets)
+        if fit.kernel is not None:
+            return CompiledSubproblem(fit.kernel, formula, offsets)
         return Subproblem(lambda batch: formula(*view(batch)), formula.constraints)
 
     def values(batch: Floats) -> Floats:
@@ -78,7 +78,7 @@ def subproblem(formulation: Any, model: Surrogate, lam: float, offsets: Floats) 
         except Exception as error:
             raise FormulationError(error) from error
 
-    return Subproblem(values, len(values(model._fitted().points[:1].T)) - 1)
+    return Subproblem(values, len(values(fit.scaling.points[:1].T)) - 1)
 
 
 def _as_rows(given: Any, count: int) -> Floats:

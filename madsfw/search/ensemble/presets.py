@@ -3,11 +3,13 @@
 from functools import partial
 from typing import Any
 
+from madsfw.mads.steps import Step
 from madsfw.mads.strategy import State
 from madsfw.registry import register
+from madsfw.search.common.options import SurrogateOptions
 from madsfw.search.ensemble.formulations import TABLE
 from madsfw.search.ensemble.search import SurrogateSearch
-from madsfw.surrogates import Ensemble, Kriging
+from madsfw.surrogates import Kriging
 
 #: From this many variables on, the default models are the light ones.
 _MANY_VARIABLES = 50
@@ -23,28 +25,20 @@ class EnsembleSearch(SurrogateSearch):
         preset: str = "sp3",
         /,
         *,
-        formulation: Any = None,
-        models: Any = None,
-        weighting: Any = None,
-        uncertainty: Any = None,
-        local_alpha: bool | None = None,
+        options: SurrogateOptions,
+        local_alpha: bool = False,
         lam_decay: float | None = None,
         training_size: int | None = None,
         effort: int | None = None,
     ) -> None:
-        given = {
-            "models": models,
-            "weighting": weighting,
-            "uncertainty": uncertainty,
-            "local_alpha": local_alpha,
-        }
-        options = {key: value for key, value in given.items() if value is not None}
-        self._light = Ensemble(**options, models="light") if models is None else None
-        model = Ensemble(**options)
-        super().__init__(model, "ensemble", formulation, preset, lam_decay, training_size, effort)
+        model = options.ensemble(local_alpha=local_alpha)
+        self._light = options.ensemble(local_alpha=local_alpha, models="light")
+        super().__init__(
+            model, Step.ENSEMBLE, options.formulation, preset, lam_decay, training_size, effort
+        )
 
     def _fit(self, state: State) -> None:
-        if self._light is not None and state.space.n >= _MANY_VARIABLES:
+        if state.space.n >= _MANY_VARIABLES:
             self._model = self._light
         super()._fit(state)
 
@@ -63,7 +57,7 @@ class KrigingSearch(SurrogateSearch):
         effort: int | None = None,
     ) -> None:
         model = Kriging(max_iterations=_KRIGING_ITERATIONS, warm_start=True)
-        super().__init__(model, "kriging", formulation, preset, lam_decay, training_size, effort)
+        super().__init__(model, Step.KRIGING, formulation, preset, lam_decay, training_size, effort)
 
 
 for _preset, (_, _summary) in TABLE.items():

@@ -90,7 +90,8 @@ class SurrogateSearch(Search):
                 self._formulate(None)
                 return self.propose(state, count)
         self.lam *= self._lam_decay
-        return Proposal(points, self._step, self._model._details(), projected=True)
+        details = self._model.standardised().details()
+        return Proposal(points, self._step, details, projected=True)
 
     def rank(self, state: State, points: Floats) -> Indices | None:
         if state.iteration != self._fitted_in:
@@ -125,17 +126,18 @@ class SurrogateSearch(Search):
 
     def _posed(self, state: State) -> Local:
         """The formulation or, until it has a feasible point to improve on, a way to find one."""
-        if self._model._fitted().best_value < math.inf:
+        if self._model.standardised().scaling.best_value < math.inf:
             return self._local(state, self._formulation, self.lam, 0.0)
         return self._local(state, PLAIN, 0.0, _OVERSHOOT)
 
     def _local(self, state: State, formulation: Any, lam: float, overshoot: float) -> Local:
-        scaling = self._model._fitted()
+        fit = self._model.standardised()
+        scaling = fit.scaling
         offsets = overshoot * np.maximum(scaling.y[:, 0] - scaling.thresholds, 0)
         offsets[0] = 0.0
-        offsets[len(offsets) - 2 * state.history.equalities :] = -_EQUALITY_SLACK
+        offsets[len(offsets) - 2 * state.history.outputs.equalities :] = -_EQUALITY_SLACK
         return Local(
-            subproblem(formulation, self._model, lam, offsets),
+            subproblem(formulation, fit, lam, offsets),
             self._origin + self._unit * scaling.x_mean,
             self._unit * scaling.x_scale,
         )

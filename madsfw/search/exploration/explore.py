@@ -1,18 +1,16 @@
 """The ensemble at long range, for what local models cannot see past: cliffs, noise, ridges."""
 
-from typing import Any
-
 import numpy as np
 
 from madsfw.base.arrays import Floats
+from madsfw.mads.steps import Step
 from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.registry import register
 from madsfw.search.common.gains import notable_gain
+from madsfw.search.common.options import SurrogateOptions
 from madsfw.search.common.scales import FINE_MESH, variable_scale
 from madsfw.search.exploration.jumps import Jumps
-from madsfw.surrogates import Ensemble
 
-STEP = "ensemble"
 #: The lengths of the jumps, in first steps. Each is drawn as often as it has lately paid.
 _REACHES = np.array([0.25, 0.5, 1, 2, 4])
 #: In groups of n + 1 evaluations: how long a turn goes on without a win, and the rest after it.
@@ -27,9 +25,8 @@ class ExploringSearch(Search):
     mesh_refinement = FINE_MESH
     speculate = False
 
-    def __init__(self, models: Any = None, weighting: Any = None, uncertainty: Any = None) -> None:
-        given = {"models": models, "weighting": weighting, "uncertainty": uncertainty}
-        self._ensemble = Ensemble(**{key: spec for key, spec in given.items() if spec is not None})
+    def __init__(self, options: SurrogateOptions) -> None:
+        self._ensemble = options.ensemble()
         self._credit = np.ones(len(_REACHES))
         self._patience = _FIRST_PATIENCE
         self._restarts = self._wins = 0
@@ -59,7 +56,7 @@ class ExploringSearch(Search):
             if points := jumps.best(self._ensemble, count):
                 self._turn = left - len(points), wins_before
                 self._tried += [(x, choice, state.centre) for x in points]
-                return Proposal(points, STEP, jumps.details, projected=True)
+                return Proposal(points, Step.ENSEMBLE, jumps.details, projected=True)
         self._turn, self._rests_until = None, len(state.history) + _REST * group
         self._patience *= 1.5 if self._wins > wins_before else 0.7
         self._patience = min(max(self._patience, _LEAST_PATIENCE), _MOST_PATIENCE)

@@ -86,7 +86,7 @@ class Jumps:
             prediction = ensemble.fit(self._known[self._usable], Z).predict(steps)
         except CannotFitError:
             return rng.random(len(steps))
-        self.details = ensemble._details()
+        self.details = ensemble.standardised().details()
         hope = prediction.mean - _MAX_LAMBDA * rng.random() * prediction.sigma
         hope /= Z.std(axis=0) + 1e-100
         return hope[:, 0] + _VIOLATION_COST * np.maximum(hope[:, 1:], 0).sum(axis=1)

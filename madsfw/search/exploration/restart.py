@@ -3,12 +3,11 @@
 import numpy as np
 
 from madsfw.base.arrays import Floats
-from madsfw.mads.iteration import POLL
+from madsfw.mads.steps import Step
 from madsfw.mads.strategy import State
 from madsfw.registry import register
 from madsfw.search.common.gains import notable_gain
 from madsfw.search.common.scales import variable_scale
-from madsfw.search.exploration import explore
 from madsfw.search.none import NoSearch
 
 #: The spread of successive jumps, in first steps.
@@ -81,7 +80,9 @@ class RestartSearch(NoSearch):
         """The best point of the long steps that lies well away from the earlier descents."""
         history, scale = state.history, variable_scale(state)
         rows = np.arange(max(len(history) - _RECENT_ROWS, 0), len(history))
-        long_step = [origin.step in (explore.STEP, POLL) for origin in history.origins[rows[0] :]]
+        long_step = [
+            origin.step in (Step.ENSEMBLE, Step.POLL) for origin in history.origins[rows[0] :]
+        ]
         rows = rows[long_step & np.isfinite(history.h[rows])]
         for row in self._visited:
             rows = rows[
@@ -100,7 +101,10 @@ def _stagnates(state: State) -> bool:
     start = len(history) - window
     if start <= state.restarted_at or history.h[state.centre] > 0:
         return False
-    if sum(origin.step == explore.STEP for origin in history.origins[start:]) < _EXPLORING * window:
+    if (
+        sum(origin.step == Step.ENSEMBLE for origin in history.origins[start:])
+        < _EXPLORING * window
+    ):
         return False
     rows, f = slice(state.restarted_at, start), history.f[state.centre]
     before = history.f[rows].min(where=history.h[rows] == 0, initial=np.inf)

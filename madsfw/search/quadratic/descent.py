@@ -101,8 +101,8 @@ class Descent:
             return False
         rows = np.append(near.rows[~near.failed & (near.rows >= state.restarted_at)], state.centre)
         unit = np.median(np.abs(history.Z[rows, 1:]), axis=0) + 1e-100
-        excess = np.maximum(history.excess(history.Z[rows, 1:]), 0) / unit
-        here = np.maximum(history.excess(history.Z[self.centre, 1:]), 0) / unit
+        excess = np.maximum(history.excess(history.Z[rows]), 0) / unit
+        here = np.maximum(history.excess(history.Z[self.centre]), 0) / unit
         escapes = excess @ (here > 0) < 0.3 * here.sum()
         if not escapes.any():
             return False

@@ -6,6 +6,7 @@ import numpy as np
 
 from madsfw.base.arrays import Floats, Indices
 from madsfw.base.threads import single_thread
+from madsfw.mads.steps import Step
 from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.registry import register
 from madsfw.search.common.metric import Metric
@@ -43,14 +44,14 @@ class QuadraticSearch(Search):
                     box = np.maximum(near.box[0], -reach), np.minimum(near.box[1], reach)
                     solution = minimise(inside, near.equality, box, reach * n**0.5, np.eye(n))
                     points.append(state.mesh.project(near.point(solution.step), near.x))
-        return Proposal(points[::-1], "quadratic", projected=True) if points else None
+        return Proposal(points[::-1], Step.QUADRATIC, projected=True) if points else None
 
     def rank(self, state: State, points: Floats) -> Indices | None:
         if self._fitted is None or self._fitted[0] != state.iteration:
             return None
         _, near, models = self._fitted
         Z = models(near.step(points))
-        return state.order_by_prediction(Z[:, 0], state.history.excess(Z[:, 1:]))
+        return state.order_by_prediction(Z[:, 0], state.history.excess(Z))
 
 
 def _allowing_for_rounding(state: State, near: Neighbourhood, models: Quadratics) -> Quadratics:

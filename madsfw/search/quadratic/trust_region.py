@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from madsfw.base.arrays import Floats, Indices
 from madsfw.base.threads import single_thread
+from madsfw.mads.steps import Step
 from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.registry import register
 from madsfw.search.common.gains import negligible_gain, notable_gain
@@ -15,7 +16,6 @@ from madsfw.search.quadratic.step import Trial
 from madsfw.search.quadratic.survey import Survey, View
 from madsfw.search.quadratic.taylor import RoughnessPool
 
-_STEP, _PROBE = "trust region", "geometry"
 #: With idle workers, the step is also solved for these multiples of the radius.
 _OTHER_RADII = (2.5, 0.4)
 #: While a step is under way, another is solved only after this many new results.
@@ -60,7 +60,7 @@ class TrustRegionSearch(Search):
         if self._survey is None or self._survey.models is None:
             return None
         Z = self._survey.models.quadratics(self._survey.near.step(points))
-        return state.order_by_prediction(Z[:, 0], state.history.excess(Z[:, 1:]))
+        return state.order_by_prediction(Z[:, 0], state.history.excess(Z))
 
     def propose(self, state: State, count: int) -> Proposal | None:
         if self._restarts != state.restarts:
@@ -136,7 +136,7 @@ class TrustRegionSearch(Search):
         if x is None:
             return None
         self._trials.append((replace(trial, x=x), trusted))
-        return Proposal(x, _STEP, projected=True)
+        return Proposal(x, Step.TRUST_REGION, projected=True)
 
     def _next(self, state: State, count: int) -> Proposal | None:
         descent = self._descent
@@ -146,16 +146,16 @@ class TrustRegionSearch(Search):
             view = survey.within(state, descent.radius)
             if self._trials and len(state.history) < self._stepped_at + _NEWS_PER_STEP:
                 return Proposal(
-                    view.companions(self._trials[-1][0].x, count), _PROBE, projected=True
+                    view.companions(self._trials[-1][0].x, count), Step.GEOMETRY, projected=True
                 )
             check, descent.suspicious = descent.suspicious and count == 1, False
             if (view.blind or (check and not view.trusted)) and len(probes := view.probes(count)):
-                return Proposal(probes, _PROBE, projected=True)
+                return Proposal(probes, Step.GEOMETRY, projected=True)
             trial = view.trial(negligible)
             if trial is not None:
                 return self._batch(state, survey, trial, view, count, negligible)
             if view.error > negligible and not view.trusted and len(probes := view.probes(count)):
-                return Proposal(probes, _PROBE, projected=True)
+                return Proposal(probes, Step.GEOMETRY, projected=True)
             if view.error < negligible and not view.fenced and state.history.h[descent.centre] == 0:
                 descent.radius = 0.0
             descent.radius *= 0.5 if view.fenced else 0.1
@@ -175,4 +175,4 @@ class TrustRegionSearch(Search):
         points = [each.x for each in trials]
         if count > len(points):
             points.extend(view.companions(trial.x, count - len(points)))
-        return Proposal(points, _STEP, projected=True)
+        return Proposal(points, Step.TRUST_REGION, projected=True)

@@ -1,0 +1,37 @@
+"""The names under which the history records where its points came from."""
+
+from collections.abc import Mapping
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+
+class Step(StrEnum):
+    """The steps of MADS and of our searches. A plugin's search may use any other text."""
+
+    GIVEN = "given"
+    START = "start"
+    LATIN_HYPERCUBE = "latin hypercube"
+    #: After every start has failed.
+    SAMPLING = "sampling"
+    RESTART = "restart"
+    POLL = "poll"
+    SPECULATIVE = "speculative"
+    EXTRA_POLL = "extra poll"
+    SEARCH = "search"
+    QUADRATIC = "quadratic"
+    TRUST_REGION = "trust region"
+    GEOMETRY = "geometry"
+    CUTTING_PLANES = "cutting planes"
+    ENSEMBLE = "ensemble"
+    KRIGING = "kriging"
+
+
+class Origin(NamedTuple):
+    """Where a point came from."""
+
+    step: str
+    iteration: int = 0
+    #: The largest frame at the time, as a share of its first size.
+    frame: float = 1.0
+    #: What the step wants recorded, in JSON's types.
+    details: Mapping[str, Any] | None = None
