@@ -43,13 +43,15 @@ def main(arguments: Sequence[str]) -> int:
 
 def _plan(settings: SimpleNamespace) -> dict[str, Benchmark]:
     chosen = [solvers.parse(text, settings.label) for text in settings.solvers]
+    root = Path(settings.store).expanduser()
     return {
         suite: Benchmark(
             _instances(suite, settings),
             chosen,
-            Store(Path(settings.store).expanduser() / suite),
+            Store(root / suite),
             settings.seeds,
             settings.early_end,
+            Store(root / suites.ORIGINALS[suite]) if suite in suites.ORIGINALS else None,
         )
         for suite in settings.suite
     }
@@ -90,8 +92,10 @@ def _show(suite: str, benchmark: Benchmark, settings: SimpleNamespace) -> None:
         tables.markdown(tables.scores(runs, gaps)),
         *(f"{r.solver} crashed on {r.instance}. {r.message}" for r in runs if r.status == CRASHED),
     ]
-    if absent := [name for name in scoring.REFERENCE_SOLVERS if not benchmark.store.load(name)]:
-        summary.append(f"f0 may change once these have run too: {', '.join(absent)}.")
+    store = benchmark.originals or benchmark.store
+    if absent := [name for name in scoring.REFERENCE_SOLVERS if not store.load(name)]:
+        where = store.folder.name
+        summary.append(f"f0 may change once these have run on {where}: {', '.join(absent)}.")
     details = [
         "Percent of runs solved by their end:",
         tables.markdown(tables.solved(runs, gaps, FINAL_TOLERANCES)),

@@ -1,7 +1,7 @@
 """A benchmark: which runs it needs, which of them are stored, and making the rest."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from madsfw.bench.instance import Instance
 from madsfw.bench.processes import Job, execute
@@ -18,6 +18,8 @@ class Benchmark:
     store: Store
     seeds: list[int]
     early_end: bool = False
+    #: The store of the suite that the instances restate, if they do.
+    originals: Store | None = None
 
     def runs(self) -> list[Run]:
         """The stored runs that belong to this benchmark."""
@@ -27,7 +29,10 @@ class Benchmark:
         """The gaps, which stored runs of the reference solvers set even if they are not listed."""
         references = [run for name in scoring.REFERENCE_SOLVERS for run in self.store.load(name)]
         best_known = {instance.name: instance.f_best for instance in self.instances}
-        return scoring.find_gaps([*references, *self.runs()], best_known)
+        gaps = scoring.find_gaps([*references, *self.runs()], best_known)
+        for name, given in self._original_gaps().items():
+            gaps[name] = given._replace(f_star=min(given.f_star, gaps.get(name, given).f_star))
+        return gaps
 
     def missing(self, retry: bool = False) -> list[Job]:
         """The runs to make: those not stored or ended too early; with ``retry``, any cut short."""
@@ -55,6 +60,15 @@ class Benchmark:
                 self.store.add(run)
                 yield run, len(jobs) - done
             retry = False
+
+    def _original_gaps(self) -> dict[str, scoring.Gap]:
+        """The gaps that the same solvers have on the instances which these restate."""
+        if self.originals is None:
+            return {}
+        restated = {i.original: i for i in self.instances if i.original}
+        originals = [replace(instance, name=name) for name, instance in restated.items()]
+        gaps = Benchmark(originals, self.solvers, self.originals, self.seeds).gaps()
+        return {instance.name: gaps[name] for name, instance in restated.items() if name in gaps}
 
     def _slots(self, solver: Solver) -> Iterator[tuple[tuple[Instance, int], Run | None]]:
         """Each instance and seed that a solver is to run, with its latest stored run."""

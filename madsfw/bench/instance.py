@@ -38,6 +38,8 @@ class Instance:
     truth: Callable[[Vector], Values] | None = None
     #: A budget other than the usual one.
     max_evals: int | None = None
+    #: The instance of another suite that this one restates, and whose f0 and f* it shares.
+    original: str | None = None
 
     @property
     def n(self) -> int:
@@ -62,6 +64,11 @@ class Instance:
             and (self.integrality is None or not (x % 1)[list(self.integrality)].any())
         )
         return f if feasible else math.inf
+
+
+def generator(name: str) -> np.random.Generator:
+    """The random numbers that define an instance; they depend on its name alone."""
+    return np.random.default_rng(list(name.encode()))
 
 
 def failure(inequalities: int, equalities: int) -> Values:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from madsfw import registry
-from madsfw.bench import cutest, mixed, rough, simulators
+from madsfw.bench import cutest, mixed, rough, simulators, units
 from madsfw.bench.instance import Instance, from_problem
 
 #: Each problem of the paper, with its number of starts.
@@ -62,11 +62,18 @@ def _rough() -> list[Instance]:
     ]
 
 
+def _units() -> list[Instance]:
+    return [units.converted(smooth, offsets=k % 4 == 2) for k, smooth in enumerate(_cutest(SMOOTH))]
+
+
 BUILT_IN: dict[str, Callable[[], list[Instance]]] = {
     "paper": lambda: _registered(PAPER),
     "aircraft": lambda: _registered(AIRCRAFT),
     "smooth": lambda: _cutest(SMOOTH),
+    "units": _units,
     "rough": _rough,
     "wide": lambda: _cutest(f"{BOUNDS_ONLY} {EQUALITIES}") + _with_best(mixed.instances()),
 }
 NAMES = (*BUILT_IN, "simulators")
+#: For a suite that restates another, that other: its stored runs set the gaps.
+ORIGINALS = {"units": "smooth"}

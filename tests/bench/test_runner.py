@@ -108,6 +108,15 @@ def test_a_run_that_ended_early_is_repeated_in_full_only_on_request(tmp_path):
     assert [run.best for run in complete(tmp_path, solver, retry=True)] == [1e-7]
 
 
+def test_a_restated_instance_has_the_gap_of_its_original(tmp_path):
+    complete(tmp_path / "old", Scripted("nomad", 40, -0.0))
+    restated = replace(LINE, name="line/scaled", original="line", f_best=1)
+    chosen = [Scripted("s", 100), Scripted("cobyla", 90)]
+    benchmark = Benchmark([restated], chosen, Store(tmp_path), [1], False, Store(tmp_path / "old"))
+    assert len(list(benchmark.complete(1))) == 2
+    assert benchmark.gaps() == {"line/scaled": (40, 0)}
+
+
 def test_an_interrupted_benchmark_goes_on(tmp_path):
     first, second = Scripted("s", 90), Scripted("t", 80)
     complete(tmp_path, first, second)

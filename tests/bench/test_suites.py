@@ -35,7 +35,7 @@ def rough(kind):
         ("aircraft", 10),
         *(
             pytest.param(*case, marks=cutest)
-            for case in [("smooth", 28), ("rough", 48), ("wide", 21)]
+            for case in [("smooth", 28), ("units", 28), ("rough", 48), ("wide", 21)]
         ),
     ],
 )
@@ -69,6 +69,24 @@ def test_cutest_values_equal_those_of_optiprofiler():
             expected = [original.fun(x), *inequalities, *equalities]
             assert [f, *sorted(c), *sorted(ceq)] == pytest.approx(expected, 1e-12, 1e-12)
             assert instance.bounds == list(zip(original.xl, original.xu, strict=True))
+
+
+@cutest
+def test_other_units_leave_the_problem_as_it_was():
+    for other, smooth in zip(instances("units"), instances("smooth"), strict=True):
+        convert = other.fun
+        assert other.fun(other.x0) == smooth.fun(smooth.x0)
+        assert np.array_equal(convert.inward(other.lower), smooth.lower)
+        assert np.array_equal(convert.inward(other.upper), smooth.upper)
+        solution = np.array(BEST[smooth.name]["x"])
+        y = convert.outward(solution)
+        assert ((other.lower <= y) & (y <= other.upper)).all()
+        assert other.fun(y)[0] == pytest.approx(smooth.f_best, 1e-6, 1e-7)
+        unsized = (smooth.x0 == 0) & np.isinf(smooth.upper - smooth.lower)
+        assert (convert.unit[unsized] == 1).all()
+    powers = np.log10(np.hstack([other.fun.unit for other in instances("units")]))
+    assert (powers.min(), powers.max()) == pytest.approx((-12, 9))
+    assert sum(other.fun.offset.all() for other in instances("units")) == 7
 
 
 @cutest
