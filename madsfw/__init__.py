@@ -9,10 +9,14 @@ from madsfw.formats import program_problem, python_problem  # noqa: F401
 from madsfw.mads.strategy import Poll, Proposal, Search, State
 from madsfw.optimizer import Optimizer
 from madsfw.registry import register
+from madsfw.storage.old_pickles import offer_old_names
 from madsfw.surrogates import Ensemble, Kriging
 
 # Last, because the problems are written against the names above.
 from madsfw import problems  # type: ignore[attr-defined]  # noqa: F401  # isort: skip
+
+offer_old_names()
+del offer_old_names
 
 __all__ = [
     "Ensemble",

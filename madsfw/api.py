@@ -1,17 +1,23 @@
 """``minimize``, and the same as a method for SciPy's."""
 
+import functools
+import os
 import warnings
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ParamSpec, TypeVar
 
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from madsfw.definition.problem import Problem
 from madsfw.errors import InputError
+from madsfw.run.settings import check_keywords
 from madsfw.run.solve import Session
 
 __all__ = ["minimize", "scipy_method"]
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 _SCIPY_OPTIONS = {
     "maxfev": "max_evals",
@@ -21,11 +27,57 @@ _SCIPY_OPTIONS = {
 }
 
 
+def _naming_the_choices(function: Callable[P, T]) -> Callable[P, T]:
+    """Answers a misspelt keyword with the right one, where Python would only refuse it."""
+
+    @functools.wraps(function)
+    def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
+        check_keywords(keywords.keys() - {"fun"})
+        return function(*arguments, **keywords)
+
+    return checked
+
+
+@_naming_the_choices
 def minimize(
     fun: Callable[..., Any] | Problem | str | Mapping[str, Any],
     x0: ArrayLike | None = None,
     bounds: Any = None,
-    **keywords: Any,
+    *,
+    args: Any = None,
+    constraints: Any = None,
+    integrality: ArrayLike | None = None,
+    granularity: ArrayLike | None = None,
+    unrelaxable: Sequence[int] | bool | None = None,
+    equality_tol: float | None = None,
+    surrogate: Callable[..., Any] | None = None,
+    initial_data: Any = None,
+    max_evals: int | None = None,
+    max_time: float | None = None,
+    max_iterations: int | None = None,
+    max_stall: int | None = None,
+    target: float | None = None,
+    min_frame: ArrayLike | None = None,
+    min_mesh: ArrayLike | None = None,
+    search: Any = None,
+    poll: Any = None,
+    formulation: Any = None,
+    models: Any = None,
+    weighting: Any = None,
+    uncertainty: Any = None,
+    seed: int | None = None,
+    restarts: bool | None = None,
+    initial_samples: int | None = None,
+    initial_frame: ArrayLike | None = None,
+    h_max: float | None = None,
+    opportunistic: bool | None = None,
+    run_dir: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    asynchronous: bool | None = None,
+    batch_size: int | None = None,
+    progress: bool | None = None,
+    callback: Callable[..., Any] | None = None,
 ) -> OptimizeResult:
     """Minimise a blackbox under constraints.
 
@@ -33,8 +85,8 @@ def minimize(
 
         result = minimize(lambda x: (x[0] + x[1], [x @ x - 1]), [0, 0], max_evals=200)
 
-    Every keyword of `Optimizer` is taken too, such as ``max_evals``, ``seed``, ``search`` and
-    ``integrality``. ``None`` leaves a keyword's default.
+    `Optimizer` describes the keywords that are not listed below. ``None`` leaves a keyword's
+    default, or what the problem has for it.
 
     Parameters
     ----------
@@ -75,7 +127,8 @@ def minimize(
         ``x``, ``fun``, ``c``, ``ceq``, ``maxcv``, ``nfev``, ``nit``, ``success``, ``status``,
         ``message`` and ``history``. After Ctrl-C it holds the best point so far.
     """
-    return Session(fun, {"x0": x0, "bounds": bounds, **keywords}).solve()
+    keywords = dict(locals())
+    return Session(keywords.pop("fun"), keywords).solve()
 
 
 def scipy_method(

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, overload
+from typing import Any, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from scipy.optimize import OptimizeResult
 from madsfw import registry
 from madsfw.base.arrays import Floats
 from madsfw.base.checks import as_floats, per_variable, real_number, whole_number
+from madsfw.base.versions import check_version
 from madsfw.definition.outcome import Outcome, as_constraints, as_objective
 from madsfw.errors import InputError, MadsfwError
 from madsfw.evaluation.ordering import SurrogateOrder
@@ -20,13 +21,16 @@ from madsfw.mads.iteration import Mads
 from madsfw.mads.result import best_so_far, build_result
 from madsfw.mads.space import Space
 from madsfw.mads.start import Start
+from madsfw.mads.steps import Origin, Step
 from madsfw.mads.stopping import Limits, Status
 from madsfw.mads.strategy import Poll, State
 from madsfw.poll.guard import guarded_poll
 from madsfw.search.combined import make_search
 from madsfw.search.common.options import SurrogateOptions
+from madsfw.storage import checkpoint, old_pickles
 
 _ENDS = [status.value for status in Status if status is not Status.RUNNING]
+_OWN_ATTRIBUTES = ("_mads", "_batch_size", "_recipe")
 #: A told point this close to an asked one, relative to its size, is that point after rounding.
 _SAME_POINT = 1e-6
 
@@ -105,6 +109,7 @@ class Optimizer:
         opportunistic: bool = True,
         batch_size: int = 1,
     ) -> None:
+        settings = {key: value for key, value in locals().items() if key != "self"}
         space = Space(x0, bounds, integrality, granularity)
 
         def sizes(name: str, value: ArrayLike) -> Floats:
@@ -140,12 +145,16 @@ class Optimizer:
         order = None if surrogate is None else SurrogateOrder(surrogate)
         self._batch_size = whole_number("batch_size", batch_size, 1)
         self._mads = Mads(start, limits, poller, searcher, order, bool(opportunistic))
+        del settings["surrogate"], settings["integrality"]
+        settings = copy.deepcopy(settings | space.arguments()) | {"surrogate": surrogate}
+        self._recipe = checkpoint.Recipe(settings)
 
     @property
     def done(self) -> bool:
         """Whether the run has stopped. Points that are still outstanding may be told after."""
         mads = self._mads
-        if not mads.state.pending:
+        if mads.status is Status.RUNNING and not mads.state.pending:
+            self._recipe.note(checkpoint.DONE)
             mads.prepare(self._batch_size)
         return mads.status is not Status.RUNNING
 
@@ -161,9 +170,9 @@ class Optimizer:
         """
         space = self._mads.state.space
         if count is not None:
-            points = self._mads.take(whole_number("count", count, 0))
+            points = self._take(whole_number("count", count, 0))
             return space.expand(np.array(points).reshape(len(points), space.n))
-        for x in self._mads.take(1):
+        for x in self._take(1):
             return space.expand(x)
         if self._mads.status is Status.RUNNING:
             raise MadsfwError("There is no point to ask for until the outstanding ones are told.")
@@ -185,16 +194,10 @@ class Optimizer:
         have been asked for; ``counted=False`` leaves it out of the budget. If this raises
         ``InputError``, nothing was recorded.
         """
-        state = self._mads.state
         full = self._point(x)
         objective = math.nan if f is None else as_objective(f)
         outcome = Outcome(objective, as_constraints(c), as_constraints(ceq), error, counted)
-        key = self._pending_key(full)
-        asked, origin = (None, state.origin(full)) if key is None else state.pending[key]
-        row = state.history.add(full, outcome, origin, asked)
-        if key is not None:
-            del state.pending[key]
-        self._mads.record(row)
+        self._tell(full, outcome)
 
     def stop(self, status: str = "interrupted") -> None:
         """End the run with one of the result's statuses, unless it has ended already."""
@@ -233,6 +236,57 @@ class Optimizer:
     def state(self) -> State:
         """The run as a search sees it, to read and not to change."""
         return self._mads.state
+
+    def __getstate__(self) -> checkpoint.Checkpoint:
+        added = {key: value for key, value in vars(self).items() if key not in _OWN_ATTRIBUTES}
+        return checkpoint.checkpoint(self._recipe, self._mads, added)
+
+    def __setstate__(self, saved: checkpoint.Checkpoint) -> None:
+        if not check_version(saved, checkpoint.VERSION, "Optimizer"):
+            saved = old_pickles.as_checkpoint(saved)
+        checkpoint.import_plugins(saved)
+        if not self._restore(saved):
+            self._restore(checkpoint.as_data(saved))
+        self._mads.status = Status(saved["status"])
+        vars(self).update(saved["attributes"])
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # Within one process the solver can be copied as it is, which is faster than a pickle.
+        twin = object.__new__(type(self))
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
+
+    def _restore(self, saved: checkpoint.Checkpoint) -> bool:
+        """Begin anew and make the saved calls again; False if they now lead to other points."""
+        Optimizer.__init__(self, **saved["settings"])
+        told = checkpoint.evaluations(saved)
+        self._recipe.adopted = saved["adopted"]
+        checkpoint.adopt(self._mads, told, **saved["adopted"])
+        for call in saved["calls"]:
+            if call == checkpoint.TELL:
+                x, outcome, origin = next(told)
+                if (self._pending_key(x) is None) != (origin.step == Step.GIVEN):
+                    return False
+                self._tell(x, outcome, origin)
+            elif call == checkpoint.DONE:
+                _ = self.done
+            else:
+                self._take(call)
+        return [self._pending_key(x) for x, _ in saved["outstanding"]] == list(self.state.pending)
+
+    def _take(self, count: int) -> list[Floats]:
+        if count and self._mads.status is Status.RUNNING:
+            self._recipe.note(count)
+        return self._mads.take(count)
+
+    def _tell(self, full: Floats, outcome: Outcome, recorded: Origin | None = None) -> None:
+        state, key = self.state, self._pending_key(full)
+        asked, origin = (None, state.origin(full)) if key is None else state.pending[key]
+        row = state.history.add(full, outcome, recorded or origin, asked)
+        if key is not None:
+            del state.pending[key]
+        self._recipe.note(checkpoint.TELL)
+        self._mads.record(row)
 
     def _point(self, x: ArrayLike) -> Floats:
         dimension = self._mads.state.space.dimension

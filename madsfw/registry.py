@@ -9,7 +9,7 @@ from functools import cache
 from importlib.metadata import entry_points
 from typing import Any, TypeVar
 
-from madsfw.base.guard import Guard, describe
+from madsfw.base.guard import Guard, describe, is_foreign
 from madsfw.errors import InputError, MadsfwError
 
 KINDS = ("problem", "poll", "search", "formulation", "model", "models", "weighting", "uncertainty")
@@ -70,6 +70,12 @@ def lookup(kind: str, name: str) -> Factory:
         if name not in choices:
             raise unknown(kind, name, choices)
     return _factories[kind][name]
+
+
+def plugin_modules(name: str) -> list[str]:
+    """The modules outside madsfw that have registered a name, of any kind."""
+    modules = (getattr(known.get(name), "__module__", None) for known in _factories.values())
+    return [module for module in modules if module and is_foreign(module)]
 
 
 def summary(kind: str, name: str) -> str:

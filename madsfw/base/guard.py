@@ -41,7 +41,7 @@ class Guard:
 
 def is_plugin(component: object) -> bool:
     """Whether an object's class was written outside madsfw."""
-    return _is_foreign(type(component).__module__)
+    return is_foreign(type(component).__module__)
 
 
 def describe(error: BaseException) -> str:
@@ -52,10 +52,11 @@ def describe(error: BaseException) -> str:
         for frame, line in traceback.walk_tb(error.__traceback__)
     ]
     # The first code that is not ours is the plugin's; libraries that it calls come after.
-    own = [(file, line) for file, line, module in frames if _is_foreign(module)]
+    own = [(file, line) for file, line, module in frames if is_foreign(module)]
     lines = [line for file, line in own if file == own[0][0]]
     return f"{cause} ({Path(own[0][0]).name}, line {lines[-1]})" if own else cause
 
 
-def _is_foreign(module: str) -> bool:
-    return module.partition(".")[0] not in (_PACKAGE, "importlib", "pkgutil")
+def is_foreign(module: str) -> bool:
+    """Whether a module is neither madsfw's nor one through which madsfw calls plugins."""
+    return module.partition(".")[0] not in (_PACKAGE, "functools", "importlib", "pkgutil")

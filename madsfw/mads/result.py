@@ -6,11 +6,12 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from madsfw.base.arrays import Floats
+from madsfw.base.versions import Versioned
 from madsfw.mads.iteration import Mads
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluations:
+class Evaluations(Versioned):
     """Every evaluation, a row each, in the order in which the solver took them."""
 
     x: Floats = field(repr=False)

@@ -52,6 +52,12 @@ class Space:
         #: Where the bounds tell the size of a variable, and are not just there for safety.
         self.sized = self.bounded & (self.upper - self.lower <= _WIDEST_RANGE * size)
 
+    def arguments(self) -> dict[str, Any]:
+        """Plain arrays from which the same space is built again."""
+        lower, upper, grain = self.definition
+        x0 = self.expand(self.starts) if len(self.starts) else None
+        return {"x0": x0, "bounds": np.column_stack([lower, upper]), "granularity": grain}
+
     def expand(self, x: Floats) -> Floats:
         """New points with every variable, from points with the free ones."""
         if self.n == self.dimension:

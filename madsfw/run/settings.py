@@ -3,7 +3,7 @@
 import inspect
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -45,6 +45,13 @@ SOLVER_KEYS = tuple(inspect.signature(Optimizer).parameters)
 PROBLEM_KEYS = tuple(field.name for field in fields(Problem) if field.name in SOLVER_KEYS)
 
 
+def check_keywords(keys: Iterable[str]) -> None:
+    """Refuse any that ``minimize`` does not take."""
+    for key in keys:
+        if key not in SOLVER_KEYS + RUN_KEYS:
+            raise registry.unknown("keyword", key, sorted(SOLVER_KEYS + RUN_KEYS))
+
+
 def read_settings(
     fun: Any, keywords: Mapping[str, Any]
 ) -> tuple[Problem, dict[str, Any], RunOptions]:
@@ -53,9 +60,7 @@ def read_settings(
     ``None`` leaves a default, as it does in a config file.
     """
     problem = _as_problem(fun, keywords.get("seed"))
-    for key in (*problem.settings, *keywords):
-        if key not in SOLVER_KEYS + RUN_KEYS:
-            raise registry.unknown("keyword", key, sorted(SOLVER_KEYS + RUN_KEYS))
+    check_keywords((*problem.settings, *keywords))
     given = {
         key: value
         for source in (problem.settings, keywords)

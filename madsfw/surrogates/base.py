@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from madsfw._ext.predict import Criteria, Predictor
 from madsfw.base.arrays import Floats
 from madsfw.base.threads import single_thread
+from madsfw.base.versions import Versioned
 from madsfw.errors import MadsfwError
 from madsfw.surrogates.scaling import Scaling
 
@@ -74,7 +75,7 @@ class StandardisedFit(NamedTuple):
     details: Callable[[], dict[str, Any] | None]
 
 
-class Surrogate(ABC):
+class Surrogate(Versioned, ABC):
     """Predicts an objective and constraints, with an uncertainty on each."""
 
     _scaling: Scaling | None = None

@@ -223,3 +223,18 @@ def test_a_search_that_only_repeats_itself_cannot_hold_the_run_up():
 
     result = drive(bowl, [0, 0], [(0, 1)] * 2, integrality=True, search=Stubborn(), max_evals=50)
     assert (result.status, result.x.tolist()) == ("min_mesh", [1, 0])
+
+
+def test_a_loop_can_watch_and_stop_the_run():
+    optimizer = Optimizer([0, 0], BOX, max_evals=50)
+    assert (optimizer.status, optimizer.nfev, optimizer.best) == ("running", 0, None)
+    while not optimizer.done:
+        x = optimizer.ask()
+        optimizer.tell(x, bowl(x))
+        if optimizer.best.fun < 0.5:
+            optimizer.stop("target")
+    result = optimizer.result()
+    assert (optimizer.status, optimizer.nfev) == ("target", result.nfev)
+    assert optimizer.best.x.tolist() == result.x.tolist() == x.tolist()
+    with pytest.raises(InputError, match="Unknown status 'bored'"):
+        optimizer.stop("bored")

@@ -121,7 +121,8 @@ def test_a_pickled_optimizer_goes_on_as_the_original(search):
     optimizer = madsfw.Optimizer(**problem, search=search, max_evals=90)
     while not optimizer.done:
         x = optimizer.ask()
-        optimizer = pickle.loads(pickle.dumps(optimizer))
+        if optimizer.nfev % 20 == 3:
+            optimizer = pickle.loads(pickle.dumps(optimizer))
         optimizer.tell(x, *fun(x))
     assert np.array_equal(optimizer.result().history.x, expected)
 

@@ -11,7 +11,7 @@ import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from madsfw.errors import MadsfwError
 from madsfw.evaluation.executable import reaper
@@ -45,9 +45,6 @@ class Launcher:
         self._calls: set[queue.SimpleQueue[str]] = set()
         self._reaper: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Launcher, ()
 
     def cancel(self) -> None:
         """Make every call under way end its program and raise ``KeyboardInterrupt``."""

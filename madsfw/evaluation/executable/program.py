@@ -1,16 +1,19 @@
 """A blackbox that is a program: points go to it in a file, and it prints their values."""
 
 import codecs
+import copy
 import dataclasses
 import math
 import os
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from madsfw.base.arrays import Floats
 from madsfw.base.checks import real_number, whole_number
 from madsfw.base.numerals import format_number, parse_number
+from madsfw.base.versions import VERSION_KEY, check_version
 from madsfw.definition.outcome import Outcome
 from madsfw.errors import InputError, MadsfwError
 from madsfw.evaluation.blackbox import Blackbox
@@ -26,6 +29,7 @@ from madsfw.evaluation.executable.outputs import OutputKinds, OutputSpec
 
 #: First calls that fail in different ways get this many times the patience.
 _MIXED_FAILURES = 5
+_PICKLE_VERSION = 1
 
 
 class Executable(Blackbox):
@@ -86,6 +90,31 @@ class Executable(Blackbox):
         self._launcher = Launcher()
         #: The error of each call so far; ``None`` once a call has worked.
         self._first_errors: list[str] | None = []
+        self._arguments: dict[str, Any] = {
+            "command": self._command.words,
+            "outputs": copy.deepcopy(outputs),
+            "timeout": timeout,
+            "block_size": block_size,
+            "output_file": output_file,
+            "directory": str(self._directory),
+            "tmp_dir": self._tmp_dir and str(self._tmp_dir),
+            "patience": patience,
+        }
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {VERSION_KEY: _PICKLE_VERSION, "arguments": self._arguments}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_version(state, _PICKLE_VERSION, "Executable")
+        self._arguments = state["arguments"]
+        self.block_size = int(self._arguments["block_size"])
+
+    def __getattr__(self, name: str) -> Any:
+        # A pickle must open where the program is missing, so it is looked for on first use.
+        if name.startswith("__") or "_launcher" in vars(self) or "_arguments" not in vars(self):
+            raise AttributeError(f"'Executable' object has no attribute {name!r}")
+        vars(self).update(vars(Executable(**self._arguments)))
+        return getattr(self, name)
 
     def __repr__(self) -> str:
         return f"Executable({str(self._command)!r}, {' '.join(self.outputs.kinds)!r})"
