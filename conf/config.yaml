@@ -12,6 +12,7 @@ defaults:
 
 # When to stop
 max_evals: null
+max_calls: null
 max_time: null
 max_iterations: null
 max_stall: null
@@ -26,6 +27,7 @@ integrality: null
 granularity: null
 unrelaxable: null
 equality_tol: null
+constraint_tol: null
 args: null
 initial_data: null
 

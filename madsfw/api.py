@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ParamSpec, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
@@ -50,9 +51,11 @@ def minimize(
     granularity: ArrayLike | None = None,
     unrelaxable: Sequence[int] | bool | None = None,
     equality_tol: float | None = None,
+    constraint_tol: float | None = None,
     surrogate: Callable[..., Any] | None = None,
     initial_data: Any = None,
     max_evals: int | None = None,
+    max_calls: int | None = None,
     max_time: float | None = None,
     max_iterations: int | None = None,
     max_stall: int | None = None,
@@ -65,7 +68,7 @@ def minimize(
     models: Any = None,
     weighting: Any = None,
     uncertainty: Any = None,
-    seed: int | None = None,
+    seed: int | np.random.Generator | None = None,
     restarts: bool | None = None,
     initial_samples: int | None = None,
     initial_frame: ArrayLike | None = None,
@@ -124,8 +127,9 @@ def minimize(
     Returns
     -------
     scipy.optimize.OptimizeResult
-        ``x``, ``fun``, ``c``, ``ceq``, ``maxcv``, ``nfev``, ``nit``, ``success``, ``status``,
-        ``message`` and ``history``. After Ctrl-C it holds the best point so far.
+        ``x``, ``fun``, ``c``, ``ceq``, ``maxcv``, ``nfev``, ``nit``, ``success``,
+        ``converged``, ``status``, ``message`` and ``history``.
+        After Ctrl-C it holds the best point so far.
     """
     keywords = dict(locals())
     return Session(keywords.pop("fun"), keywords).solve()

@@ -1,6 +1,7 @@
 """The ask/tell interface, through which every way of running madsfw goes."""
 
 import copy
+import logging
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, Self, overload
@@ -11,7 +12,7 @@ from scipy.optimize import OptimizeResult
 
 from madsfw import registry
 from madsfw.base.arrays import Floats
-from madsfw.base.checks import as_floats, per_variable, real_number, whole_number
+from madsfw.base.checks import as_floats, flag, per_variable, real_number, whole_number
 from madsfw.base.versions import check_version
 from madsfw.definition.outcome import Outcome, as_constraints, as_objective
 from madsfw.errors import InputError, MadsfwError
@@ -20,7 +21,7 @@ from madsfw.mads.history import History
 from madsfw.mads.iteration import Mads
 from madsfw.mads.result import best_so_far, build_result
 from madsfw.mads.space import Space
-from madsfw.mads.start import Start
+from madsfw.mads.start import Start, as_seed
 from madsfw.mads.steps import Origin, Step
 from madsfw.mads.stopping import Limits, Status
 from madsfw.mads.strategy import Poll, State
@@ -28,6 +29,8 @@ from madsfw.poll.guard import guarded_poll
 from madsfw.search.combined import make_search
 from madsfw.search.common.options import SurrogateOptions
 from madsfw.storage import checkpoint, old_pickles
+
+logger = logging.getLogger("madsfw")
 
 _ENDS = [status.value for status in Status if status is not Status.RUNNING]
 _OWN_ATTRIBUTES = ("_mads", "_batch_size", "_recipe")
@@ -57,20 +60,24 @@ class Optimizer:
         Which variables are integers, and of what each is a multiple (0 for a real one).
     unrelaxable
         Indices of the inequalities that no incumbent may violate, or ``True`` for all.
-    equality_tol
-        An equality holds when its absolute value is at most this.
+    equality_tol, constraint_tol
+        An equality holds when its absolute value is at most the first, and an inequality when its
+        value is at most the second.
     search, poll, formulation, models, weighting, uncertainty
         Components, each a name, a mapping of options with a ``name``, or an object. The last four
         go to the searches that use them; ``None`` leaves the choice to the search.
     surrogate
         A cheap function with the blackbox's outputs, which orders the trial points.
     seed
-        The source of all randomness.
+        The source of all randomness: a number, or a NumPy generator from which one is drawn.
     max_evals, max_iterations, max_stall, target, min_frame, min_mesh
         Stop at this many evaluations, iterations, or evaluations in a row without a better point;
         at a feasible objective this low; or when every variable's frame or mesh is this small.
+    max_calls
+        Like ``max_evals``, but it also counts the points that were asked for and not charged.
     restarts
-        Whether a search may begin anew after convergence; by default, if there is a ``max_evals``.
+        Whether a search may begin anew after convergence; by default, if there is a budget and
+        neither ``min_frame`` nor ``min_mesh``.
     initial_samples, initial_frame, h_max
         The size of a first Latin hypercube, the first frame, and the first limit on the violation.
     opportunistic
@@ -88,6 +95,7 @@ class Optimizer:
         granularity: ArrayLike | None = None,
         unrelaxable: Sequence[int] | bool = False,
         equality_tol: float = 1e-6,
+        constraint_tol: float = 0.0,
         search: Any = "auto",
         poll: Any = None,
         formulation: Any = None,
@@ -95,8 +103,9 @@ class Optimizer:
         weighting: Any = None,
         uncertainty: Any = None,
         surrogate: Callable[..., Any] | None = None,
-        seed: int = 0,
+        seed: int | np.random.Generator | None = 0,
         max_evals: int | None = None,
+        max_calls: int | None = None,
         max_iterations: int | None = None,
         max_stall: int | None = None,
         target: float | None = None,
@@ -110,7 +119,16 @@ class Optimizer:
         batch_size: int = 1,
     ) -> None:
         settings = {key: value for key, value in locals().items() if key != "self"}
+        settings["seed"] = as_seed(seed)
         space = Space(x0, bounds, integrality, granularity)
+
+        if bounds is None and space.dimension == 1 < len(space.starts):
+            logger.warning(
+                "x0 has the shape %s, so it is %d starts of one variable; flatten it if it is one "
+                "point.",
+                (len(space.starts), 1),
+                len(space.starts),
+            )
 
         def sizes(name: str, value: ArrayLike) -> Floats:
             return per_variable(name, value, space.dimension)[space.free]
@@ -120,20 +138,26 @@ class Optimizer:
 
         limits = Limits(
             max_evals=count("max_evals", max_evals),
-            max_iterations=count("max_iterations", max_iterations),
+            max_calls=count("max_calls", max_calls),
+            max_iterations=count("max_iterations", max_iterations, 0),
             max_stall=count("max_stall", max_stall),
             target=None if target is None else real_number("target", target),
             min_frame=sizes("min_frame", min_frame),
             min_mesh=sizes("min_mesh", min_mesh),
         )
+        equality_tol = real_number("equality_tol", equality_tol, 0)
+        constraint_tol = real_number("constraint_tol", constraint_tol, 0)
+        if restarts is None:
+            own_tolerance = limits.min_frame.any() or limits.min_mesh.any()
+            restarts = limits.room(0, 0) < math.inf and not own_tolerance
         start = Start(
             space,
-            History(space, unrelaxable, real_number("equality_tol", equality_tol, 0)),
-            seed=whole_number("seed", seed, 0),
+            History(space, unrelaxable, equality_tol, constraint_tol),
+            seed=settings["seed"],
             samples=count("initial_samples", initial_samples, 0),
             frame=sizes("initial_frame", initial_frame),
             h_max=real_number("h_max", h_max, 0),
-            restarts=max_evals is not None if restarts is None else bool(restarts),
+            restarts=flag("restarts", restarts),
         )
         options = SurrogateOptions(formulation, models, weighting, uncertainty)
         options.check_names()
@@ -144,7 +168,9 @@ class Optimizer:
             raise InputError(f"surrogate must be a function, not {surrogate!r}.")
         order = None if surrogate is None else SurrogateOrder(surrogate)
         self._batch_size = whole_number("batch_size", batch_size, 1)
-        self._mads = Mads(start, limits, poller, searcher, order, bool(opportunistic))
+        self._mads = Mads(
+            start, limits, poller, searcher, order, flag("opportunistic", opportunistic)
+        )
         del settings["surrogate"], settings["integrality"]
         settings = copy.deepcopy(settings | space.arguments()) | {"surrogate": surrogate}
         self._recipe = checkpoint.Recipe(settings)
@@ -247,7 +273,7 @@ class Optimizer:
         checkpoint.import_plugins(saved)
         if not self._restore(saved):
             self._restore(checkpoint.as_data(saved))
-        self._mads.status = Status(saved["status"])
+        self._mads.stop(Status(saved["status"]))
         vars(self).update(saved["attributes"])
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
@@ -304,6 +330,9 @@ class Optimizer:
             return key
         if not np.isfinite(full).all():
             raise InputError("x holds NaN or infinity; every coordinate must be a finite number.")
+        # An evaluated point is told again, unless this caller is known to round what is asked.
+        if state.history.find(x) is not None and not state.history.rounded:
+            return None
         size = np.abs(x) + state.mesh.scale
         gaps = {
             key: np.max(np.abs(asked - x) / size, initial=0.0)

@@ -36,6 +36,13 @@ def per_variable(name: str, value: Any, n: int) -> Floats:
     return np.broadcast_to(values, (n,)).copy()
 
 
+def flag(name: str, value: Any) -> bool:
+    """True or false; 1 and 0 will do, but not the word "false", which Python takes for true."""
+    if not (isinstance(value, (numbers.Real, np.bool_)) and value in (0, 1)):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
+
+
 def whole_number(name: str, value: Any, least: int) -> int:
     """An integer of at least ``least``; 1e3 is one."""
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)

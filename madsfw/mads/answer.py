@@ -2,6 +2,11 @@
 
 import math
 
+from madsfw.base.arrays import Floats
+
+#: Two objectives are as good within this share of the whole decrease, or of their size.
+_OF_DECREASE, _OF_SIZE = 1e-9, 1e-12
+
 
 class Answer:
     """The feasible point of least objective or, lacking one, the point of least violation.
@@ -21,3 +26,11 @@ class Answer:
             self.row, self._rank = row, (hard_violation, h, f)
             if h == 0 and self.first_feasible is None:
                 self.first_feasible = row
+
+    def is_matched_by(self, row: int, f: Floats, h: Floats) -> bool:
+        """Whether a row is the answer, or feasible and as good but for rounding."""
+        if self.row is None or self.first_feasible is None or h[row] > 0:
+            return row == self.row
+        best = f[self.row]
+        slack = _OF_DECREASE * (f[self.first_feasible] - best) + _OF_SIZE * abs(best)
+        return bool(f[row] - best <= slack)

@@ -21,20 +21,26 @@ _RECENT, _AROUND = 1500, 250
 class History:
     """Evaluations in the order told. A point is known by its row.
 
-    ``X`` has the free variables, and ``Z`` the values as ``outputs`` lays them out. ``h`` is the
-    violation Σ max(c, 0)², infinite at a failed point, outside the space, and where an unrelaxable
-    constraint is violated. Values beyond ±``HUGE`` are stored as that, so that no model meets an
-    infinity.
+    ``X`` has the free variables, and ``values`` what was told, as ``outputs`` lays it out. ``Z`` is
+    the same for the solver: the inequalities less their tolerance, and nothing beyond ±``HUGE``, so
+    that no model meets an infinity. ``h`` is the violation Σ max(c, 0)², infinite at a failed
+    point, outside the space, and where an unrelaxable constraint is violated.
     """
 
-    def __init__(self, space: Space, unrelaxable: Sequence[int] | bool, tolerance: float) -> None:
+    def __init__(
+        self,
+        space: Space,
+        unrelaxable: Sequence[int] | bool,
+        equality_tol: float,
+        constraint_tol: float = 0.0,
+    ) -> None:
         self._space = space
         if not isinstance(unrelaxable, bool):
             if isinstance(unrelaxable, str) or not np.iterable(unrelaxable):
                 raise InputError("unrelaxable must be true, false or a list of indices into c.")
             unrelaxable = [whole_number("An index in unrelaxable", j, 0) for j in unrelaxable]
         self._declared = unrelaxable
-        self.equality_tol = tolerance
+        self.equality_tol, self.constraint_tol = equality_tol, constraint_tol
         #: Known from the first evaluation that succeeds.
         self.outputs = Outputs()
         #: The indices of the constraints under the extreme barrier.
@@ -42,6 +48,8 @@ class History:
         self.answer = Answer()
         self.origins: list[Origin] = []
         self.errors: dict[int, str] = {}
+        #: Whether a point has come back a little off the one that was asked for.
+        self.rounded = False
         #: The rows that were not charged to the budget.
         self.uncounted: set[int] = set()
         #: Where it is not zero, the violation of the unrelaxable constraints alone.
@@ -51,7 +59,7 @@ class History:
         self._shaped = False
         self._full = np.empty((64, space.dimension))
         self._X = np.empty((64, space.n))
-        self._Z = np.empty((64, 1))
+        self._values, self._Z = np.empty((64, 1)), np.empty((64, 1))
         self._h = np.empty(64)
         self._ok = np.empty(64, dtype=bool)
 
@@ -66,6 +74,10 @@ class History:
     def full_X(self) -> Floats:
         """The points with their fixed variables."""
         return self._full[: self._size]
+
+    @property
+    def values(self) -> Floats:
+        return self._values[: self._size]
 
     @property
     def Z(self) -> Floats:
@@ -116,23 +128,26 @@ class History:
         if comparable:
             self._rows.setdefault(x.tobytes(), row)
         if asked is not None:
+            self.rounded |= asked.tobytes() != x.tobytes()
             self._rows.setdefault(asked.tobytes(), row)
         self._ok[row] = comparable and error is None
         self._h[row] = math.inf
         values = outcome.values
-        self._Z[row] = values if outputs == self.outputs else math.nan
+        self._Z[row] = self._values[row] = values if outputs == self.outputs else math.nan
+        if self.constraint_tol:
+            self._Z[row, self.outputs.c] -= self.constraint_tol
         if max(values) > HUGE or min(values) < -HUGE:
             self._Z[row] = np.clip(self._Z[row], -HUGE, HUGE)
         if error is not None:
             self.errors[row] = error
-            self._Z[row, self.outputs.f] = math.nan
+            self._Z[row, self.outputs.f] = self._values[row, self.outputs.f] = math.nan
         elif admitted:
             self._rate(row, outcome)
         return row
 
     def _rate(self, row: int, outcome: Outcome) -> None:
         # Plain Python: for a handful of values it is several times faster than NumPy.
-        c = outcome.c
+        c = [value - self.constraint_tol for value in outcome.c]
         h = _squares([*c, *(abs(value) - self.equality_tol for value in outcome.ceq)])
         hard = _squares([c[j] for j in self.unrelaxable]) if h and self.unrelaxable else 0.0
         if hard:
@@ -156,10 +171,10 @@ class History:
             )
         self.outputs, self.unrelaxable = outputs, rows
         self._Z = np.full((len(self._h), outputs.size), np.nan)
-        self._shaped = True
+        self._values, self._shaped = self._Z.copy(), True
 
     def _grow(self) -> None:
-        for name in ("_full", "_X", "_Z", "_h", "_ok"):
+        for name in ("_full", "_X", "_values", "_Z", "_h", "_ok"):
             old = getattr(self, name)
             setattr(self, name, np.concatenate([old, np.zeros_like(old)]))
 
@@ -167,9 +182,11 @@ class History:
         """By how much rows of values, true or predicted, violate each constraint."""
         return self.outputs.excess(Z, self.equality_tol)
 
-    def maxcv(self, Z: Floats) -> Floats:
-        """The largest violation in each row of values."""
-        return self.excess(Z).max(axis=-1, initial=0.0)
+    def maxcv(self, rows: int | slice = slice(None)) -> Floats:
+        """The largest violation at rows, beyond the tolerances."""
+        excess = self.excess(self.values[rows]).copy()
+        excess[..., : self.outputs.inequalities] -= self.constraint_tol
+        return excess.max(axis=-1, initial=0.0)
 
     def inequalities(self, rows: Indices) -> Floats:
         """Rows of ``Z`` in which each equality has become two inequalities."""

@@ -43,8 +43,10 @@ class Mads:
     ) -> None:
         self.state = start.state(search.mesh_refinement)
         self.limits = limits
-        self.status = Status.RUNNING
-        self.evaluations = 0
+        self._status = Status.RUNNING
+        self.evaluations = self._calls = 0
+        #: The best incumbent, as a row of the history, around which a mesh has converged.
+        self.converged_at: int | None = None
         self._start, self._poll, self._search = start, poll, search
         self._order, self._opportunistic = order, opportunistic
         self._starting = True
@@ -62,7 +64,7 @@ class Mads:
         pending = self.state.pending
         taken: list[Floats] = []
         while len(taken) < count:
-            if self.evaluations + len(pending) >= (self.limits.max_evals or math.inf):
+            if len(pending) >= self.limits.room(self.evaluations, self._calls):
                 break
             queue = self.prepare(count - len(taken))
             if queue is None:
@@ -75,7 +77,9 @@ class Mads:
     def record(self, row: int) -> None:
         """Act on a row that was just added to the history."""
         history, limits = self.state.history, self.limits
-        self.evaluations += row not in history.uncounted
+        counted = row not in history.uncounted
+        self.evaluations += counted
+        self._calls += counted or history.origins[row].step != Step.GIVEN
         # A late answer from before a restart would pull the new descent back into the old basin.
         if history.origins[row].iteration >= self._first_iteration:
             self._offer(row)
@@ -86,15 +90,30 @@ class Mads:
                 self.stop(Status.UNBOUNDED)
             elif limits.target is not None and f <= limits.target and h == 0:
                 self.stop(Status.TARGET)
-        if self.evaluations >= (limits.max_evals or math.inf):
+        if limits.room(self.evaluations, self._calls) <= 0:
             self.stop(Status.MAX_EVALS)
         elif self.evaluations - self._improved_at >= (limits.max_stall or math.inf):
             self.stop(Status.STALL)
 
     def stop(self, status: Status) -> None:
         """End the run; the first reason stands."""
-        if self.status is Status.RUNNING:
-            self.status = status
+        if self._status is Status.RUNNING:
+            self._status = status
+
+    @property
+    def status(self) -> Status:
+        """A run that has met a limit with nothing but failures is known by those."""
+        history = self.state.history
+        only_failed = history.best is None and history.errors
+        return Status.ALL_FAILED if only_failed and self._status.finished else self._status
+
+    @property
+    def converged(self) -> bool:
+        """Whether a mesh has converged at the answer, or at a point that is as good."""
+        history = self.state.history
+        if self.status is Status.MIN_MESH or self.converged_at is None:
+            return self.status is Status.MIN_MESH and history.best is not None
+        return history.answer.is_matched_by(self.converged_at, history.f, history.h)
 
     def prepare(self, wanted: int) -> deque[Trial] | None:
         """A queue that begins with a new point; ``None`` if the run is over or must wait."""
@@ -175,7 +194,9 @@ class Mads:
         self._poll_queue = None
         if state.space.n == 0:
             self.stop(Status.MIN_MESH)
-        elif state.iteration >= (self.limits.max_iterations or math.inf):
+        elif (
+            self.limits.max_iterations is not None and state.iteration >= self.limits.max_iterations
+        ):
             self.stop(Status.MAX_ITERATIONS)
         else:
             state.iteration += 1
@@ -189,6 +210,9 @@ class Mads:
         barrier.close_iteration()
         state.failures = state.failures + 1 if progress is Progress.FAILED else 0
         converged = progress is Progress.FAILED and self._refine()
+        if converged:
+            rows = (row for row in (self.converged_at, state.centre) if row is not None)
+            self.converged_at = min(rows, key=lambda row: (history.h[row], history.f[row]))
         if self._start.restarts and self._restart(converged):
             return
         if converged:

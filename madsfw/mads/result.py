@@ -8,6 +8,7 @@ from scipy.optimize import OptimizeResult
 from madsfw.base.arrays import Floats
 from madsfw.base.versions import Versioned
 from madsfw.mads.iteration import Mads
+from madsfw.mads.stopping import Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +37,8 @@ class Evaluations(Versioned):
 def build_result(mads: Mads) -> OptimizeResult:
     """The best point so far, with the reason for stopping and the history."""
     space, history = mads.state.space, mads.state.history
-    Z, outputs = history.Z.copy(), history.outputs
-    maxcv = history.maxcv(Z)
+    Z, outputs = history.values.copy(), history.outputs
+    maxcv = history.maxcv()
     evaluations = Evaluations(
         x=history.full_X.copy(),
         f=Z[:, outputs.f],
@@ -56,6 +57,8 @@ def build_result(mads: Mads) -> OptimizeResult:
             message += f" Every point failed, the first with: {next(iter(history.errors.values()))}"
     else:
         x, values, violation = history.full_X[best].copy(), Z[best].copy(), float(maxcv[best])
+        if mads.converged and mads.status is not Status.MIN_MESH:
+            message += " The answer had converged by then."
         if violation > 0:
             message += f" No feasible point was found; the answer's violation is {violation:.3g}."
     return OptimizeResult(
@@ -67,6 +70,7 @@ def build_result(mads: Mads) -> OptimizeResult:
         nfev=mads.evaluations,
         nit=mads.state.iteration,
         success=violation == 0 and mads.status.finished,
+        converged=mads.converged,
         status=mads.status.value,
         message=message,
         history=evaluations,
@@ -80,8 +84,8 @@ def best_so_far(mads: Mads) -> OptimizeResult | None:
         return None
     return OptimizeResult(
         x=history.full_X[row].copy(),
-        fun=history.f.item(row),
-        maxcv=float(history.maxcv(history.Z[row])),
+        fun=history.values.item(row, history.outputs.f),
+        maxcv=float(history.maxcv(row)),
         nfev=mads.evaluations,
         nit=mads.state.iteration,
     )

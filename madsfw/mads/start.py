@@ -1,10 +1,12 @@
 """How a run begins: its first points and its first mesh."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from madsfw.base.arrays import Floats
+from madsfw.base.checks import whole_number
 from madsfw.errors import InputError
 from madsfw.mads.barrier import Barrier
 from madsfw.mads.history import History
@@ -18,6 +20,17 @@ from madsfw.mads.strategy import State
 _RESCUE_LIMIT = 50
 #: Where a bound is missing, samples reach this many first frames from the start.
 _REACH = 10
+#: A Latin hypercube is held in memory whole.
+_MOST_COORDINATES = 10**7
+
+
+def as_seed(seed: Any) -> int:
+    """A number from which the run can be repeated. ``None`` leaves the default."""
+    if isinstance(seed, np.random.RandomState):
+        return int(seed.randint(2**31))
+    if isinstance(seed, (np.random.Generator, np.random.BitGenerator, np.random.SeedSequence)):
+        return int(np.random.default_rng(seed).integers(2**63))
+    return 0 if seed is None else whole_number("seed", seed, 0)
 
 
 @dataclass
@@ -38,6 +51,11 @@ class Start:
 
     def __post_init__(self) -> None:
         space = self.space
+        if (self.samples or 0) * space.dimension > _MOST_COORDINATES:
+            raise InputError(
+                f"initial_samples is {self.samples:,}, and the limit for {space.dimension} "
+                f"variables is {_MOST_COORDINATES // space.dimension:,}."
+            )
         if not len(space.starts) and not space.bounded.all():
             i = space.free[np.argmin(space.bounded)]
             raise InputError(

@@ -1,5 +1,6 @@
 """When a run stops, and what it is called."""
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -40,12 +41,15 @@ class Status(StrEnum):
 _REASONS = {
     Status.RUNNING: "The run has not stopped yet.",
     Status.MAX_EVALS: "The budget of evaluations is spent.",
-    Status.MIN_MESH: "The mesh has converged.",
+    Status.MIN_MESH: "The mesh has converged: no better point lies within min_frame of the answer.",
     Status.MAX_ITERATIONS: "The limit on iterations is reached.",
     Status.MAX_TIME: "The time limit is reached.",
     Status.TARGET: "The target is reached.",
     Status.STALL: "The best point has not improved for max_stall evaluations.",
-    Status.UNBOUNDED: "The objective or the variables grow without limit.",
+    Status.UNBOUNDED: (
+        "The objective has reached -1e20, or a variable ±1e20, the limits at which madsfw takes a "
+        "problem for unbounded; if such values are meant, use larger units."
+    ),
     Status.ALL_FAILED: "No evaluation succeeded.",
     Status.CALLBACK: "The callback stopped the run.",
     Status.INTERRUPTED: "The run was interrupted.",
@@ -57,11 +61,16 @@ class Limits:
     """The stopping rules; ``None`` turns one off. Sizes of 0 are not set."""
 
     max_evals: int | None
+    max_calls: int | None
     max_iterations: int | None
     max_stall: int | None
     target: float | None
     min_frame: Floats
     min_mesh: Floats
+
+    def room(self, evaluations: int, calls: int) -> float:
+        """How many more points may be evaluated."""
+        return min((self.max_evals or math.inf) - evaluations, (self.max_calls or math.inf) - calls)
 
     def mesh_converged(self, mesh: Mesh, x: Floats) -> bool:
         """Whether no variable is worth a smaller frame around ``x``, or can have one."""

@@ -70,7 +70,7 @@ class RunData:
     @property
     def violations(self) -> Floats:
         """For each row, the largest violation of a constraint."""
-        return self.history.maxcv(self.history.Z)
+        return self.history.maxcv()
 
     @property
     def feasible_improvements(self) -> list[int]:
@@ -100,8 +100,9 @@ def load_run(folder: FilePath) -> RunData:
     problem, records = journal.problem, journal.records
     bounds = np.array([problem["lower"], problem["upper"]], dtype=float).T
     space = Space(None, bounds.tolist(), granularity=problem["granularity"])
-    tolerance = journal.segments[-1].start["settings"]["equality_tol"]
-    history = History(space, problem["unrelaxable"], tolerance)
+    settings = journal.segments[-1].start["settings"]
+    tolerances = settings["equality_tol"], settings.get("constraint_tol", 0.0)
+    history = History(space, problem["unrelaxable"], *tolerances)
     improvements = []
     for record in records:
         row = history.add(record.x, record.outcome, record.origin)

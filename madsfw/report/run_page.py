@@ -70,7 +70,7 @@ def _facts(run: RunData) -> dict[str, str]:
     facts, best = {}, run.history.best
     if best is not None:
         violation = run.violations[best]
-        facts["f"] = f"{run.history.f[best]:.10g}"
+        facts["f"] = f"{run.history.values[best, run.history.outputs.f]:.10g}"
         if run.best_known is not None:
             facts["best known f"] = f"{run.best_known:.10g}"
         facts["feasible"] = f"no, by {violation:.3g}" if violation > 0 else "yes"
@@ -97,10 +97,11 @@ def _constraints(run: RunData, best: int) -> Table:
     history = run.history
     table = [["constraint", "value", "requirement", "state"]]
     columns = history.outputs.c_and_ceq
-    values, excess = history.Z[best, columns], history.excess(history.Z[best])
+    values, excess = history.values[best, columns], history.excess(history.Z[best])
     sizes = np.percentile(np.abs(history.Z[history.ok, columns]), 90, axis=0, method="lower")
     for j, name in enumerate(run.constraint_names):
-        requirement, state = "≤ 0", "active" if -excess[j] <= ACTIVE * sizes[j] else "satisfied"
+        requirement = f"≤ {history.constraint_tol:g}"
+        state = "active" if -excess[j] <= ACTIVE * sizes[j] else "satisfied"
         if j >= history.outputs.inequalities:
             requirement, state = f"= 0 ± {history.equality_tol:g}", "satisfied"
         elif j in history.unrelaxable:

@@ -8,10 +8,11 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from madsfw import registry
-from madsfw.base.checks import real_number
+from madsfw.base.checks import flag, real_number
 from madsfw.definition.problem import Problem
 from madsfw.errors import InputError
 from madsfw.evaluation.executable.program import Executable
+from madsfw.mads.start import as_seed
 from madsfw.optimizer import Optimizer
 
 
@@ -33,8 +34,7 @@ class RunOptions:
     def __post_init__(self) -> None:
         real_number("max_time", self.max_time, 0)
         for name in ("asynchronous", "progress"):
-            if getattr(self, name) not in (True, False):
-                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}.")
+            flag(name, getattr(self, name))
         if not isinstance(self.run_dir, (str, os.PathLike, type(None))):
             raise InputError(f"run_dir must be a folder's path, not {self.run_dir!r}.")
 
@@ -59,6 +59,8 @@ def read_settings(
 
     ``None`` leaves a default, as it does in a config file.
     """
+    if keywords.get("seed") is not None:
+        keywords = {**keywords, "seed": as_seed(keywords["seed"])}
     problem = _as_problem(fun, keywords.get("seed"))
     check_keywords((*problem.settings, *keywords))
     given = {

@@ -52,13 +52,14 @@ def checkpoint(recipe: Recipe, mads: Mads, attributes: dict[str, Any]) -> Checkp
         "adopted": recipe.adopted,
         "calls": list(recipe.calls),
         "x": history.full_X.copy(),
-        "values": history.Z.copy(),
+        "values": history.values.copy(),
         "outputs": history.outputs._asdict(),
         "errors": dict(history.errors),
         "uncounted": sorted(history.uncounted),
         "origins": [_plain(origin) for origin in history.origins],
         "outstanding": [(state.space.expand(x), _plain(o)) for x, o in state.pending.values()],
         "iteration": state.iteration,
+        "converged": mads.converged,
         "status": mads.status.value,
     }
 
@@ -75,7 +76,7 @@ def evaluations(saved: Checkpoint) -> Iterator[tuple[Floats, Outcome, Origin]]:
 
 def as_data(saved: Checkpoint) -> Checkpoint:
     """The same with no calls to repeat, and all of its evaluations to be adopted."""
-    adopted = {key: saved[key] for key in ("outstanding", "iteration")}
+    adopted = {key: saved[key] for key in ("outstanding", "iteration", "converged")}
     return saved | {"adopted": {"count": len(saved["x"]), **adopted}, "calls": []}
 
 
@@ -85,12 +86,15 @@ def adopt(
     count: int = 0,
     outstanding: Sequence[tuple[Floats, tuple[Any, ...]]] = (),
     iteration: int = 0,
+    converged: bool = False,
 ) -> None:
     """Give a new solver the first ``count`` evaluations, and the points that were asked for."""
     state = mads.state
     state.iteration = iteration
     for x, outcome, origin in islice(told, count):
         mads.record(state.history.add(x, outcome, origin))
+    if converged:
+        mads.converged_at = state.history.best
     for full, fields in outstanding:
         x = full[state.space.free]
         state.pending[x.tobytes()] = x, Origin(*fields)

@@ -159,6 +159,7 @@ def as_checkpoint(attributes: dict[str, Any]) -> Checkpoint:
             for x, origin in state["pending"].values()
         ],
         "iteration": state["iteration"],
+        "converged": mads["status"] == "min_mesh",
         "status": str(mads["status"]),
     }
     return as_data(saved)
