@@ -1,20 +1,24 @@
-"""Finds the best known point of each CUTEst and mixed-integer instance, by SLSQP from many starts.
+"""Finds the best known point of each instance that has none of its own, by SLSQP from many starts.
 
 Run it as `python benchmarks/best_known.py [NAME ...]`. It only ever improves the stored table,
-whose points for TRIGON2, pressure_vessel and synthesis began as their known solutions.
+whose points for TRIGON2, pressure_vessel, synthesis, g2, rana and those at the origin began as
+their known solutions. For the suite global it also finds f0.
 """
 
 import json
 import sys
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import minimize
 
-from madsfw.bench import cutest, mixed, suites
+from madsfw.bench import cutest, mixed, multimodal, suites
 
 STARTS = 12
 MIXED_STARTS = 150
+SAMPLE = 20_000
+SAMPLE_STARTS = 200
 
 
 def descend(instance, start):
@@ -47,12 +51,40 @@ def improve(instance, best, rng):
         reach = np.where(boxed, instance.upper - instance.lower, 2 * (1 + abs(centre)))
         spread = 10 ** rng.uniform(-2, 0) if attempt % 2 else float(attempt > 0)
         start = centre + spread * reach * rng.uniform(-0.5, 0.5, instance.n)
-        x = descend(instance, np.clip(start, instance.lower, instance.upper))
-        f = instance.merit(x, instance.fun(x))
-        # Of several equal minima keep the first, which is the one that the start leads to.
-        if f + 1e-10 * abs(f) + 1e-13 < best["f"]:
-            best = {"f": f, "x": x.tolist()}
+        best = better(instance, best, np.clip(start, instance.lower, instance.upper))
     return best
+
+
+def better(instance, best, start):
+    """The better of ``best`` and the end of a descent."""
+    x = descend(instance, start)
+    f = instance.merit(x, instance.fun(x))
+    # Of several equal minima keep the first, which is the one that the start leads to.
+    return {"f": f, "x": x.tolist()} if f + 1e-10 * abs(f) + 1e-13 < best["f"] else best
+
+
+def explore(instance, best, rng):
+    """The better of ``best`` and the ends of descents from the best points of a large sample."""
+
+    def violation_then_f(x):
+        f, c, _ = instance.fun(x)
+        return max([0, *c]), f
+
+    sample = rng.uniform(instance.lower, instance.upper, (SAMPLE, instance.n))
+    for start in sorted(sample, key=violation_then_f)[:SAMPLE_STARTS]:
+        best = better(instance, best, start)
+    return best
+
+
+def first_value(instance, rng):
+    """f at the feasible point that is nearest to the start."""
+    x = instance.x0
+    if instance.merit(x, instance.fun(x)) == np.inf:
+        distance = replace(
+            instance, fun=lambda x: (((x - instance.x0) ** 2).sum(), *instance.fun(x)[1:])
+        )
+        x = np.array(explore(distance, better(distance, {"f": np.inf}, x), rng)["x"])
+    return instance.fun(x)[0]
 
 
 def main(names):
@@ -64,6 +96,12 @@ def main(names):
             known = table.get(instance.name, {"f": np.inf, "x": instance.x0.tolist()})
             table[instance.name] = improve(instance, known, rng)
             print(instance.name, table[instance.name]["f"], flush=True)
+    for instance in multimodal.instances():
+        if not names or instance.name in names:
+            known = table.get(instance.name, {"f": np.inf})
+            best = improve(instance, explore(instance, known, rng), rng)
+            table[instance.name] = {**best, "f0": first_value(instance, rng)}
+            print(instance.name, best["f"], flush=True)
     rows = ",\n".join(f"{json.dumps(name)}: {json.dumps(best)}" for name, best in table.items())
     suites.BEST_KNOWN.write_text(f"{{\n{rows}\n}}\n")
 

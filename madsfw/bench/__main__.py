@@ -11,6 +11,7 @@ from typing import get_args
 from madsfw.bench import options, simulators, solvers, suites
 from madsfw.bench.benchmark import Benchmark
 from madsfw.bench.instance import Instance
+from madsfw.bench.peers import PEERS
 from madsfw.bench.store import Store
 from madsfw.errors import InputError, MadsfwError
 from madsfw.profiles import drawing, scoring, style, tables
@@ -42,12 +43,11 @@ def main(arguments: Sequence[str]) -> int:
 
 
 def _plan(settings: SimpleNamespace) -> dict[str, Benchmark]:
-    chosen = [solvers.parse(text, settings.label) for text in settings.solvers]
     root = Path(settings.store).expanduser()
     return {
         suite: Benchmark(
             _instances(suite, settings),
-            chosen,
+            solvers.choose(settings.solvers, suite, settings.label),
             Store(root / suite),
             settings.seeds,
             settings.early_end,
@@ -92,8 +92,14 @@ def _show(suite: str, benchmark: Benchmark, settings: SimpleNamespace) -> None:
         tables.markdown(tables.scores(runs, gaps)),
         *(f"{r.solver} crashed on {r.instance}. {r.message}" for r in runs if r.status == CRASHED),
     ]
+    if len(scoring.comparable(runs)) > 1:
+        summary += [
+            "The solvers ran on different instances. Scores where the same ones ran:",
+            tables.markdown(tables.scores_by_group(runs, gaps, PEERS)),
+        ]
     store = benchmark.originals or benchmark.store
-    if absent := [name for name in scoring.REFERENCE_SOLVERS if not store.load(name)]:
+    absent = [name for name in scoring.REFERENCE_SOLVERS if not store.load(name)]
+    if absent and any(instance.f0 is None for instance in benchmark.instances):
         where = store.folder.name
         summary.append(f"f0 may change once these have run on {where}: {', '.join(absent)}.")
     details = [

@@ -30,7 +30,7 @@ class Benchmark:
         references = [run for name in scoring.REFERENCE_SOLVERS for run in self.store.load(name)]
         best_known = {instance.name: instance.f_best for instance in self.instances}
         gaps = scoring.find_gaps([*references, *self.runs()], best_known)
-        for name, given in self._original_gaps().items():
+        for name, given in (self._original_gaps() | self._fixed_gaps()).items():
             gaps[name] = given._replace(f_star=min(given.f_star, gaps.get(name, given).f_star))
         return gaps
 
@@ -60,6 +60,13 @@ class Benchmark:
                 self.store.add(run)
                 yield run, len(jobs) - done
             retry = False
+
+    def _fixed_gaps(self) -> dict[str, scoring.Gap]:
+        return {
+            instance.name: scoring.Gap(instance.f0, instance.f_best)
+            for instance in self.instances
+            if instance.f0 is not None and instance.f_best is not None
+        }
 
     def _original_gaps(self) -> dict[str, scoring.Gap]:
         """The gaps that the same solvers have on the instances which these restate."""

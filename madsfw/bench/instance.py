@@ -40,6 +40,8 @@ class Instance:
     max_evals: int | None = None
     #: The instance of another suite that this one restates, and whose f0 and f* it shares.
     original: str | None = None
+    #: The value that the score measures progress from, if the peers' runs are not to set it.
+    f0: float | None = None
 
     @property
     def n(self) -> int:
@@ -69,6 +71,11 @@ class Instance:
 def generator(name: str) -> np.random.Generator:
     """The random numbers that define an instance; they depend on its name alone."""
     return np.random.default_rng(list(name.encode()))
+
+
+def random_start(lower: Vector, upper: Vector, rng: np.random.Generator) -> Vector:
+    """A point in the middle 80% of a box."""
+    return lower + (upper - lower) * rng.uniform(0.1, 0.9, len(lower))
 
 
 def failure(inequalities: int, equalities: int) -> Values:

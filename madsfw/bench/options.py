@@ -50,8 +50,9 @@ OPTIONS = {
     "suite": Option(_words, "paper", f"any of {', '.join(NAMES)}"),
     "solvers": Option(
         _words,
-        "auto,cobyla,cobyqa,nomad,nomad_poll",
-        f"searches of madsfw, as NAME or NAME:KEY=VALUE:..., and the peers {', '.join(PEERS)}",
+        "auto,peers",
+        "searches of madsfw, as NAME or NAME:KEY=VALUE:...; peers, for the suite's own; and any of "
+        + ", ".join(PEERS),
     ),
     "instances": Option(_words, "*", "only the instances whose names match, such as hs83/*"),
     "seeds": Option(_seeds, "1,2,3", "the seeds of madsfw; a peer runs once"),

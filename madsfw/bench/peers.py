@@ -1,165 +1,37 @@
-"""Other solvers, each set up as a careful user would."""
+"""The table of other solvers, and of the suites that each is compared on."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, NonlinearConstraint, minimize
 
-from madsfw.bench.instance import EQUALITY_TOLERANCE, Instance, Values, Vector
+from madsfw.bench import global_peers, local_peers
+from madsfw.bench.instance import Instance
 from madsfw.bench.meter import Meter
-
-NOMAD_POLL = (
-    "QUAD_MODEL_SEARCH false",
-    "NM_SEARCH false",
-    "DIRECTION_TYPE ORTHO 2N",
-    "EVAL_QUEUE_SORT DIR_LAST_SUCCESS",
-)
-NOMAD_ENSEMBLE = (
-    *NOMAD_POLL,
-    "SGTELIB_MODEL_SEARCH true",
-    "SGTELIB_MODEL_DEFINITION TYPE ENSEMBLE_STAT UNCERTAINTY SMOOTH",
-    "SGTELIB_MODEL_FORMULATION EIS",
-    "SGTELIB_MODEL_DIVERSIFICATION 0.1",
-)
-FINAL_RADIUS = 1e-10
-#: The meter ends the run. A peer's own limit is set well beyond, since it counts repeated points.
-SPARE_BUDGET = 10
+from madsfw.profiles.scoring import REFERENCE_SOLVERS
 
 
-class Scaled:
-    """Coordinates in which the start is 0 and each bounded continuous variable spans 2."""
-
-    def __init__(self, instance: Instance) -> None:
-        self.instance = instance
-        width = instance.upper - instance.lower
-        bounded = np.isfinite(width)
-        self.radius = 0.2 if bounded.all() else 1.0
-        self.unit = np.where(bounded & (width > 0), width / 2, 1)
-        self.lower = (instance.lower - instance.x0) / self.unit
-        self.upper = (instance.upper - instance.x0) / self.unit
-
-    def point(self, y: Vector) -> Vector:
-        x = self.instance.x0 + self.unit * y
-        inside = np.clip(x, self.instance.lower, self.instance.upper)
-        # Rounding must not turn a step onto a bound into an infeasible point.
-        return np.where(np.abs(x - inside) <= 1e-12 * self.unit, inside, x)
+def anything(instance: Instance) -> bool:
+    return True
 
 
-def scipy_peer(method: str, meter: Meter) -> None:
-    """COBYLA or COBYQA, on scaled variables; COBYQA's own scaling does worse.
-
-    A failure is passed on as NaN, which serves both better than the worst values so far.
-    """
-    minimize(sum, [0.0], method=method, bounds=[(0, 1)], tol=0.1)  # SciPy imports on first use.
-    meter.start()
-    instance = meter.instance
-    space = Scaled(instance)
-
-    def fun(y: Vector) -> Values:
-        return meter(space.point(y))
-
-    constraints = []
-    if instance.inequalities:
-        constraints.append(NonlinearConstraint(lambda y: fun(y)[1], -np.inf, 0))
-    if instance.equalities:
-        constraints.append(NonlinearConstraint(lambda y: fun(y)[2], 0, 0))
-    limit = SPARE_BUDGET * meter.run.budget
-    options = {
-        "COBYLA": {"rhobeg": space.radius, "tol": FINAL_RADIUS, "maxiter": limit},
-        "COBYQA": {
-            "initial_tr_radius": space.radius,
-            "final_tr_radius": FINAL_RADIUS,
-            "maxfev": limit,
-        },
-    }
-    minimize(
-        lambda y: fun(y)[0],
-        np.zeros(instance.n),
-        method=method,
-        bounds=Bounds(space.lower, space.upper),
-        constraints=constraints,
-        options=options[method],
-    )
+def continuous(instance: Instance) -> bool:
+    return not instance.integrality
 
 
-def nomad(settings: Sequence[str], meter: Meter) -> None:
-    """NOMAD, which is told of failures, integers and unrelaxable constraints.
-
-    Unless ``settings`` choose the algorithm, equalities go to Mads-PIP, as NOMAD's help advises.
-    """
-    import PyNomad
-
-    meter.start()
-    instance = meter.instance
-    penalised = bool(instance.equalities) and not settings
-
-    def blackbox(point: Any) -> bool:
-        f, c, ceq = meter([point.get_coord(i) for i in range(instance.n)])
-        point.setBBO(" ".join(map(str, [f, *c, *(ceq if penalised else _band(ceq))])).encode())
-        return not math.isnan(f)
-
-    barriers = ["EB" if j in instance.unrelaxable else "PB" for j in range(instance.inequalities)]
-    barriers += (["EQPB"] if penalised else ["PB", "PB"]) * instance.equalities
-    kinds = ("I" if whole else "R" for whole in instance.integrality or [False] * instance.n)
-    parameters = [
-        f"DIMENSION {instance.n}",
-        f"BB_OUTPUT_TYPE OBJ {' '.join(barriers)}",
-        f"BB_INPUT_TYPE ( {' '.join(kinds)} )",
-        f"MAX_BB_EVAL {SPARE_BUDGET * meter.run.budget}",
-        "DISPLAY_DEGREE 0",
-        *(["MADSPIP_OPTIMIZATION true"] if penalised else settings),
-    ]
-    for keyword, side in (("LOWER_BOUND", instance.lower), ("UPPER_BOUND", instance.upper)):
-        if np.isfinite(side).any():
-            words = (str(value) if math.isfinite(value) else "-" for value in side)
-            parameters.append(f"{keyword} ( {' '.join(words)} )")
-    PyNomad.optimize(blackbox, instance.x0.tolist(), [], [], parameters)
+def constrained(instance: Instance) -> bool:
+    return bool(instance.inequalities or instance.equalities)
 
 
-def cma_es(meter: Meter) -> None:
-    """CMA-ES with its augmented Lagrangian, drawing again in place of a point that fails."""
-    import cma
-
-    meter.start()
-    instance = meter.instance
-    space = Scaled(instance)
-    whole = np.array(instance.integrality or [False] * instance.n)
-    options = {
-        "bounds": [instance.lower.tolist(), instance.upper.tolist()],
-        "CMA_stds": space.unit,
-        "integer_variables": np.flatnonzero(whole).tolist(),
-        "seed": 1,
-        "verbose": -9,
-    }
-    # Its authors advise a step of about a quarter of the range.
-    strategy = cma.CMAEvolutionStrategy(instance.x0, max(space.radius, 0.5), options)
-
-    def fun(x: Vector) -> Values:
-        return meter(np.where(whole, np.round(x), x))
-
-    def constraints(x: Vector) -> list[float]:
-        _, c, ceq = fun(x)
-        return [*c, *_band(ceq)] or [-1.0]
-
-    lagrangian = cma.ConstrainedFitnessAL(lambda x: fun(x)[0], constraints, logging=0, archives=())
-    fun(instance.x0)
-    while not strategy.stop():
-        points = []
-        for x in strategy.ask():
-            while math.isnan(fun(x)[0]):
-                x = strategy.ask(1)[0]
-            points.append(x)
-        strategy.tell(points, [lagrangian(x) for x in points])
-        lagrangian.update(strategy)
+def boxed(instance: Instance) -> bool:
+    """Whether every variable is continuous and has a finite range."""
+    width = instance.upper - instance.lower
+    return continuous(instance) and bool((np.isfinite(width) & (width > 0)).all())
 
 
-def _band(ceq: Sequence[float]) -> list[float]:
-    """Each equality as two smooth inequalities that allow the benchmark's tolerance."""
-    return [sign * value - EQUALITY_TOLERANCE for value in ceq for sign in (1, -1)]
+def only_boxed(instance: Instance) -> bool:
+    return boxed(instance) and not constrained(instance)
 
 
 @dataclass(frozen=True)
@@ -167,16 +39,36 @@ class Peer:
     solve: Callable[[Meter], None]
     #: Its name on PyPI.
     package: str
-    takes_integers: bool = True
+    takes: Callable[[Instance], bool] = anything
     #: A module that is slow to import, and safe to share between runs.
     preload: str | None = None
+    #: The extra of madsfw that installs it.
+    extra: str = "bench"
 
 
 PEERS = {
-    "cobyla": Peer(partial(scipy_peer, "COBYLA"), "scipy", takes_integers=False),
-    "cobyqa": Peer(partial(scipy_peer, "COBYQA"), "scipy", takes_integers=False),
-    "nomad": Peer(partial(nomad, ()), "PyNomadBBO"),
-    "nomad_poll": Peer(partial(nomad, NOMAD_POLL), "PyNomadBBO"),
-    "nomad_ensemble": Peer(partial(nomad, NOMAD_ENSEMBLE), "PyNomadBBO"),
-    "cma": Peer(cma_es, "cma", preload="cma"),
+    "cobyla": Peer(partial(local_peers.scipy_peer, "COBYLA"), "scipy", continuous),
+    "cobyqa": Peer(partial(local_peers.scipy_peer, "COBYQA"), "scipy", continuous),
+    "nomad": Peer(partial(local_peers.nomad, ()), "PyNomadBBO"),
+    "nomad_poll": Peer(partial(local_peers.nomad, local_peers.NOMAD_POLL), "PyNomadBBO"),
+    "nomad_ensemble": Peer(partial(local_peers.nomad, local_peers.NOMAD_ENSEMBLE), "PyNomadBBO"),
+    "cma": Peer(local_peers.cma_es, "cma", preload="cma"),
+    "cobyla_restarts": Peer(global_peers.restarted_cobyla, "scipy", boxed),
+    "direct": Peer(global_peers.direct, "scipy", only_boxed),
+    "dual_annealing": Peer(global_peers.dual_annealing, "scipy", only_boxed),
+    "lq_cma": Peer(global_peers.lq_cma_es, "cma", only_boxed, "cma"),
+    "dycors": Peer(global_peers.dycors, "pySOT", only_boxed, "pySOT", "bench-global"),
+    "pybads": Peer(global_peers.bads, "PyBADS", only_boxed, "pybads", "bench-global"),
+}
+
+#: A suite's peers, each with the instances on which it is compared.
+Lineup = dict[str, Callable[[Instance], bool]]
+USUAL_LINEUP: Lineup = dict.fromkeys(REFERENCE_SOLVERS, anything)
+LINEUPS: dict[str, Lineup] = {
+    "units": {},
+    "global": {
+        **dict.fromkeys(["direct", "dual_annealing", "lq_cma", "dycors", "pybads"], anything),
+        **dict.fromkeys(["cobyla_restarts", "nomad"], constrained),
+    },
+    "bbob": dict.fromkeys(["lq_cma", "dycors", "pybads"], anything),
 }

@@ -1,4 +1,4 @@
-"""Four ways in which a real simulator spoils a smooth problem. Each is a fixed function of x."""
+"""Five ways in which a real simulator spoils a smooth problem. Each is a fixed function of x."""
 
 import hashlib
 from dataclasses import dataclass, replace
@@ -13,10 +13,14 @@ FAILING_SHARE = 0.2
 NOISE = 1e-3
 #: The gap between the solution and the failing region, relative to the way from the start.
 MARGIN = 1e-6
+#: The radii, relative to that way, of a ball that fails and of one outside which all fails. The
+#: latter must exceed 1/√2 to hold the start.
+FAILING_RADIUS = 0.5
+WORKING_RADIUS = 0.85
 
 
-def variants(smooth: Instance, solution: Vector) -> list[Instance]:
-    """The four rough forms of an instance whose start satisfies at least one inequality."""
+def variants(smooth: Instance, solution: Vector, *, fails_inside: bool) -> list[Instance]:
+    """The five rough forms of an instance whose start satisfies at least one inequality."""
     assert smooth.f_best is not None
     flag = next(j for j, value in enumerate(smooth.fun(smooth.x0)[1]) if value <= 0)
     name = smooth.name
@@ -27,6 +31,7 @@ def variants(smooth: Instance, solution: Vector) -> list[Instance]:
         replace(smooth, name=f"{name}/scattered", fun=Scattered(smooth)),
         replace(smooth, name=f"{name}/region", fun=Region(smooth, solution)),
         replace(smooth, name=f"{name}/noisy", fun=Noisy(smooth), truth=smooth.fun),
+        replace(smooth, name=f"{name}/curved", fun=Curved(smooth, solution, fails_inside)),
     ]
 
 
@@ -61,17 +66,28 @@ class Region:
 
     def __init__(self, smooth: Instance, solution: Vector) -> None:
         self.smooth = smooth
-        width = smooth.upper - smooth.lower
-        scale = np.where(np.isfinite(width) & (width > 0), width, 1)
-        way = (solution - smooth.x0) / scale
-        ahead = way / np.linalg.norm(way)
-        aside = ndtri(_uniform(smooth.x0, smooth.n))
-        aside -= (aside @ ahead) * ahead
-        self.normal = (ahead + aside / np.linalg.norm(aside)) / scale
-        self.limit = self.normal @ solution + MARGIN * np.linalg.norm(way)
+        scale, distance, outward = _border(smooth, solution)
+        self.normal = outward / scale
+        self.limit = self.normal @ solution + MARGIN * distance
 
     def __call__(self, x: Vector) -> Values:
         if self.normal @ x > self.limit:
+            return failure(self.smooth.inequalities, self.smooth.equalities)
+        return self.smooth.fun(x)
+
+
+class Curved:
+    """Fails inside or outside a ball, whose surface passes the solution as Region's plane does."""
+
+    def __init__(self, smooth: Instance, solution: Vector, fails_inside: bool) -> None:
+        self.smooth, self.fails_inside = smooth, fails_inside
+        self.scale, distance, outward = _border(smooth, solution)
+        self.radius = distance * (FAILING_RADIUS if fails_inside else WORKING_RADIUS)
+        to_centre = MARGIN * distance + (self.radius if fails_inside else -self.radius)
+        self.centre = solution + to_centre * self.scale * outward / np.linalg.norm(outward)
+
+    def __call__(self, x: Vector) -> Values:
+        if (np.linalg.norm((x - self.centre) / self.scale) < self.radius) == self.fails_inside:
             return failure(self.smooth.inequalities, self.smooth.equalities)
         return self.smooth.fun(x)
 
@@ -86,6 +102,18 @@ class Noisy:
         f, c, ceq = self.smooth.fun(x)
         noisy = (np.array([f, *c]) * (1 + NOISE * ndtri(_uniform(x, 1 + len(c))))).tolist()
         return noisy[0], noisy[1:], ceq
+
+
+def _border(smooth: Instance, solution: Vector) -> tuple[Vector, float, Vector]:
+    """The variables' scales and, in those, the way's length and a direction at 45 degrees to it."""
+    width = smooth.upper - smooth.lower
+    scale = np.where(np.isfinite(width) & (width > 0), width, 1)
+    way = (solution - smooth.x0) / scale
+    distance = float(np.linalg.norm(way))
+    ahead = way / distance
+    aside = ndtri(_uniform(smooth.x0, smooth.n))
+    aside -= (aside @ ahead) * ahead
+    return scale, distance, ahead + aside / np.linalg.norm(aside)
 
 
 def _round(value: float) -> float:

@@ -5,6 +5,7 @@ import importlib.metadata
 import re
 import sys
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ import madsfw
 from madsfw import registry
 from madsfw.bench.instance import Instance
 from madsfw.bench.meter import Meter
-from madsfw.bench.peers import PEERS
+from madsfw.bench.peers import LINEUPS, PEERS, USUAL_LINEUP, anything
 from madsfw.errors import InputError, MadsfwError
 from madsfw.profiles.record import Run
 
@@ -61,17 +62,24 @@ class Solver(ABC):
 
 
 class PeerSolver(Solver):
-    """A peer. ``path`` is a folder with an install of it, to use in place of the usual one."""
+    """A peer. ``path`` is a folder with an install of it, to use in place of the usual one.
 
-    def __init__(self, name: str, path: str | None = None) -> None:
-        self.name, self.peer, self.path = name, PEERS[name], path
+    It runs on the instances that it takes and that are ``wanted``.
+    """
+
+    def __init__(
+        self, name: str, path: str | None = None, wanted: Callable[[Instance], bool] = anything
+    ) -> None:
+        self.name, self.peer, self.path, self.wanted = name, PEERS[name], path, wanted
 
     def prepare(self) -> None:
         package = self.peer.package
         folders = sys.path if self.path is None else [self.path]
         install = next(iter(importlib.metadata.distributions(name=package, path=folders)), None)
         if install is None:
-            advice = f"{self.path} has none" if self.path else "install the extra 'bench'"
+            advice = (
+                f"{self.path} has none" if self.path else f"install the extra '{self.peer.extra}'"
+            )
             raise MadsfwError(f"The solver {self.name} needs the package {package}: {advice}.")
         self.version = install.version
         if self.peer.preload and self.path is None:
@@ -83,7 +91,7 @@ class PeerSolver(Solver):
         self.peer.solve(meter)
 
     def seeds(self, instance: Instance, wanted: list[int]) -> list[int]:
-        return [0] if self.peer.takes_integers or not instance.integrality else []
+        return [0] if self.peer.takes(instance) and self.wanted(instance) else []
 
 
 class MadsfwSolver(Solver):
@@ -121,6 +129,16 @@ class MadsfwSolver(Solver):
         return super().made(run) and run.version == self.version
 
 
+def choose(texts: Sequence[str], suite: str, label: str | None = None) -> list[Solver]:
+    """The solvers that are named, among which the word ``peers`` stands for the suite's own."""
+    chosen = [parse(text, label) for text in texts if text != "peers"]
+    if "peers" in texts:
+        named = {solver.name for solver in chosen}
+        lineup = LINEUPS.get(suite, USUAL_LINEUP)
+        chosen += [PeerSolver(name, wanted=lineup[name]) for name in lineup if name not in named]
+    return chosen
+
+
 def parse(text: str, label: str | None = None) -> Solver:
     """A peer or a search, then any settings: ``ensemble_sp3:uncertainty=std:formulation.lam=0``."""
     name, *settings = re.split(r":(?=[\w.]+=)", text)
@@ -129,7 +147,7 @@ def parse(text: str, label: str | None = None) -> Solver:
             raise InputError(f"The peer {name} takes no setting but path=FOLDER.")
         return PeerSolver(name, settings[-1].removeprefix("path=") if settings else None)
     if name not in registry.names("search"):
-        raise registry.unknown("solver", name, [*PEERS, *registry.names("search")])
+        raise registry.unknown("solver", name, ["peers", *PEERS, *registry.names("search")])
     # As on madsfw's command line, `group=choice` names a component and `group.key=` sets an option.
     dotlist = [
         re.sub(rf"^({'|'.join(registry.KINDS)})=(?![\[{{])", r"\1.name=", setting)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from madsfw import registry
-from madsfw.bench import cutest, mixed, rough, simulators, units
+from madsfw.bench import bbob, cutest, mixed, multimodal, rough, simulators, units
 from madsfw.bench.instance import Instance, from_problem
 
 #: Each problem of the paper, with its number of starts.
@@ -46,7 +46,7 @@ def _best_points() -> dict[str, Any]:
 
 def _with_best(bare: list[Instance]) -> list[Instance]:
     best = _best_points()
-    return [replace(instance, f_best=best[instance.name]["f"]) for instance in bare]
+    return [replace(i, f_best=best[i.name]["f"], f0=best[i.name].get("f0")) for i in bare]
 
 
 def _cutest(names: str) -> list[Instance]:
@@ -57,8 +57,10 @@ def _rough() -> list[Instance]:
     best = _best_points()
     return [
         variant
-        for smooth in _cutest(ROUGH)
-        for variant in rough.variants(smooth, np.array(best[smooth.name]["x"]))
+        for k, smooth in enumerate(_cutest(ROUGH))
+        for variant in rough.variants(
+            smooth, np.array(best[smooth.name]["x"]), fails_inside=k % 2 == 0
+        )
     ]
 
 
@@ -73,6 +75,8 @@ BUILT_IN: dict[str, Callable[[], list[Instance]]] = {
     "units": _units,
     "rough": _rough,
     "wide": lambda: _cutest(f"{BOUNDS_ONLY} {EQUALITIES}") + _with_best(mixed.instances()),
+    "global": lambda: _with_best(multimodal.instances()),
+    "bbob": bbob.instances,
 }
 NAMES = (*BUILT_IN, "simulators")
 #: For a suite that restates another, that other: its stored runs set the gaps.

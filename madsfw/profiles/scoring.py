@@ -38,6 +38,14 @@ def grouped(runs: Iterable[Run], key: Callable[[Run], str]) -> dict[str, list[Ru
     return dict(groups)
 
 
+def comparable(runs: Iterable[Run]) -> list[list[Run]]:
+    """The runs, parted into groups of instances on which the same solvers ran."""
+    groups: dict[frozenset[str], list[Run]] = defaultdict(list)
+    for same in grouped(runs, lambda run: run.instance).values():
+        groups[frozenset(run.solver for run in same)] += same
+    return list(groups.values())
+
+
 def find_gaps(runs: Iterable[Run], best_known: Mapping[str, float | None]) -> dict[str, Gap]:
     """The gap of each instance on which some run is feasible.
 

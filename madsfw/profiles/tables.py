@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from statistics import fmean, median
 
 from madsfw.profiles import scoring
@@ -32,6 +32,30 @@ def scores(runs: Sequence[Run], gaps: Mapping[str, Gap], *, timed: bool = True) 
                 ", ".join(f"{count} {note}" for note, count in notes.items()),
             ]
         )
+    return table
+
+
+def scores_by_group(runs: Sequence[Run], gaps: Mapping[str, Gap], peers: Container[str]) -> Table:
+    """A column for each group of instances on which the same solvers ran, and one for all.
+
+    The last row has the best of the ``peers`` in each group, as if they were one solver.
+    """
+    groups = scoring.comparable(runs)
+    names = [list(grouped(group, lambda run: run.instance)) for group in groups]
+    sizes = [len(same) for same in names]
+    rows: dict[str, dict[int, float]] = {run.solver: {} for run in runs}
+    best: dict[int, float] = {}
+    for column, group in enumerate(groups):
+        for solver, own in grouped(group, lambda run: run.solver).items():
+            rows[solver][column] = score = scoring.score(own, gaps)
+            if solver in peers:
+                best[column] = max(score, best.get(column, 0))
+    headings = (first + f" and {len(rest)} more" * bool(rest) for first, *rest in names)
+    table = [["solver", f"all {sum(sizes)}", *headings]]
+    for solver, row in [*rows.items(), *[("best peer of each group", best)] * bool(best)]:
+        overall = f"{fmean(row.values(), sizes):.1f}" if len(row) == len(groups) else ""
+        cells = (f"{row[column]:.1f}" if column in row else "" for column in range(len(groups)))
+        table.append([solver, overall, *cells])
     return table
 
 

@@ -117,6 +117,15 @@ def test_a_restated_instance_has_the_gap_of_its_original(tmp_path):
     assert benchmark.gaps() == {"line/scaled": (40, 0)}
 
 
+def test_a_given_f0_holds_whatever_the_peers_find(tmp_path):
+    benchmark = Benchmark(
+        [replace(LINE, f0=70, f_best=1)], [Scripted("nomad", 90, 0)], Store(tmp_path), [1]
+    )
+    assert benchmark.gaps() == {"line": (70, 1)}
+    list(benchmark.complete(1))
+    assert benchmark.gaps() == {"line": (70, 0)}
+
+
 def test_an_interrupted_benchmark_goes_on(tmp_path):
     first, second = Scripted("s", 90), Scripted("t", 80)
     complete(tmp_path, first, second)
@@ -188,6 +197,43 @@ def test_each_peer_improves_despite_failures(peer, module, tmp_path):
     (run,) = complete(tmp_path, solvers.parse(peer), instance=instance)
     assert run.status == FINISHED
     assert 0.5 - 1e-7 < run.best < 2
+
+
+@pytest.mark.parametrize(
+    ("peer", "module", "budget"),
+    [
+        ("cobyla_restarts", "scipy", 150),
+        ("direct", "scipy", 150),
+        ("dual_annealing", "scipy", 150),
+        ("lq_cma", "cma", 150),
+        ("dycors", "pySOT", 60),
+        ("pybads", "pybads", 120),
+    ],
+)
+def test_each_global_peer_finds_a_minimum_and_spends_its_budget(peer, module, budget, tmp_path):
+    if not find_spec(module):
+        pytest.skip("needs the extra 'bench-global'")
+    lower, upper = np.array([-1e-3, 200]), np.array([4e-3, 900])
+
+    def fun(x):
+        return (x[0] / 1e-3) ** 2 + (x[1] / 100 - 4) ** 2, [], []
+
+    instance = Instance("bowl", fun, np.array([3e-3, 800]), lower, upper, max_evals=budget)
+    (run,) = complete(tmp_path, solvers.parse(peer), instance=instance)
+    assert (run.status, run.evaluations) == (FINISHED, budget)
+    assert run.best < 1e-3
+
+
+def test_the_word_peers_gives_each_instance_the_peers_of_its_suite():
+    def running(suite, instance, *named):
+        chosen = solvers.choose([*named, "peers"], suite)
+        return {solver.name for solver in chosen if solver.seeds(instance, [1])}
+
+    free, *_, constrained = instances("global")
+    assert running("global", free) == {"direct", "dual_annealing", "lq_cma", "dycors", "pybads"}
+    assert running("global", constrained, "none") == {"none", "nomad", "cobyla_restarts"}
+    assert "nomad" in running("global", free, "nomad")
+    assert running("paper", LINE) == set(scoring.REFERENCE_SOLVERS)
 
 
 def test_only_solvers_that_take_integers_run_on_them(tmp_path):

@@ -51,6 +51,21 @@ def test_the_score_table_ranks_the_solvers():
     assert rows[2][-3:] == ["2.5", "2", "1 never feasible"]
 
 
+def test_solvers_are_compared_where_the_same_ones_ran():
+    third = [run("new", "C", (60, 0)), run("nomad", "C", (1, 5), (20, 0)), run("cobyla", "C")]
+    runs = [OLD[0], LOST[0], *NEW, run("cma", "B", (100, 1)), *third]
+    assert tables.scores_by_group(
+        runs, GAPS | {"C": scoring.Gap(5, 0)}, {"nomad", "cobyla", "cma"}
+    ) == [
+        ["solver", "all 3", "A and 1 more", "B"],
+        ["nomad", "", "72.2", ""],
+        ["cobyla", "", "0.0", ""],
+        ["new", "66.7", "50.0", "100.0"],
+        ["cma", "", "", "33.3"],
+        ["best peer of each group", "59.3", "72.2", "33.3"],
+    ]
+
+
 def test_the_share_solved_by_the_end():
     rows = tables.solved(RUNS, GAPS, [1e-3, 1e-7])[1:]
     assert rows == [["nomad", "50", "0"], ["new", "100", "50"], ["cobyla", "0", "0"]]

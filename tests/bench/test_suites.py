@@ -7,12 +7,14 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 from madsfw import InputError, bench
-from madsfw.bench import suites
+from madsfw.bench import multimodal, suites
 
 instances = cache(bench.instances)
 cutest = pytest.mark.skipif(not find_spec("optiprofiler"), reason="needs the extra 'bench'")
+coco = pytest.mark.skipif(not find_spec("cocoex"), reason="needs the extra 'bench'")
 BEST = json.loads(suites.BEST_KNOWN.read_text())
 
 
@@ -33,9 +35,11 @@ def rough(kind):
     [
         ("paper", 15),
         ("aircraft", 10),
+        ("global", 20),
+        pytest.param("bbob", 48, marks=coco),
         *(
             pytest.param(*case, marks=cutest)
-            for case in [("smooth", 28), ("units", 28), ("rough", 48), ("wide", 21)]
+            for case in [("smooth", 28), ("units", 28), ("rough", 60), ("wide", 21)]
         ),
     ],
 )
@@ -114,6 +118,70 @@ def test_the_failing_region_borders_the_solution():
         solution = np.array(BEST[smooth.name]["x"])
         assert variant.fun(solution) == smooth.fun(solution)
         assert math.isnan(variant.fun(solution + 1e-4 * (solution - smooth.x0))[0])
+
+
+@cutest
+def test_the_curved_region_borders_the_solution_and_is_no_half_space():
+    sides = []
+    for (variant, smooth), (flat, _) in zip(rough("curved"), rough("region"), strict=True):
+        solution = np.array(BEST[smooth.name]["x"])
+        way = solution - smooth.x0
+        assert variant.fun(solution) == smooth.fun(solution)
+        assert math.isnan(variant.fun(solution + 1e-4 * way)[0])
+        # Far points are outside the ball, on either side of the plane.
+        ball = variant.fun
+        far = [solution + 3 * way, solution - 3 * way]
+        assert [flat.fun.normal @ x > flat.fun.limit for x in far] == [True, False]
+        for x in far:
+            expected = smooth.fun(x)[0] if ball.fails_inside else math.nan
+            assert np.array_equal(ball(x)[0], expected, equal_nan=True)
+        sides.append(ball.fails_inside)
+    assert sum(sides) == 6
+
+
+def test_the_global_minima_are_the_published_ones_and_lie_off_the_centre():
+    published = {
+        "goldstein_price/2d": 3,
+        "six_hump_camel/2d": -1.0316285,
+        "shekel5/4d": -10.1532,
+        "shekel10/4d": -10.53641,
+        "langermann/2d": -5.1621259,
+        "holder_table/2d": -19.2085,
+        "rana/3d": -1023.4166,
+        "g2/10d": -0.7473104,
+        "g8/2d": -0.09582504,
+        "g12/3d": -1,
+        "g18/9d": -0.8660254,
+        "g24/2d": -5.508013,
+    } | dict.fromkeys(["griewank/5d", "alpine/7d", "salomon/3d"], 0)
+    found = {i.name: i.f_best for i in instances("global") if not i.name.startswith("wells")}
+    assert found == pytest.approx(published, 1e-6)
+    for instance in instances("global"):
+        x = np.array(BEST[instance.name]["x"])
+        assert instance.merit(x, instance.fun(x)) == pytest.approx(instance.f_best, 1e-11, 1e-11)
+        optimum, start = ([x, instance.x0] - instance.lower) / (instance.upper - instance.lower)
+        assert abs(optimum - 0.5).max() > 0.1
+        assert abs(start - 0.5).max() <= 0.4
+        first = instance.merit(instance.x0, instance.fun(instance.x0))
+        assert first in (math.inf, pytest.approx(instance.f0))
+        assert instance.f0 > instance.f_best + 0.09
+
+
+def test_no_well_is_deeper_than_the_best_known():
+    for instance in instances("global"):
+        if instance.name.startswith("wells"):
+            wells = multimodal.Wells(instance.n)
+            ends = [minimize(wells, x, bounds=instance.bounds).fun for x in wells.centres]
+            assert min(ends) == pytest.approx(instance.f_best, 1e-7)
+            assert len(set(np.round(ends, 4))) >= 6
+
+
+@coco
+def test_bbob_measures_from_the_start_to_the_optimum():
+    for instance in instances("bbob"):
+        assert instance.f0 == instance.fun(instance.x0)[0]
+        x = instance.fun.native.best_parameter()
+        assert instance.merit(x, instance.fun(x)) == pytest.approx(instance.f_best, abs=1e-9)
 
 
 @cutest
