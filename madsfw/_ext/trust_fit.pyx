@@ -1,4 +1,19 @@
-"""Fits the Taylor models that ``madsfw.search.quadratic.taylor`` describes."""
+"""Fits the Gaussian processes of ``madsfw.search.quadratic.models``, in that module's notation.
+
+The steps differ in length by orders of magnitude, so equation i is divided by |s_i|². With
+D = diag(1 / |s_i|²) and the Cholesky factorisation DKD = CCᵀ, the gradient solves the least-squares
+problem
+
+    minimise | [C⁻¹DS; ρI] g − [C⁻¹Dy; 0] |,
+
+by a QR factorisation of the (p + n, n) matrix, whose triangle has RᵀR = A. The least value is
+σ√N, and α = DC⁻ᵀC⁻¹D(y − Sg). The log-likelihood that is returned is
+
+    log prior − N log σ − Σ log C_ii − Σ log |R_jj|,
+
+which exceeds the one stated in ``models`` by Σ log |s_i|², the same for all candidates and outputs.
+The outputs share both factorisations, so a candidate costs O(p³ + p²(n + m)).
+"""
 
 import numpy as np
 
@@ -14,12 +29,15 @@ def fit(
     const double[::1] prior,
     int curved,
 ):
-    """Fit each row of ``changes`` at the nonzero ``steps``, under its likeliest candidate.
+    """Fit each row of ``changes``, (m, p), at the nonzero ``steps``, (p, n).
 
-    A candidate is a length, a noise and the log of its prior probability. ``prior`` weighs the Hessian's diagonal, its trace, the
-    quartic terms and all higher ones. Returns the choice and, by output: log-likelihood, curvature, gradient, the
-    points' weights, and for the first ``curved`` the Hessian; last, for each candidate the
-    triangle R with (RᵀR)⁻¹ the covariance of a gradient, stored by columns.
+    Each row of ``candidates``, (c, 3), holds ℓ, ν and the log of their prior probability.
+    ``prior``, (4,), holds the kernel's weights: of the Hessian's diagonal, of its isotropic part,
+    of degree 4, and of all higher degrees.
+
+    Returns, for each output under its likeliest candidate: that candidate's index, (m,); the
+    log-likelihood, (m,); σ, (m,); g, (m, n); α, (m, p); and H for the first ``curved`` outputs,
+    (curved, n, n). Last comes Rᵀ for each candidate, (c, n, n).
     """
     cdef int p = steps.shape[0], n = steps.shape[1], outputs = changes.shape[0]
     cdef int count = candidates.shape[0]
@@ -79,6 +97,8 @@ def fit(
                 t = reach / inverse[j]
                 total = sparse[j * p + j] + trace + 1 + t * (1 + t * (quartic + higher * t))
                 kernel[j * p + j] = (total + 2 * noise * inverse[j] * inverse[j]) * (1 + 1e-11)
+            # The factor on the diagonal lets repeated points through. A candidate that still has
+            # no factorisation is passed over.
             dpotrf("L", &p, kernel, &p, &info)
             if info != 0:
                 continue

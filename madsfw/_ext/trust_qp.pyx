@@ -1,4 +1,41 @@
-"""A primal-dual interior-point method for small quadratic programs with quadratic constraints."""
+"""A primal-dual interior-point method for small quadratic programs with quadratic constraints.
+
+**Problem.** Write a_j ≤ 0 < b_j for ``least`` and ``most``, and l, u for the bounds on s, (n,).
+With a slack p_j ≥ 0 and an excess e_j ≥ 0 for each constraint j ≥ 1, ``solve`` minimises
+
+    q_0(s) + Σ (b_j e_j − a_j p_j)   subject to   q_j(s) + p_j − e_j = 0,   l ≤ s ≤ u,
+
+the smooth form of an ℓ1 penalty. For a barrier parameter τ, the central path has
+
+    ∇q_0 + Σ y_j ∇q_j − z_l + z_u = 0,
+    p_j (y_j − a_j) = e_j (b_j − y_j) = τ,   (s − l) z_l = (u − s) z_u = τ.
+
+**Newton step.** Eliminating all but s leaves one system of order n. With H_j the Hessians, y_0 = 1,
+
+    w_j = 1 / (p_j / (y_j − a_j) + e_j / (b_j − y_j) + 1e-10),
+    r_j = q_j + τ / (y_j − a_j) − τ / (b_j − y_j),
+
+it is
+
+    (Σ y_j H_j + Σ w_j ∇q_j ∇q_jᵀ + diag(z_l / (s − l) + z_u / (u − s)) + δI) Δs
+        = −∇q_0 − Σ (y_j + w_j r_j) ∇q_j + τ / (s − l) − τ / (u − s),
+
+and Δy_j = w_j (r_j + ∇q_j·Δs). Where the program is not convex, δ grows eightfold until the
+Cholesky factorisation succeeds. The primal and the dual variables each take the longest step, up
+to 1, that goes at most 0.995 of the way to a boundary.
+
+**Barrier parameter.** With G the mean of the complementarity products, α the shorter of the last
+two step lengths, and V = max |q_j + p_j − e_j|,
+
+    τ = max(G max(0.02, (1 − α)² / 2), final_gap),   and at least V² / 1000 while G > V / 1000.
+
+**End.** When G < 10 final_gap, V < 1e-11 and |Δs|_∞ < 1e-6, or after 80 iterations. There is no
+line search, so the answer is the last iterate that, to within 1e4 final_gap, did not raise the
+penalty function. For a program that is not convex it is at best a local solution.
+
+Sources: Nocedal and Wright, *Numerical Optimization*, 2006, chapter 19; Gould, Orban and Toint,
+*An interior-point ℓ1-penalty method for nonlinear optimization*, 2003.
+"""
 
 import numpy as np
 
@@ -35,9 +72,10 @@ def solve(
     q_j(s) = values_j + gradients_j·s + ½ sᵀ hessians_j s, with no Hessian beyond those given.
     An inequality has ``least`` 0 and an equality ``-most``; ``most`` is the exact penalty, so that
     a program with no feasible point still has an answer. All should be scaled near 1. Returns s,
-    the multipliers and q(s), in which row 0 is the objective's.
+    the multipliers y and q(s), in which row 0 is the objective's. ``gradients`` has shape (m, n)
+    and ``hessians`` (k, n, n); the other arrays have an entry for each row or for each variable.
 
-    The barrier's weight falls to ``final_gap``: near 0 that gives the minimiser, and with no
+    The barrier parameter τ falls to ``final_gap``: near 0 that gives the minimiser, and with no
     objective a larger one gives the analytic centre.
     """
     cdef int rows = gradients.shape[0], n = gradients.shape[1], curved = hessians.shape[0]
@@ -206,7 +244,16 @@ def minimise(
     double radius,
     int firm,
 ):
-    """Scale a trust-region subproblem, solve it, and scale back; see ``local.program.minimise``."""
+    """Scale the program of ``madsfw.search.common.program``, solve it, and scale back.
+
+    Variables with equal limits are eliminated, the others divided by the radius, and each row by
+    its variation. The ellipsoid becomes the row ½ sᵀMs − ½ ≤ 0. Its penalty is 1e4 times that of a
+    constraint, and that of the last ``firm`` rows 30 times. A step that still leaves the ellipsoid
+    is scaled back, and one within 1e-9 radii of a limit is put on it.
+
+    Returns the step, (n,); the multipliers in the given units, (m,); and whether every scaled
+    constraint holds to 1e-7.
+    """
     cdef int rows = gradients.shape[0], n = gradients.shape[1], curved = hessians.shape[0]
     if (
         n == 0 or rows == 0 or curved > rows or not values.shape[0] == equality.shape[0] == rows

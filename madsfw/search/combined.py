@@ -33,7 +33,7 @@ class CombinedSearch(Search):
         return sum(self._rounds_left)
 
     def propose(self, state: State, count: int) -> Proposal | ArrayLike | None:
-        # The last try comes round to the first part again, which may only have stood back.
+        # The last try comes round to the first part again, which may only have paused.
         for tries in range(len(self.parts) + 1):
             index = (self._turn + tries) % len(self.parts)
             if not self._rounds_left[index]:

@@ -1,4 +1,31 @@
-"""Tangent planes of every output, and the step that their maximum suggests."""
+"""A bundle of cutting planes for every output, and the step that their maximum suggests.
+
+Lengths are Euclidean, in units of the initial radius. The bundle holds points x_k with gradients
+G_k, (m, n). For one output z with gradient g_k, the linearisation error of plane k at y is
+
+    e_k(y) = z(y) − z(x_k) − g_k·(y − x_k).
+
+A convex output has e ≥ 0. For any other, γ = max −e_k(x_l) / |x_l − x_k|², over the pairs of the
+bundle, measures the concavity. At the centre x, plane k is taken to pass below z(x) by
+
+    α_k = max(|e_k(x)|, ½ γ |x − x_k|²), less the least such value over k,
+
+which is the subgradient locality measure of Kiwiel, *Methods of Descent for Nondifferentiable
+Optimization*, 1985. The step solves
+
+    minimise t   subject to   −α_k + g_k·d ≤ t                  every plane of the objective,
+                              z(x) − α_k + g_k·d + |g_k|·r ≤ 0  an inequality's n + 1 nearest,
+                              z(x) + g_k·d = 0                  an equality's nearest,
+                              |d| ≤ Δ, and the bounds,
+
+where r, (n,), allows for rounding, and granular variables are held. For trust regions in bundle
+methods see Schramm and Zowe, *A version of the bundle idea for minimizing a nonsmooth function*,
+1992. The step is judged by the merit function with
+
+    μ_j = 1.5 Σ_k |λ_jk| + 0.1 max_k |∇f(x_k)| / |∇z_j|,
+
+where λ_jk are the multipliers of the planes of constraint j, and ∇z_j is its nearest gradient.
+"""
 
 from typing import NamedTuple
 
@@ -6,14 +33,33 @@ import numpy as np
 
 from madsfw.base.arrays import Floats
 from madsfw.mads.strategy import State
+from madsfw.search.common.constants import PENALTY_OVER_MULTIPLIER, ROUNDOFF, TINY
 from madsfw.search.common.merit import Merit
 from madsfw.search.common.program import Quadratics, minimise
+
+#: A vertex takes n + 1 planes. So many groups of them are kept beside the newest, up to a limit
+#: that keeps the subproblem cheap.
+_GROUPS, _MOST_PLANES = 3, 60
+#: Planes from within this distance are as good as taken at the centre.
+_LOCAL = 1e-5
+#: When distant planes are dropped, those within this share of the greatest distance stay.
+_KEPT_SHARE = 0.1
+#: Added to the squared distances in γ, since the errors of points closer than 1e-7 are rounding.
+_LEAST_SQUARE = 1e-14
+#: The part of r, as a share of Δ, that covers the error of the finite differences.
+_SLOPE_ERROR = 1e-6
+#: The solver needs a box for t: this many times the most that a plane can fall within Δ.
+_T_BOUND = 2
+#: Stopping just short of the kink keeps the next differences on one side of it.
+_SHORT_OF_KINK = 0.999
+#: The second term of μ, so that a constraint which the step leaves inactive is not free to violate.
+_INACTIVE_SHARE = 0.1
 
 
 class BundleStep(NamedTuple):
     x: Floats
     length: float
-    gain: float
+    predicted_reduction: float
     merit: Merit
 
 
@@ -29,7 +75,7 @@ class Bundle:
         return len(self._rows)
 
     def add(self, row: int, gradients: Floats) -> None:
-        kept = min(3 * (len(self._scale) + 1), 60)
+        kept = min(_GROUPS * (len(self._scale) + 1), _MOST_PLANES)
         self._rows = [*self._rows[-kept:], row]
         self._gradients = [*self._gradients[-kept:], gradients]
 
@@ -37,42 +83,45 @@ class Bundle:
         """Drop the farthest planes, which may bar the way falsely; False if all are near."""
         X = state.history.X
         distances = np.linalg.norm((X[self._rows] - X[centre]) / self._scale, axis=1)
-        if distances.max() < 1e-5:
+        if distances.max() < _LOCAL:
             return False
-        near = np.flatnonzero(distances < 0.1 * distances.max())
+        near = np.flatnonzero(distances < _KEPT_SHARE * distances.max())
         self._rows = [self._rows[k] for k in near]
         self._gradients = [self._gradients[k] for k in near]
         return True
 
-    def _drops(self, state: State, centre: int) -> tuple[Floats, Floats]:
-        """How far below each output each plane is taken to pass at the centre, and its distance."""
+    def _locality(self, state: State, centre: int) -> tuple[Floats, Floats]:
+        """α, of shape (planes, m), and each plane's squared distance from the centre."""
         history, G = state.history, np.array(self._gradients)
         rows = [*self._rows, centre]
         U, Z = history.X[rows] / self._scale, history.Z[rows]
         moves = U[None] - U[:-1, None]
         squares = np.einsum("kln,kln->kl", moves, moves)
+        # −e, by plane, point and output. The last point is the centre.
         overshoots = Z[:-1, None] + moves @ G.transpose(0, 2, 1) - Z[None]
-        # A plane that passes above another point reveals concavity, and all are lowered by as much.
-        concavity = (overshoots / (squares[:, :, None] + 1e-14))[:, :-1].max(axis=(0, 1))
-        drops = np.maximum(np.abs(overshoots[:, -1]), 0.5 * concavity * squares[:, -1:])
-        return drops - drops.min(axis=0), squares[:, -1]
+        gamma = (overshoots / (squares[:, :, None] + _LEAST_SQUARE))[:, :-1].max(axis=(0, 1))
+        alpha = np.maximum(np.abs(overshoots[:, -1]), 0.5 * gamma * squares[:, -1:])
+        return alpha - alpha.min(axis=0), squares[:, -1]
 
     def step(self, state: State, centre: int, radius: float) -> BundleStep:
-        """Minimise t, with the objective's planes below t and the constraints' below 0."""
+        """The solution of the subproblem, on the mesh."""
         history, space, n = state.history, state.space, state.space.n
         x, z, G = history.X[centre], history.Z[centre], np.array(self._gradients)
-        drops, distances = self._drops(state, centre)
+        alpha, distances = self._locality(state, centre)
         rank = np.argsort(np.argsort(distances, kind="stable"))
-        is_equality = history.outputs.is_equality
+        f, is_equality = history.outputs.f, history.outputs.is_equality
         wanted = np.where(is_equality, 1, n + 1)
-        wanted[0] = len(rank)
+        wanted[f] = len(rank)
         planes, outputs = np.nonzero(rank[:, None] < wanted)
-        slopes, equality, objective = G[planes, outputs], is_equality[outputs], outputs == 0
-        rounding = state.mesh.size * ~space.granular / self._scale + 1e-13 + 1e-6 * radius
-        values = z[outputs] - drops[planes, outputs] + (np.abs(slopes) @ rounding) * ~objective
-        values = np.where(equality, z[outputs], values) - z[0] * objective
+        slopes, equality, objective = G[planes, outputs], is_equality[outputs], outputs == f
+        rounding = (
+            state.mesh.size * ~space.granular / self._scale + ROUNDOFF + _SLOPE_ERROR * radius
+        )
+        values = z[outputs] - alpha[planes, outputs] + (np.abs(slopes) @ rounding) * ~objective
+        values = np.where(equality, z[outputs], values) - z[f] * objective
 
-        steepest = np.linalg.norm(G[:, 0], axis=1).max() or 1.0
+        # The program's variables are d and t / steepest, which are of one size. Its first row is t.
+        steepest = np.linalg.norm(G[:, f], axis=1).max() or 1.0
         gradients = np.zeros((len(values) + 1, n + 1))
         gradients[1:, :n] = slopes
         gradients[:, n] = steepest * np.append(1, -1.0 * objective)
@@ -81,18 +130,19 @@ class Bundle:
             np.where(space.granular, 0, (end - x) / self._scale)
             for end in (space.lower, space.upper)
         )
-        box = np.append(lower, -2 * radius), np.append(upper, 2 * radius)
+        box = np.append(lower, -_T_BOUND * radius), np.append(upper, _T_BOUND * radius)
         ball = np.diag(np.append(np.ones(n), 0))
         solution = minimise(program, np.append(False, equality), box, radius, ball)
-        # Stopping just short of the kink keeps the next differences on one side of it.
-        step = 0.999 * solution.step[:n]
+        step = _SHORT_OF_KINK * solution.step[:n]
 
-        prices = steepest / (np.linalg.norm(G[np.argmin(rank)], axis=1) + 1e-100)
-        weights = 1.5 * np.bincount(outputs, np.abs(solution.multipliers[1:])) + 0.1 * prices
-        merit = Merit(np.append(1, weights[1:]), is_equality)
+        multipliers = np.bincount(outputs, np.abs(solution.multipliers[1:]))
+        rates = steepest / (np.linalg.norm(G[np.argmin(rank)], axis=1) + TINY)
+        penalties = PENALTY_OVER_MULTIPLIER * multipliers + _INACTIVE_SHARE * rates
+        penalties[f] = 1
+        merit = Merit(penalties, history.outputs)
         predicted = np.full(len(z), -np.inf)
         np.maximum.at(predicted, outputs, values + slopes @ step)
-        predicted[0] += z[0]
+        predicted[f] += z[f]
         point = state.mesh.project(x + step * self._scale, x)
         return BundleStep(
             point, float(np.linalg.norm(step)), float(merit(z) - merit(predicted)), merit

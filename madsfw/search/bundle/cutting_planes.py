@@ -1,4 +1,22 @@
-"""A bundle search for functions with kinks, such as the largest of several smooth ones."""
+"""A trust-region bundle method for functions with kinks, such as a maximum of smooth ones.
+
+It begins when ``kink`` finds one. Gradients are forward differences, and ``bundle`` gives the step
+d. With ρ the ratio of the actual to the predicted reduction of the merit function:
+
+    ρ                   step        Δ becomes            a gradient at x + d
+    over 0.7            serious     max(Δ/2, 2|d|)       no
+    0.5 to 0.7          serious     max(Δ/2, 2|d|)       yes
+    0.01 to 0.5         serious     min(Δ, 3|d|)         yes
+    up to 0.01          null        0.8 min(Δ, 3|d|)     yes
+    below −5, or fails  backtrack   0.4 |d|              no
+
+Only a serious step moves the centre. A value costs one evaluation and a gradient n, which is why
+very good and very bad steps get none. Between two gradients, only the first ρ < −5 is a backtrack.
+
+When the planes promise no reduction, the distant ones are dropped. The descent ends if all were
+near, if Δ < 1e-8, or after more than 2n + 4 null steps in a row. It pauses for the other searches
+after 10 gradients, after 20 more, and so on.
+"""
 
 from collections.abc import Callable
 
@@ -11,21 +29,42 @@ from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.registry import register
 from madsfw.search.bundle.bundle import Bundle, BundleStep
 from madsfw.search.bundle.kink import find_kink, line_through, zoom
-from madsfw.search.common.gains import negligible_gain, notable_gain
-from madsfw.search.common.neighbourhood import measured
+from madsfw.search.common.constants import max_rounds
+from madsfw.search.common.neighbourhood import quantified
+from madsfw.search.common.reductions import negligible_reduction, significant_reduction
 from madsfw.search.common.scales import FINE_MESH, MIN_RADIUS, variable_scale
 
-#: In first steps: the move that calls for a new test, and the spacing below which none is made.
-_NEW_PLACE, _LEAST_REACH = 1e-3, 1e-6
+#: The spacing of the test is the distance that holds this many groups of n + 1 points.
+_NEAREST_GROUPS = 2
+#: A new test takes a move of this length, or a spacing that has fallen to this share.
+_NEW_PLACE, _NEW_SCALE = 1e-3, 0.1
+#: Below this spacing, second differences are mostly rounding.
+_LEAST_SPACING = 1e-6
+_ZOOMS = 2
+#: Δ begins at this many spacings, but no lower than the second number and no higher than 1.
+_FIRST_RADIUS, _LEAST_FIRST_RADIUS = 3, 1e-4
+#: The step of a difference is a small share of the last step, so that it seldom crosses a kink.
+#: Against rounding it has a floor, and another as a share of |x|.
+_DIFFERENCE, _LEAST_DIFFERENCE, _LEAST_RELATIVE_DIFFERENCE = 1e-5, 1e-9, 1e-11
+#: So many differences are taken first, to find noise before a whole gradient is paid for.
+_TRIAL_DIFFERENCES = 2
 #: A difference quotient this many times the slope seen at a distance is noise.
 _NOISY_SLOPE = 100
+_TINY_SLOPE = 1e-300
 #: After this many gradients the others get a turn, in case the kinks are only ripples on a slope.
 _FIRST_TURN = 10
-#: A whole turn that gains this share of a notable gain ends the descent.
+#: A whole turn that achieves only this share of a significant reduction ends the descent.
 _CREEPING = 1e-4
-_ZOOMS = 2
-#: Ratios of the actual to the predicted gain, and of the loss to it.
-_VERY_GOOD, _VERY_BAD = 0.7, 5
+#: A step here may cost a gradient, so it must promise this many negligible reductions.
+_LEAST_PROMISE = 10
+#: The thresholds on ρ.
+_SERIOUS, _GOOD, _VERY_GOOD, _VERY_BAD = 0.01, 0.5, 0.7, -5
+#: The factors in the table of Δ. A null step adds a plane, so the region need shrink only a little.
+_GROWTH, _LEAST_AFTER_GOOD, _MOST_LENGTHS, _SHRINK_NULL, _SHRINK_BACKTRACK = 2, 0.5, 3, 0.8, 0.4
+#: A vertex takes up to n + 1 null steps to find. The descent ends after about twice as many.
+_NULL_STEPS_PER_VARIABLE, _EXTRA_NULL_STEPS = 2, 4
+#: What a backtrack counts as, in null steps: it costs no gradient.
+_BACKTRACK_COST = 0.3
 
 
 @register("search", "cutting_planes")
@@ -43,14 +82,14 @@ class CuttingPlaneSearch(Search):
         self._noisy = False
         self._restarts = 0
         #: The next decision, and the points whose values it needs. Each decision names the next.
-        #: No points at all is a break, and ``None`` the end of a descent.
+        #: No points at all is a pause, and ``None`` the end of a descent.
         self._wanted: Floats | None = None
         self._stage: Callable[[State, list[int]], Floats | None] = self._begin
         #: Where the last test or descent ended, and the spacing of the points there.
         self._tested: tuple[int, float] | None = None
 
     def rounds(self, state: State) -> int:
-        return 30 * (state.space.n + 1)
+        return max_rounds(state.space.n)
 
     def propose(self, state: State, count: int) -> Proposal | None:
         if self._noisy or state.space.all_granular:
@@ -73,54 +112,54 @@ class CuttingPlaneSearch(Search):
     def _begin(self, state: State, rows: list[int]) -> Floats | None:
         history = state.history
         self._centre, self._scale = state.centre, variable_scale(state)
-        close = history.nearest(self._centre, self._scale, 2 * state.space.n + 2)
-        reach = float(np.linalg.norm((history.X[close[-1]] - state.x) / self._scale))
+        close = history.nearest(self._centre, self._scale, _NEAREST_GROUPS * (state.space.n + 1))
+        spacing = float(np.linalg.norm((history.X[close[-1]] - state.x) / self._scale))
         if self._tested is not None:
-            row, last_reach = self._tested
+            row, last_spacing = self._tested
             moved = np.linalg.norm((state.x - history.X[row]) / self._scale)
-            if moved < _NEW_PLACE and reach > 0.1 * last_reach:
+            if moved < _NEW_PLACE and spacing > _NEW_SCALE * last_spacing:
                 return None
-        if reach < _LEAST_REACH:
+        if spacing < _LEAST_SPACING:
             return None
-        self._tested = self._centre, reach
-        self._radius = float(np.clip(3 * reach, 1e-4, 1))
-        self._slopes = np.ptp(history.Z[close], axis=0) / reach
+        self._tested = self._centre, spacing
+        self._radius = float(np.clip(_FIRST_RADIUS * spacing, _LEAST_FIRST_RADIUS, 1))
+        self._slopes = np.ptp(history.Z[close], axis=0) / spacing
         self._stage, self._zooms_left = self._after_test, _ZOOMS
-        return line_through(state, self._scale, min(reach, 1))
+        return line_through(state, self._scale, min(spacing, 1))
 
     def _after_test(self, state: State, rows: list[int]) -> Floats | None:
         history = state.history
         usable = self._usable(state, rows)
-        corner = find_kink(history.Z[rows], history.outputs.is_equality) if usable else None
-        if corner is None:
+        kink = find_kink(history.Z[rows], history.outputs) if usable else None
+        if kink is None:
             return None
         if self._zooms_left:
             self._zooms_left -= 1
-            return zoom(state, history.X[rows], corner)
-        self._bundle, self._fruitless = Bundle(self._scale), 0.0
+            return zoom(state, history.X[rows], kink)
+        self._bundle, self._null_steps = Bundle(self._scale), 0.0
         self._turn = self._gradients_left = _FIRST_TURN
         self._first_f = self._turn_f = history.f[self._centre]
-        self._differences = self._probes(state, self._centre, self._radius)
+        self._differences = self._difference_points(state, self._centre, self._radius)
         self._stage = self._after_first_differences
-        return self._differences[:2]
+        return self._differences[:_TRIAL_DIFFERENCES]
 
     def _after_first_differences(self, state: State, rows: list[int]) -> Floats | None:
         if not self._usable(state, rows):
             return None
         slopes = np.abs(self._quotients(state, rows))
         self._noisy = bool(
-            (slopes > _NOISY_SLOPE * self._slopes + 1e-300)[:, self._slopes > 0].any()
+            (slopes > _NOISY_SLOPE * self._slopes + _TINY_SLOPE)[:, self._slopes > 0].any()
             or not slopes.any()
         )
         self._stage = self._after_differences
         return None if self._noisy else self._differences
 
-    def _probes(self, state: State, row: int, length: float) -> Floats:
+    def _difference_points(self, state: State, row: int, length: float) -> Floats:
         space, x = state.space, state.history.X[row]
-        least = np.maximum(state.mesh.size, 1e-11 * np.abs(x))
-        steps = np.maximum(max(1e-5 * length, 1e-9) * self._scale, least)
+        least = np.maximum(state.mesh.size, _LEAST_RELATIVE_DIFFERENCE * np.abs(x))
+        steps = np.maximum(max(_DIFFERENCE * length, _LEAST_DIFFERENCE) * self._scale, least)
         steps = np.where(x + steps > space.upper, -steps, steps)
-        self._base, self._backed_off, self._stage = row, False, self._after_differences
+        self._base, self._backtracked, self._stage = row, False, self._after_differences
         return state.mesh.project(x + np.diag(steps)[~space.granular], x)
 
     def _quotients(self, state: State, rows: list[int]) -> Floats:
@@ -137,17 +176,17 @@ class CuttingPlaneSearch(Search):
         self._gradients_left -= 1
         if self._gradients_left > 0:
             return self._step(state)
-        self._stage = self._after_break
+        self._stage = self._after_pause
         return np.empty((0, state.space.n))
 
-    def _after_break(self, state: State, rows: list[int]) -> Floats | None:
-        """Go on for twice as long, unless another search has done notably better meanwhile."""
+    def _after_pause(self, state: State, rows: list[int]) -> Floats | None:
+        """Go on for twice as long, unless another search has done significantly better."""
         history = state.history
         f = history.f[self._centre]
-        notable = notable_gain(history, f)
-        if history.f[state.centre] < f - notable:
+        significant = significant_reduction(history, f)
+        if history.f[state.centre] < f - significant:
             return self._begin(state, rows)
-        if abs(self._turn_f - f) < _CREEPING * notable:
+        if abs(self._turn_f - f) < _CREEPING * significant:
             return None
         self._turn_f = f
         self._turn *= 2
@@ -155,12 +194,15 @@ class CuttingPlaneSearch(Search):
         return self._step(state)
 
     def _step(self, state: State) -> Floats | None:
-        negligible = 10 * negligible_gain(state.history, self._centre, self._first_f)
-        while self._fruitless <= 2 * state.space.n + 4 and self._radius >= MIN_RADIUS:
+        negligible = _LEAST_PROMISE * negligible_reduction(
+            state.history, self._centre, self._first_f
+        )
+        most_null_steps = _NULL_STEPS_PER_VARIABLE * state.space.n + _EXTRA_NULL_STEPS
+        while self._null_steps <= most_null_steps and self._radius >= MIN_RADIUS:
             if not len(self._bundle):
-                return self._probes(state, self._centre, self._radius)
+                return self._difference_points(state, self._centre, self._radius)
             self._trial: BundleStep = self._bundle.step(state, self._centre, self._radius)
-            if self._trial.gain > negligible and state.is_new(self._trial.x):
+            if self._trial.predicted_reduction > negligible and state.is_new(self._trial.x):
                 self._stage = self._after_step
                 return self._trial.x[None]
             if not self._bundle.forget_distant(state, self._centre):
@@ -169,27 +211,27 @@ class CuttingPlaneSearch(Search):
         return None
 
     def _after_step(self, state: State, rows: list[int]) -> Floats | None:
-        """A value costs 1 and a gradient n, so a very good or very bad step is only resized."""
-        (_, length, gain, merit), Z = self._trial, state.history.Z
+        (_, length, predicted, merit), Z = self._trial, state.history.Z
         usable = self._usable(state, rows)
-        ratio = (merit(Z[self._centre]) - merit(Z[rows[0]])) / gain if usable else -np.inf
-        if ratio > 0.01:
-            self._centre, self._fruitless = rows[0], 0
-            good = ratio > 0.5
-            self._radius = (
-                max(self._radius / 2, 2 * length) if good else min(self._radius, 3 * length)
-            )
+        ratio = (merit(Z[self._centre]) - merit(Z[rows[0]])) / predicted if usable else -np.inf
+        if ratio > _SERIOUS:
+            self._centre, self._null_steps = rows[0], 0
+            if ratio > _GOOD:
+                self._radius = max(_LEAST_AFTER_GOOD * self._radius, _GROWTH * length)
+            else:
+                self._radius = min(self._radius, _MOST_LENGTHS * length)
             if ratio > _VERY_GOOD:
                 return self._step(state)
-        elif not usable or (ratio < -_VERY_BAD and not self._backed_off):
-            self._radius, self._backed_off = 0.4 * length, True
-            self._fruitless += 0.3
+        elif not usable or (ratio < _VERY_BAD and not self._backtracked):
+            self._radius, self._backtracked = _SHRINK_BACKTRACK * length, True
+            self._null_steps += _BACKTRACK_COST
             return self._step(state)
         else:
-            self._radius = 0.8 * min(self._radius, 3 * length)
-            self._fruitless += 1
-        return self._probes(state, rows[0], length)
+            self._radius = _SHRINK_NULL * min(self._radius, _MOST_LENGTHS * length)
+            self._null_steps += 1
+        return self._difference_points(state, rows[0], length)
 
     @staticmethod
     def _usable(state: State, rows: list[int]) -> bool:
-        return bool(state.history.ok[rows].all() and measured(state.history.Z[rows]).all())
+        history = state.history
+        return bool(history.ok[rows].all() and quantified(history.Z[rows], history.outputs).all())

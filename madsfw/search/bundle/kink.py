@@ -1,14 +1,30 @@
-"""A test, for four to eight evaluations, of whether a function has a kink beside the incumbent."""
+"""A test, for four to eight evaluations, of whether a function has a kink beside the incumbent.
+
+Five evenly spaced points on a line give, for each output, first differences δ_1..4 and second
+differences δ²_1..3. A quadratic has equal second differences, whereas a kink puts nearly all the
+bend into one or two of them. An output has a kink if
+
+    max(|δ²_1 − δ²_3|, |δ²_1 − 2δ²_2 + δ²_3|) > 0.6 max |δ²|   and   max |δ²| > 0.05 max |δ|,
+
+and at least three δ are not 0. The outputs that count are the objective, the equalities, and the
+inequalities that come within max |δ| of 0. The test must hold three times, at half the spacing each
+time, around the point of the largest |δ²|.
+"""
 
 import numpy as np
 
-from madsfw.base.arrays import Floats, Mask
+from madsfw.base.arrays import Floats
+from madsfw.definition.outputs import Outputs
 from madsfw.mads.strategy import State
 
 #: The second differences of a smooth output differ by less than this share of the largest.
 _UNEVEN = 0.6
 #: Second differences below this share of the first ones are a straight line.
 _STRAIGHT = 0.05
+#: The fewest points that give a fourth difference.
+_POINTS = 5
+#: An output that changes only this often jumps, as a binary one does, and has no useful planes.
+_JUMPS = 2
 
 
 def line_through(state: State, scale: Floats, reach: float) -> Floats:
@@ -17,7 +33,7 @@ def line_through(state: State, scale: Floats, reach: float) -> Floats:
     direction = state.rng.standard_normal(space.n) * ~space.granular
     half = direction * scale * (reach / np.linalg.norm(direction))
     room = np.minimum(x - space.lower, space.upper - x)
-    return state.project(x + np.outer(np.linspace(-1, 1, 5), np.clip(half, -room, room)))
+    return state.project(x + np.outer(np.linspace(-1, 1, _POINTS), np.clip(half, -room, room)))
 
 
 def zoom(state: State, line: Floats, middle: int) -> Floats:
@@ -25,20 +41,19 @@ def zoom(state: State, line: Floats, middle: int) -> Floats:
 
     A kink looks the same at every scale, whereas a smooth wave flattens out.
     """
-    points = np.repeat(line[middle - 1 : middle + 2], 2, axis=0)[:5]
+    points = np.repeat(line[middle - 1 : middle + 2], 2, axis=0)[:_POINTS]
     points[1::2] = state.project((points[:-1:2] + points[2::2]) / 2)
     return points
 
 
-def find_kink(Z: Floats, equality: Mask) -> int | None:
-    """The point of a line closest to a corner of the objective or of a constraint that may bind."""
+def find_kink(Z: Floats, outputs: Outputs) -> int | None:
+    """The point of a line closest to a kink, given the outputs there, (5, m)."""
     first, second = np.diff(Z, axis=0), np.diff(Z, 2, axis=0)
     bend, rise = np.abs(second).max(axis=0), np.abs(first).max(axis=0)
     uneven = np.maximum(np.abs(second[0] - second[2]), np.abs(np.diff(second, 2, axis=0)[0]))
-    matters = equality | (Z.max(axis=0) > -rise)
-    matters[0] = True
-    # A pass/fail flag jumps, which tangent planes cannot describe.
-    varies = (first != 0).sum(axis=0) > 2
+    matters = outputs.is_equality | (Z.max(axis=0) > -rise)
+    matters[outputs.f] = True
+    varies = (first != 0).sum(axis=0) > _JUMPS
     kinked = np.flatnonzero(
         matters & varies & (uneven > _UNEVEN * bend) & (bend > _STRAIGHT * rise)
     )

@@ -1,30 +1,41 @@
-"""The shape of a trust region."""
+"""The norm of a trust region, which adapts to the curvature.
+
+A step d, of shape (n,), is a move divided by ``scale``. Its length is ‖d‖ = √(dᵀMd) = |Lᵀd|, where
+M = LLᵀ is positive definite with determinant 1, and begins as the identity. Given Hessians H_j,
+
+    B = (Σ H_j²)^½,   C ∝ B / λ_max(B) + 1e-4 I,   M ← (1 − η) M + η C,   η = 0.5 / √n,
+
+where C and the new M are scaled to determinant 1. For a single Hessian B is its absolute value, so
+the region is short where the problem curves most, whatever the sign of the curvature.
+"""
 
 import numpy as np
 
 from madsfw.base.arrays import Floats
 
-#: The least curvature, as a share of the largest, and the share of the way moved per step if n = 1.
-_FLATTEST, _RATE = 1e-4, 0.5
+#: The least curvature, as a share of the largest. It keeps the ratio of the axes below 100.
+_FLATTEST = 1e-4
+#: η√n. One evaluation says less about a larger Hessian, so the rate falls with n.
+_RATE = 0.5
 
 
 class Metric:
-    """An ellipsoid of unit volume that is short where the problem curves most.
+    """M is ``matrix``, L is ``cholesky`` and M⁻¹ is ``inverse``, each of shape (n, n).
 
     It shapes the trust region and the models' prior alike, so that a badly scaled problem comes
-    to look round. Steps are in units of ``scale``, and a step d has length |d @ shape|.
+    to look round.
     """
 
     def __init__(self, scale: Floats) -> None:
         self.scale = scale
-        self.matrix = self.shape = self.inverse = np.eye(len(scale))
+        self.matrix = self.cholesky = self.inverse = np.eye(len(scale))
 
     def length(self, steps: Floats) -> Floats:
-        shaped = steps @ self.shape
+        shaped = steps @ self.cholesky
         return np.sqrt((shaped * shaped).sum(axis=-1))
 
     def adapted(self, hessians: Floats) -> "Metric":
-        """This metric moved part of the way toward the joint curvature of ``hessians``."""
+        """This metric moved toward the joint curvature of ``hessians``, of shape (k, n, n)."""
         n = len(self.scale)
         stack = hessians.reshape(-1, n) / np.abs(hessians).max()
         squares, axes = np.linalg.eigh(stack.T @ stack)
@@ -32,9 +43,9 @@ class Metric:
         curvatures /= np.exp(np.log(curvatures).mean())
         rate = _RATE / n**0.5
         matrix = (1 - rate) * self.matrix + rate * (axes * curvatures) @ axes.T
-        shape = np.linalg.cholesky(matrix)
-        volume = np.exp(np.log(shape.diagonal()).mean())
+        cholesky = np.linalg.cholesky(matrix)
+        volume = np.exp(np.log(cholesky.diagonal()).mean())
         moved = Metric(self.scale)
-        moved.matrix, moved.shape = matrix / volume**2, shape / volume
+        moved.matrix, moved.cholesky = matrix / volume**2, cholesky / volume
         moved.inverse = np.linalg.inv(moved.matrix)
         return moved

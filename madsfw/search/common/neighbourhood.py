@@ -1,29 +1,49 @@
-"""The evaluations around a centre, sorted by what a model can learn from them."""
+"""The evaluations around a centre, sorted by what a model can learn from them.
+
+The sample set of a regression is the p nearest points that have usable values, with p at most
+
+    max(min((n + 1)(n + 2) + 4, 110), 3n):
+
+twice the coefficients of a quadratic, as long as a fit, which costs p³, stays cheap.
+
+Two kinds of constraint give no number to regress. A *binary* one only says whether it holds, and
+a *hidden* one shows only as a failed evaluation. The terms are those of Le Digabel and Wild,
+*A taxonomy of constraints in black-box simulation-based optimization*, 2024, where a binary
+constraint is called nonquantifiable.
+"""
 
 import numpy as np
 
 from madsfw.base.arrays import Floats, Mask
 from madsfw.definition.outcome import HUGE
+from madsfw.definition.outputs import Outputs
 from madsfw.mads.strategy import State
 from madsfw.search.common.metric import Metric
 
-_AFFORDABLE = 110
+#: The terms of the limit on p.
+_EXTRA_POINTS, _AFFORDABLE_POINTS, _LEAST_POINTS_PER_VARIABLE = 4, 110, 3
+#: This many times more are fetched, since some have failed and the metric ranks them anew.
+_OVERSAMPLING = 2
+#: The first n points differ from the start in one variable each, so a smooth output can show just
+#: two values there. It takes more than this many further points to call it binary.
+_BINARY_EVIDENCE = 3
 
 
 def _capacity(n: int) -> int:
-    """How many points a fit takes: twice what a quadratic needs, as long as that stays cheap."""
-    return max(min((n + 1) * (n + 2) + 4, _AFFORDABLE), 3 * n)
+    wanted = (n + 1) * (n + 2) + _EXTRA_POINTS
+    return max(min(wanted, _AFFORDABLE_POINTS), _LEAST_POINTS_PER_VARIABLE * n)
 
 
 class Neighbourhood:
-    """Steps from a centre, closest first, with the outputs there."""
+    """Steps from a centre, closest first, with the m outputs there."""
 
     def __init__(self, state: State, centre: int, metric: Metric) -> None:
         history, n = state.history, state.space.n
         self.centre, self.x, self.metric = centre, history.X[centre], metric
         self._bounds = state.space.lower, state.space.upper
+        #: The bounds, as steps.
         self.box = self.step(self._bounds[0]), self.step(self._bounds[1])
-        rows = history.nearest(centre, metric.scale, 2 * _capacity(n), failed=True)
+        rows = history.nearest(centre, metric.scale, _OVERSAMPLING * _capacity(n), failed=True)
         steps = self.step(history.X[rows])
         lengths = metric.length(steps)
         order = np.argsort(lengths, kind="stable")
@@ -31,21 +51,21 @@ class Neighbourhood:
         self.rows, self.all_steps = rows[order], steps[order]
         Z, ok = history.Z[self.rows], history.ok[self.rows]
 
-        self.equality = history.outputs.is_equality
-        #: The outputs that only say pass or fail. The regression sees them as satisfied.
-        self.flags = pass_fail_outputs(Z[ok], n) & ~self.equality
-        self.failed = ~(ok & measured(Z, self.flags))
-        #: For each flag that the centre passes, the steps that have a verdict and which are bad.
-        self.verdicts = [
+        self.outputs, self.is_equality = history.outputs, history.outputs.is_equality
+        #: The binary constraints, which the regression sees as constant and satisfied.
+        self.is_binary = binary_constraints(Z[ok], self.outputs, n) & ~self.is_equality
+        self.failed = ~(ok & quantified(Z, self.outputs, self.is_binary))
+        #: For each binary constraint that holds at the centre: steps, and which of them violate it.
+        self.binary_samples = [
             (self.all_steps[ok], Z[ok, j] > 0)
-            for j in np.flatnonzero(self.flags & (history.Z[centre] <= 0))
+            for j in np.flatnonzero(self.is_binary & (history.Z[centre] <= 0))
         ]
 
         usable = np.flatnonzero(~self.failed & (lengths[order] > 0))[: _capacity(n)]
-        #: The data of the regression: steps, the outputs at the centre, and their changes.
+        #: The sample set: steps (p, n), the outputs at the centre (m,), and their changes (p, m).
         self.steps = self.all_steps[usable]
-        self.values = np.where(self.flags, -1.0, history.Z[centre])
-        self.changes = np.where(self.flags, 0.0, Z[usable] - self.values)
+        self.values = np.where(self.is_binary, -1.0, history.Z[centre])
+        self.changes = np.where(self.is_binary, 0.0, Z[usable] - self.values)
 
     def point(self, step: Floats) -> Floats:
         """The point at ``step``, exactly on a bound that the step reaches."""
@@ -56,15 +76,15 @@ class Neighbourhood:
         return (point - self.x) / self.metric.scale
 
 
-def measured(Z: Floats, flags: Mask | bool = False) -> Mask:
-    """The rows in which no output, flags aside, is one of those huge values that mean nothing."""
-    return ((Z < HUGE) | flags).all(axis=-1) & (Z[..., 0] > -HUGE)
+def quantified(Z: Floats, outputs: Outputs, is_binary: Mask | bool = False) -> Mask:
+    """The rows in which no output, binary ones aside, is a huge value that means nothing."""
+    return ((Z < HUGE) | is_binary).all(axis=-1) & (Z[..., outputs.f] > -HUGE)
 
 
-def pass_fail_outputs(Z: Floats, n: int) -> Mask:
-    """The constraints that take one value where they hold and one where they do not."""
+def binary_constraints(Z: Floats, outputs: Outputs, n: int) -> Mask:
+    """The columns that take one value where the constraint holds and one where it does not."""
     low, high = Z.min(axis=0), Z.max(axis=0)
-    two = (low <= 0) & (high > 0) & ((low == Z) | (high == Z)).all(axis=0)
-    two[0] = False
-    # The first points differ in one variable each, so a smooth output can show two values too.
-    return two & ((len(Z) > n + 3) | ((low == 0) & (high == 1)) | (high >= HUGE))
+    two_valued = (low <= 0) & (high > 0) & ((low == Z) | (high == Z)).all(axis=0)
+    two_valued[outputs.f] = False
+    conventional = ((low == 0) & (high == 1)) | (high >= HUGE)
+    return two_valued & ((len(Z) > n + _BINARY_EVIDENCE) | conventional)

@@ -1,4 +1,12 @@
-"""The trust-region subproblem: quadratic models, minimised within a ball and a box."""
+"""A quadratic program with quadratic constraints, within an ellipsoid and a box.
+
+    minimise q_0(d)   subject to   q_j(d) ≤ 0 or q_j(d) = 0 for j ≥ 1,   dᵀMd ≤ Δ²,   l ≤ d ≤ u.
+
+The q_j need not be convex. The constraints are elastic: each row is divided by its variation v_j,
+and what is minimised is q_0 plus 1000 times the sum of the violations. So a program with no
+feasible point gives a step of about least violation. This is the Sℓ1QP of Fletcher, *Practical
+Methods of Optimization*, 1987, with quadratic constraints. ``_ext.trust_qp`` has the method.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,12 +16,15 @@ import numpy as np
 from madsfw._ext import trust_qp
 from madsfw.base.arrays import Floats, Mask
 
+#: Lower and upper limits on a step, each of shape (n,).
+Box = tuple[Floats, Floats]
+
 
 @dataclass
 class Quadratics:
     """q_j(d) = values_j + gradients_j·d + ½ dᵀ hessians_j d. Row 0 is the objective.
 
-    Rows beyond the last Hessian are linear.
+    The shapes are (m,), (m, n) and (k, n, n). Rows beyond the k-th are linear.
     """
 
     values: Floats
@@ -27,16 +38,8 @@ class Quadratics:
         predicted[..., : len(self.hessians)] += 0.5 * curved
         return predicted
 
-    def with_planes(self, values: Floats, gradients: Floats) -> "Quadratics":
-        """The same with further linear constraints."""
-        return Quadratics(
-            np.concatenate([self.values, values]),
-            np.concatenate([self.gradients, gradients]),
-            self.hessians,
-        )
-
     def variation(self, radius: float) -> Floats:
-        """About how much each model changes within ``radius``."""
+        """v_j = Δ |gradients_j| + ½ Δ² ‖hessians_j‖_F: about how much q_j changes within Δ."""
         size = radius * np.sqrt(np.einsum("ij,ij->i", self.gradients, self.gradients))
         curvature = np.sqrt(np.einsum("ijk,ijk->i", self.hessians, self.hessians))
         size[: len(curvature)] += 0.5 * radius**2 * curvature
@@ -45,7 +48,7 @@ class Quadratics:
 
 class Solution(NamedTuple):
     step: Floats
-    #: For each row, in units of the objective; 0 in row 0.
+    #: λ for each row, in units of the objective; 0 in row 0.
     multipliers: Floats
     #: Whether the step satisfies the constraints' models.
     feasible: bool
@@ -54,12 +57,12 @@ class Solution(NamedTuple):
 def minimise(
     models: Quadratics,
     equality: Mask,
-    box: tuple[Floats, Floats],
+    box: Box,
     radius: float,
     metric: Floats,
     firm: int = 0,
 ) -> Solution:
-    """The step d of least objective, or else of least violation, with dᵀ metric d ≤ radius².
+    """A local solution, for M = ``metric``, (n, n), and Δ = ``radius``.
 
     A variable whose two limits in ``box`` are equal is held there. The last ``firm`` constraints
     are the last to be given up.

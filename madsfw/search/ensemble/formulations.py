@@ -25,6 +25,7 @@ TABLE: dict[str, tuple[float | None, str]] = {
     "sp7": (0.1, "Maximise EI·P + λ(EI·μ + Pσ), where μ = 4P(1 − P)."),
     "sp8": (None, "Maximise the probability of a feasible improvement PI·P."),
 }
+#: The probability of feasibility that SP2 asks for.
 _LEAST_P = 0.5
 
 

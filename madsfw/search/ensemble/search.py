@@ -21,7 +21,12 @@ from madsfw.search.ensemble.subproblem import Local
 from madsfw.search.ensemble.training import region, training_rows
 from madsfw.surrogates.base import CannotFitError, Surrogate
 
+#: The default number of evaluations of a subproblem.
 _EFFORT = 1000
+#: Rounding to the usual mesh would spoil a step onto an active constraint.
+_MESH_REFINEMENT = 1e-4
+#: A single point has no spread by which to standardise.
+_LEAST_POINTS = 2
 #: With no feasible point, the search aims inside each constraint by this share of its violation.
 _OVERSHOOT = 0.1
 #: In standard deviations, the width that the solver needs to move along an equality.
@@ -45,8 +50,7 @@ class SurrogateSearch(Search):
         About how often each subproblem is evaluated.
     """
 
-    # Rounding to the usual mesh would spoil a step onto an active constraint.
-    mesh_refinement = 1e-4
+    mesh_refinement = _MESH_REFINEMENT
 
     def __init__(
         self,
@@ -66,7 +70,7 @@ class SurrogateSearch(Search):
         if self._lam_decay > 1:
             raise InputError(f"search.lam_decay must lie between 0 and 1, not {lam_decay!r}.")
         if training_size is not None:
-            training_size = whole_number("search.training_size", training_size, 2)
+            training_size = whole_number("search.training_size", training_size, _LEAST_POINTS)
         self._training_size = training_size
         self._effort = _EFFORT if effort is None else whole_number("search.effort", effort, 1)
         self._usable = False
@@ -116,7 +120,7 @@ class SurrogateSearch(Search):
         self._rows = training_rows(state, self._training_size)
         # In frames, a variable that the training set leaves constant still has a sensible unit.
         self._origin, self._unit = state.x.copy(), state.mesh.frame
-        self._usable = len(self._rows) >= 2
+        self._usable = len(self._rows) >= _LEAST_POINTS
         if self._usable:
             points = (history.X[self._rows] - self._origin) / self._unit
             try:
@@ -134,7 +138,7 @@ class SurrogateSearch(Search):
         fit = self._model.standardised()
         scaling = fit.scaling
         offsets = overshoot * np.maximum(scaling.y[:, 0] - scaling.thresholds, 0)
-        offsets[0] = 0.0
+        offsets[state.history.outputs.f] = 0.0
         offsets[len(offsets) - 2 * state.history.outputs.equalities :] = -_EQUALITY_SLACK
         return Local(
             subproblem(formulation, fit, lam, offsets),

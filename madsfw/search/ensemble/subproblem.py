@@ -10,8 +10,12 @@ from madsfw.mads.strategy import State
 
 #: The share of the effort that goes to the first sample.
 _SAMPLED = 0.3
+#: The solver's rounds, however small the effort.
 _LEAST_ROUNDS = 3
+#: The random mesh points around a solution that compete with the closest one.
 _ROUNDINGS = 15
+#: The sample around the incumbent has sizes from this share of the box up to all of it.
+_SMALLEST_SAMPLE = 0.01
 #: Further points keep this share of the first point's step away from each other.
 _SEPARATION = 0.3
 
@@ -75,7 +79,7 @@ def _first_sample(incumbents: Floats, count: int, rng: np.random.Generator) -> F
     half, n = max(count // 2, 1), incumbents.shape[1]
     strata = rng.random((half, n)).argsort(axis=0)
     cube = (strata + rng.random((half, n))) / half
-    near = incumbents[0] + (2 * cube - 1) * 0.01 ** rng.random((half, 1))
+    near = incumbents[0] + (2 * cube - 1) * _SMALLEST_SAMPLE ** rng.random((half, 1))
     return np.clip(np.vstack([incumbents, cube, near]), 0, 1)
 
 

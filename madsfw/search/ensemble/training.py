@@ -5,10 +5,12 @@ import numpy as np
 from madsfw.base.arrays import Floats, Indices
 from madsfw.mads.strategy import State
 
+#: The default training set, in groups of n + 1 points, up to a limit that keeps a fit cheap.
 _POINTS_PER_VARIABLE = 10
 _MOST_POINTS = 300
 #: The share of the training set that surrounds the second incumbent.
 _SECOND_SHARE = 0.25
+#: The subproblem reaches at least this many frames from the incumbent, and so beyond the poll.
 _LEAST_FRAMES = 2
 
 

@@ -6,15 +6,20 @@ from madsfw.base.arrays import Floats
 from madsfw.mads.steps import Step
 from madsfw.mads.strategy import State
 from madsfw.registry import register
-from madsfw.search.common.gains import notable_gain
+from madsfw.search.common.reductions import significant_reduction
 from madsfw.search.common.scales import variable_scale
 from madsfw.search.none import NoSearch
 
-#: The spread of successive jumps, in first steps.
+#: The spread of successive jumps, in initial radii.
 _REACHES = (2, 4, 1, 8)
 #: After this many jumps in a row that fail, the next spread is tried.
 _TRIES_PER_REACH = 8
+#: The draws for one jump, of which the first new point is taken.
 _DRAWS = 20
+#: A descent beats the earlier ones with this share of their h, or an f lower by this share.
+_LESS_VIOLATION, _LOWER_F = 0.99, 1e-7
+#: A known point is in another basin if it lies this many spreads from every earlier descent.
+_DISTANT = 2
 #: Stagnation is judged over this many groups of n + 1 evaluations, this share of them exploring.
 _WINDOW, _EXPLORING = 7, 0.3
 #: How many evaluations and earlier descents are remembered, so that the cost does not grow.
@@ -74,7 +79,9 @@ class RestartSearch(NoSearch):
             return False
         least_h, least_f = self._record
         h, f = state.history.h[state.centre], state.history.f[state.centre]
-        return bool(h > 0.99 * least_h if h or least_h else f > least_f - 1e-7 * abs(least_f))
+        if h or least_h:
+            return bool(h > _LESS_VIOLATION * least_h)
+        return bool(f > least_f - _LOWER_F * abs(least_f))
 
     def _distant_row(self, state: State, reach: float) -> int | None:
         """The best point of the long steps that lies well away from the earlier descents."""
@@ -85,9 +92,8 @@ class RestartSearch(NoSearch):
         ]
         rows = rows[long_step & np.isfinite(history.h[rows])]
         for row in self._visited:
-            rows = rows[
-                np.linalg.norm((history.X[rows] - history.X[row]) / scale, axis=1) > 2 * reach
-            ]
+            distances = np.linalg.norm((history.X[rows] - history.X[row]) / scale, axis=1)
+            rows = rows[distances > _DISTANT * reach]
         if not len(rows):
             return None
         self._visited.append(int(rows[np.lexsort((history.f[rows], history.h[rows]))[0]]))
@@ -95,7 +101,7 @@ class RestartSearch(NoSearch):
 
 
 def _stagnates(state: State) -> bool:
-    """Whether the function is too rough for local models, and the gains have become tiny."""
+    """Whether the function is too rough for local models, and the reductions have become tiny."""
     history = state.history
     window = _WINDOW * (state.space.n + 1)
     start = len(history) - window
@@ -108,7 +114,7 @@ def _stagnates(state: State) -> bool:
         return False
     rows, f = slice(state.restarted_at, start), history.f[state.centre]
     before = history.f[rows].min(where=history.h[rows] == 0, initial=np.inf)
-    return bool(before - f < notable_gain(history, f))
+    return bool(before - f < significant_reduction(history, f))
 
 
 def _jump(state: State, origin: Floats, reach: float) -> Floats | None:

@@ -1,6 +1,4 @@
-"""The record of one trust-region descent: its centre and radius, and how trials change them."""
-
-from collections import deque
+"""What one trust-region descent carries from step to step, and how a step's outcome changes it."""
 
 import numpy as np
 
@@ -11,62 +9,54 @@ from madsfw.search.common.merit import Merit
 from madsfw.search.common.metric import Metric
 from madsfw.search.common.neighbourhood import Neighbourhood
 from madsfw.search.common.scales import variable_scale
+from madsfw.search.quadratic import radius
+from madsfw.search.quadratic.restoration import restoration
+from madsfw.search.quadratic.smoothness import SmoothnessMonitor
 from madsfw.search.quadratic.step import Trial
 
-#: Ratios of the actual to the predicted gain.
-_POOR, _GOOD = 0.1, 0.7
-_MAX_RETREATS = 5
-#: Trials in a row that may fail before the radius shrinks, or bring feasibility no nearer.
-_MAX_BLOCKED, _MAX_STUCK = 3, 4
-#: A function seems rough if, over this many trials and within this radius, the models still miss
-#: by this share of the objective's variation.
-_KINK_WINDOW, _KINK_RADIUS, _KINK_MISFIT = 8, 0.05, 0.03
-_BACK_OFF = 0.2
+#: A blocked step moves a plane, which may be all that is needed. After so many, Δ shrinks too.
+_MAX_BLOCKED = 3
+#: This many poor steps in a row toward the feasible set call for restoration.
+_MAX_STALLED = 4
+#: On a problem with no feasible point, restoration would go on for ever.
+_MAX_RESTORATIONS = 5
 
 
 class Descent:
     """Its centre is the point of least merit, which need not be an incumbent of MADS."""
 
     def __init__(self, state: State) -> None:
-        self.centre, self.radius = state.centre, 1.0
+        self.centre, self.radius = state.centre, radius.INITIAL_RADIUS
         self.first_f = float(state.history.f[self.centre])
         self.metric = Metric(variable_scale(state))
         self.merit: Merit | None = None
-        self.least_weights: Floats | float = 0.0
-        #: The models' last errors over the square of the step.
-        self.errors: Floats | float = 0.0
-        #: Whether a poor step has put the models' geometry in question.
-        self.suspicious = False
-        self._kink_radius = _KINK_RADIUS
-        self._blocked = self._stuck = self._retreats = 0
-        self._misfits: deque[tuple[float, bool]] = deque(maxlen=_KINK_WINDOW)
+        self.penalty_floor: Floats | float = 0.0
+        #: |z_j − q_j| / ‖d‖² at the last step, (m,).
+        self.error_constants: Floats | float = 0.0
+        #: Whether a poor step has put the geometry in question.
+        self.check_geometry = False
+        self.smoothness = SmoothnessMonitor()
+        self._blocked = self._stalled = self._restorations = 0
 
-    def judge(self, history: History, trial: Trial, row: int, trusted: bool) -> None:
-        """Resize the region after a trial with values; ``trusted`` if its geometry was sound."""
+    def note_step(self, history: History, trial: Trial, row: int, fully_linear: bool) -> None:
+        """Resize the region after a trial that gave values."""
         Z = history.Z
-        ratio = float(trial.merit(Z[trial.centre]) - trial.merit(Z[row])) / trial.gain
-        errors = np.abs(Z[row] - trial.predicted)
-        self.errors = errors / trial.length**2
-        matters = (np.maximum(Z[row], trial.predicted) > -errors) | trial.merit.equality
-        matters[0] = True
-        weights = np.where(matters & ~trial.merit.flags, trial.merit.weights, 0)
-        self._misfits.append((errors @ weights / (trial.variation + 1e-100), ratio < _POOR))
+        actual_reduction = float(trial.merit(Z[trial.centre]) - trial.merit(Z[row]))
+        ratio = actual_reduction / trial.predicted_reduction
+        poor = ratio < radius.POOR_RATIO
+        self.error_constants = np.abs(Z[row] - trial.predicted) / trial.length**2
+        self.smoothness.note_step(trial, Z[row], poor)
         self._blocked = 0
-        self._stuck = self._stuck + 1 if ratio < _POOR and trial.restoring else 0
-        if ratio >= _POOR:
-            self.radius = max(0.5 * self.radius, (2 if ratio >= _GOOD else 1) * trial.length)
-        elif trusted:
-            self.radius = max(0.5 * min(trial.length, self.radius), 0.2 * self.radius)
-        else:
-            self.radius = max(0.7 * min(trial.length, self.radius), 0.5 * self.radius)
-        self.suspicious = ratio < _POOR
+        self._stalled = self._stalled + 1 if poor and trial.seeks_feasibility else 0
+        self.radius = radius.after_step(self.radius, trial.length, ratio, fully_linear)
+        self.check_geometry = poor
 
-    def block(self, trial: Trial) -> None:
-        """Note a trial that failed or raised a flag. It moves a boundary, so the radius waits."""
+    def note_blocked_step(self, trial: Trial) -> None:
+        """Note a trial that violated a hidden or binary constraint."""
         self._blocked += 1
-        self._misfits.append((1.0, True))
+        self.smoothness.note_blocked_step()
         if self._blocked >= _MAX_BLOCKED:
-            self.radius = 0.5 * min(max(trial.length, 0.5 * self.radius), self.radius)
+            self.radius = radius.after_blocked_steps(self.radius, trial.length)
             self._blocked = 0
 
     def recentre(self, history: History, rows: range) -> None:
@@ -75,44 +65,20 @@ class Descent:
             candidates = [self.centre, *(row for row in rows if history.ok[row])]
             self.centre = candidates[int(np.argmin(self.merit(history.Z[candidates])))]
 
-    def seems_kinked(self) -> bool:
-        """Whether the errors no longer fall faster than the steps, as smooth ones would."""
-        if len(self._misfits) < _KINK_WINDOW or self.radius > self._kink_radius:
-            return False
-        misfits, poor = np.array(self._misfits).T
-        if np.median(misfits) < _KINK_MISFIT or poor.mean() < 0.5:
-            return False
-        self._misfits.clear()
-        return True
-
-    def after_break(self, helped: bool) -> None:
-        """If standing back brought nothing, it takes a much smaller radius to do so again."""
-        self._kink_radius = _KINK_RADIUS if helped else _BACK_OFF * self.radius
-
     @property
-    def stuck(self) -> bool:
-        return self._stuck >= _MAX_STUCK
+    def stalled(self) -> bool:
+        return self._stalled >= _MAX_STALLED
 
-    def retreat(self, state: State, near: Neighbourhood) -> bool:
-        """Leave an infeasible dead end, such as a plateau, for the least violated point around."""
-        history = state.history
-        self._stuck = 0
-        if history.h[self.centre] == 0 or self._retreats >= _MAX_RETREATS:
+    def restore_feasibility(self, state: State, near: Neighbourhood) -> bool:
+        """Leave an infeasible dead end; False if this is none, or there is nowhere to go."""
+        self._stalled = 0
+        if state.history.h[self.centre] == 0 or self._restorations >= _MAX_RESTORATIONS:
             return False
-        rows = np.append(near.rows[~near.failed & (near.rows >= state.restarted_at)], state.centre)
-        unit = np.median(np.abs(history.Z[rows, 1:]), axis=0) + 1e-100
-        excess = np.maximum(history.excess(history.Z[rows]), 0) / unit
-        here = np.maximum(history.excess(history.Z[self.centre]), 0) / unit
-        escapes = excess @ (here > 0) < 0.3 * here.sum()
-        if not escapes.any():
+        found = restoration(state, near, self.centre)
+        if found is None:
             return False
-        rows, excess = rows[escapes], excess[escapes]
-        back = int(rows[np.lexsort((history.f[rows], excess.sum(axis=1)))[0]])
-        # From now on that violation costs more than the dead end gained.
-        loss = max(history.f[back] - history.f[self.centre], 0)
-        least = np.append(0, 3 * loss * (here > 0) / (unit * here.sum()))
-        self.least_weights = np.maximum(self.least_weights, least)
-        distance = float(self.metric.length(near.step(history.X[back])))
-        self.centre, self.radius = back, max(min(0.5 * distance, 1.0), self.radius)
-        self._retreats += 1
+        self.penalty_floor = np.maximum(self.penalty_floor, found.penalty_floor)
+        distance = float(self.metric.length(near.step(state.history.X[found.centre])))
+        self.centre, self.radius = found.centre, radius.after_jump(self.radius, distance)
+        self._restorations += 1
         return True

@@ -1,59 +1,171 @@
-"""Steps that make a model's gradient more certain."""
+"""The poisedness of the sample set, and the geometry steps that improve it.
+
+A model is *fully linear* within Δ if its error there is O(Δ²). Interpolation methods ensure that by
+bounding the Lagrange polynomials (Conn, Scheinberg and Vicente, *Introduction to Derivative-Free
+Optimization*, 2009, chapters 3 and 6). The posterior of ``models`` gives a like measure, which
+also covers regression and noise. With σ²C, (n, n), the covariance of the gradient,
+
+    Λ(d) = √(dᵀCd) / (Δ² + ν²)
+
+is the standard error of the linear term at d over the size of the quadratic term and the noise.
+The poisedness Λ is its maximum over 2(n + 1) steps of length Δ, cut off at the bounds: both ways
+along each axis, and along the leading eigenvector of M⁻¹C, which maximises dᵀCd in the region.
+Near 1, the gradient is as good as the curvature lets it be.
+
+A *geometry step* is one of those steps with a large Λ(d). When several are chosen at once, or
+points are still being evaluated, each counts as an observation of g·d:
+
+    C ← C − Cd dᵀC / (dᵀCd + e²),   e = max(Δ² + ν², ‖d‖²).
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from madsfw.base.arrays import Floats
+from madsfw.mads.strategy import State
 from madsfw.search.common.metric import Metric
+from madsfw.search.common.neighbourhood import Neighbourhood
+from madsfw.search.common.program import Box
 
-Box = tuple[Floats, Floats]
+#: Below this Λ the models are fully linear: a poor step is blamed on the radius.
+_FULLY_LINEAR = 6.0
+#: Above this Λ the gradient is too uncertain for a trust-region step to be worth an evaluation.
+_BADLY_POISED = 300.0
+#: Above this Λ some direction has no data at all.
+_DEGENERATE = 1e4
+#: Against division by 0 where no variable can move.
+_TINY_TRACE, _TINY_LENGTH = 1e-300, 1e-200
+#: A step that probably violates a hidden constraint counts with this share of its Λ(d).
+_LIKELY_TO_FAIL = 0.3
+#: Shares of the largest Λ(d). Above the first, steps teach about as much and the merit decides.
+#: Below the second, a step is not worth an evaluation.
+_AS_GOOD, _WORTHLESS = 0.7, 0.2
+#: The shares of their length at which steps are tried, until one gives a new point.
+_SHORTENINGS = (1, 0.7, 0.3)
+#: Room beyond this is as good as no bound, and keeps infinity out of a product.
+_AMPLE_ROOM = 1e9
+#: Points around a trial lie this share of its step from it, about where the next step will end.
+_SPREAD = 0.5
 
 
-class Doubt:
-    """How far a model's slope may be off within ``radius``, along the steps worth trying.
-
-    The candidates are the axes and the least known direction. Their ``levels`` are the error of
-    the linear term in units of the quadratic one, so that near 1 the model is as good as it gets.
-    """
+class Poisedness:
+    """Λ within ``radius``. ``granularity``, (n,), is the least step of each variable, or 0."""
 
     def __init__(
         self,
         covariance: Floats,
         metric: Metric,
         box: Box,
-        grain: Floats,
+        granularity: Floats,
         radius: float,
         noise: float,
     ) -> None:
         moving = box[0] < box[1]
         self._covariance = covariance * np.outer(moving, moving)
-        self._metric, self._box, self._grain, self._radius = metric, box, grain, radius
-        self._floor = radius**2 + noise**2
-        self._assess()
+        self._metric, self._box, self._granularity, self._radius = metric, box, granularity, radius
+        #: Δ² + ν².
+        self.remainder = radius**2 + noise**2
+        self._measure()
 
-    def _assess(self) -> None:
-        n = len(self._grain)
-        # A few powers of the matrix single out its leading eigenvector well enough.
+    def _measure(self) -> None:
+        n = len(self._granularity)
+        # The fourth power of the matrix singles out its leading eigenvector well enough.
         power = self._metric.inverse @ self._covariance
-        power /= power.trace() + 1e-300
+        power /= power.trace() + _TINY_TRACE
         power = power @ power
         power = power @ power
         half = np.eye(n + 1, n)
         half[n] = power[:, np.argmax(power.diagonal())]
-        half *= (self._radius / (self._metric.length(half) + 1e-200))[:, None]
-        half[:n] = np.maximum(half[:n], np.diag(self._grain))
+        half *= (self._radius / (self._metric.length(half) + _TINY_LENGTH))[:, None]
+        half[:n] = np.maximum(half[:n], np.diag(self._granularity))
+        #: The candidates d, (2n + 2, n); Λ(d) for each; and Λ.
         self.steps = np.minimum(
             np.maximum(np.concatenate([half, -half]), self._box[0]), self._box[1]
         )
         variances = np.einsum("ij,ij->i", self.steps @ self._covariance, self.steps)
-        self.levels = np.sqrt(np.maximum(variances, 0)) / self._floor
-        self.level = float(self.levels.max())
+        self.by_step = np.sqrt(np.maximum(variances, 0)) / self.remainder
+        self.value = float(self.by_step.max())
 
-    def expect(self, steps: Floats) -> None:
+    @property
+    def fully_linear(self) -> bool:
+        return self.value < _FULLY_LINEAR
+
+    @property
+    def badly_poised(self) -> bool:
+        return self.value > _BADLY_POISED
+
+    @property
+    def degenerate(self) -> bool:
+        return self.value > _DEGENERATE
+
+    def condition_on(self, steps: Floats) -> None:
         """Count on the values at ``steps``, which are not known yet."""
         for step in steps:
             spread = self._covariance @ step
-            error = max(self._floor, float(self._metric.length(step)) ** 2)
+            error = max(self.remainder, float(self._metric.length(step)) ** 2)
             self._covariance = self._covariance - np.outer(
                 spread, spread / (step @ spread + error**2)
             )
-        self._assess()
+        self._measure()
+
+
+def geometry_points(
+    state: State,
+    near: Neighbourhood,
+    poisedness: Poisedness,
+    planes: Floats,
+    predicted_merit: Callable[[Floats], Floats] | None,
+    count: int,
+) -> list[Floats]:
+    """Up to ``count`` new points along the directions in which the gradient is least known.
+
+    ``planes`` are those of ``hidden_constraints``. ``poisedness`` is conditioned on the way.
+    """
+    chosen: dict[bytes, Floats] = {}
+    if state.pending:
+        poisedness.condition_on(near.step(np.array([x for x, _ in state.pending.values()])))
+    while len(chosen) < count:
+        steps = _best_steps(near, poisedness, planes, predicted_merit)
+        points = (state.project(near.point(d * share)) for share in _SHORTENINGS for d in steps)
+        x = next((x for x in points if state.is_new(x) and x.tobytes() not in chosen), None)
+        if x is None:
+            break
+        chosen[x.tobytes()] = x
+        if len(chosen) < count:
+            poisedness.condition_on(near.step(x)[None])
+    return list(chosen.values())
+
+
+def _best_steps(
+    near: Neighbourhood,
+    poisedness: Poisedness,
+    planes: Floats,
+    predicted_merit: Callable[[Floats], Floats] | None,
+) -> Floats:
+    """The candidates by Λ(d); among near equals the most promising, or else the most inward."""
+    steps = poisedness.steps
+    beyond = (steps @ planes[:, :-1].T + planes[:, -1] > 0).any(axis=1)
+    worth = poisedness.by_step * np.where(beyond, _LIKELY_TO_FAIL, 1)
+    if predicted_merit is not None:
+        preference = predicted_merit(steps)
+    else:
+        room = np.clip(np.where(steps > 0, near.box[1], -near.box[0]), 0, _AMPLE_ROOM)
+        preference = -(room * (steps != 0)).max(axis=1)
+    tier = np.where(worth > _AS_GOOD * worth.max(), -np.inf, -worth)
+    order = np.lexsort((preference, tier))
+    return steps[order[worth[order] > _WORTHLESS * worth.max()]]
+
+
+def points_around(state: State, near: Neighbourhood, x: Floats, count: int) -> Floats:
+    """Points that will keep the sample set well poised if the trial ``x`` becomes the centre.
+
+    They lie in random directions, orthogonal in the metric, and are mirrored at the bounds.
+    """
+    n = len(x)
+    bases = [np.linalg.qr(state.rng.standard_normal((n, n)))[0] for _ in range(-(-count // n))]
+    directions = np.concatenate(bases)[:count] @ near.metric.cholesky.T @ near.metric.inverse
+    step = near.step(x)
+    steps = step + directions * (_SPREAD * near.metric.length(step))
+    outside = (steps < near.box[0]) | (steps > near.box[1])
+    return state.project(near.point(np.where(outside, 2 * step - steps, steps)))

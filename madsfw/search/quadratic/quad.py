@@ -1,4 +1,15 @@
-"""The quadratic-model search of Conn and Le Digabel (2013), the paper's baseline."""
+"""The quadratic-model search, the paper's baseline.
+
+Around each incumbent, in units of frames, it fits ``models`` with fixed ℓ and ν, and solves
+
+    minimise q_f(d)   subject to   q_j(d) + t_j ≤ 0, or = 0 for an equality,   |d|_∞ ≤ 2.
+
+With r, (n,), half a mesh size in each continuous variable, the margin of an inequality is the
+Euclidean norm of the product ∇q_j(0) ∘ r. The same models order the poll.
+
+Source: Conn and Le Digabel, *Use of quadratic models with mesh-adaptive direct search for
+constrained black box optimization*, 2013.
+"""
 
 from dataclasses import replace
 
@@ -12,12 +23,12 @@ from madsfw.registry import register
 from madsfw.search.common.metric import Metric
 from madsfw.search.common.neighbourhood import Neighbourhood
 from madsfw.search.common.program import Quadratics, minimise
-from madsfw.search.quadratic.taylor import Roughness, TaylorModels
+from madsfw.search.quadratic.models import Hyperparameters, QuadraticModels
 
 #: The models are minimised within this many frames of an incumbent.
 _REACH = 2.0
 #: In frames: points much farther away than this count for little.
-_ROUGHNESS = Roughness(length=10.0, noise=0.0)
+_HYPERPARAMETERS = Hyperparameters(length=10.0, noise=0.0)
 
 
 @register("search", "quad")
@@ -36,13 +47,13 @@ class QuadraticSearch(Search):
                 near = Neighbourhood(state, centre, Metric(state.mesh.frame))
                 if len(near.steps) < n:
                     continue
-                models = TaylorModels(near, [_ROUGHNESS]).quadratics
+                models = QuadraticModels(near, [_HYPERPARAMETERS]).quadratics
                 self._fitted = (state.iteration, near, models)
                 inside = _allowing_for_rounding(state, near, models)
                 # Idle workers try the minimisers in smaller boxes.
                 for reach in _REACH * np.linspace(1 / count, 1, count):
                     box = np.maximum(near.box[0], -reach), np.minimum(near.box[1], reach)
-                    solution = minimise(inside, near.equality, box, reach * n**0.5, np.eye(n))
+                    solution = minimise(inside, near.is_equality, box, reach * n**0.5, np.eye(n))
                     points.append(state.mesh.project(near.point(solution.step), near.x))
         return Proposal(points[::-1], Step.QUADRATIC, projected=True) if points else None
 
@@ -51,11 +62,11 @@ class QuadraticSearch(Search):
             return None
         _, near, models = self._fitted
         Z = models(near.step(points))
-        return state.order_by_prediction(Z[:, 0], state.history.excess(Z))
+        return state.order_by_prediction(Z[:, state.history.outputs.f], state.history.excess(Z))
 
 
 def _allowing_for_rounding(state: State, near: Neighbourhood, models: Quadratics) -> Quadratics:
     """The models with each inequality tightened by what the projection on the mesh may add."""
     rounding = state.mesh.size * ~state.space.granular / (2 * state.mesh.frame)
-    margins = np.sqrt(models.gradients**2 @ rounding**2) * ~near.equality
+    margins = np.sqrt(models.gradients**2 @ rounding**2) * ~near.is_equality
     return replace(models, values=models.values + margins)

@@ -1,4 +1,28 @@
-"""From the models around a centre to the next trial point."""
+"""The trust-region subproblem, and the trial point that it gives.
+
+    minimise q_f(d)   subject to   q_j(d) + t_j ≤ 0   for the inequalities,
+                                   q_j(d) = 0         for the equalities,
+                                   w·d + b ≤ 0        for the planes of ``hidden_constraints``,
+                                   ‖d‖ ≤ Δ, and the bounds.
+
+If no d is feasible, ``common.program.minimise`` gives one of least violation. It is solved twice.
+
+1. With t = 0, for a step d₁ and multipliers λ. If some variables are granular, they are rounded
+   and held, and the others are solved for again.
+2. With the models corrected at d₁ by their terms of higher degree, much like the second-order
+   correction of SQP, and with margins t that make a feasible trial likely:
+
+       t_j = θ min(κ_j ‖d₁‖², 0.1 v_j) + |∇q_j(0)|·r.
+
+   κ_j ‖d₁‖² is the error to expect from the last step's. The margins cost about Σ |λ_j| t_j in f,
+   and θ ≤ 1 holds that to a fifth of the predicted reduction. The second term covers r, (n,), the
+   rounding to the mesh and to floats. While the centre is infeasible, a constraint that may be
+   active also gets its noise, σ_j ν_j².
+
+The second step is preferred, unless only the first is feasible. A step is tried if it gives a new
+point, its predicted reduction φ(q(0)) − φ(q(d)) is not negligible, and ‖d‖ > Δ/1000. From an
+infeasible centre, when the second subproblem is feasible, any new point will do.
+"""
 
 from dataclasses import dataclass
 
@@ -6,19 +30,20 @@ import numpy as np
 
 from madsfw.base.arrays import Floats
 from madsfw.mads.strategy import State
-from madsfw.search.common.merit import FLAG_WEIGHT, Merit
+from madsfw.search.common.constants import ROUNDOFF, TINY
+from madsfw.search.common.merit import Merit
 from madsfw.search.common.neighbourhood import Neighbourhood
-from madsfw.search.common.program import Quadratics, Solution, minimise
-from madsfw.search.quadratic.geometry import Box
-from madsfw.search.quadratic.taylor import TaylorModels
+from madsfw.search.common.program import Box, Quadratics, Solution, minimise
+from madsfw.search.quadratic.models import QuadraticModels
 
-#: A weight is a multiple of the multiplier plus a share of the objective's variation over the
-#: constraint's, so that a constraint which the step leaves inactive is not free to violate.
-_ABOVE_MULTIPLIER, _LEAST_PRICE = 1.5, 0.3
-#: The share of a step's gain that its margins may cost.
-_MARGIN_SHARE = 0.2
+#: The share of a step's predicted reduction that its margins may cost.
+_MARGIN_COST = 0.2
+#: The largest margin as a share of v, so that one wild error does not close the region.
+_LARGEST_MARGIN = 0.1
 #: A step shorter than this share of the radius says that the region is too large.
-_NULL_STEP = 1e-3
+_SHORT_STEP = 1e-3
+#: A step is mostly about feasibility if the penalty at the centre exceeds this share of v_f.
+_LARGE_PENALTY = 0.3
 
 
 @dataclass(frozen=True)
@@ -28,43 +53,42 @@ class Trial:
     x: Floats
     centre: int
     length: float
+    #: The outputs, (m,).
     predicted: Floats
-    gain: float
+    predicted_reduction: float
     merit: Merit
     #: About how much the objective varies over the step's length.
     variation: float
-    #: Whether the step is mostly about reaching the constraints.
-    restoring: bool
+    seeks_feasibility: bool
 
 
-class Planner:
-    """Solves the subproblem twice: once to learn which constraints bind, once to land inside them.
-
-    ``planes`` are further linear constraints, as rows (w, b) with w·d + b ≤ 0.
-    """
+class Subproblem:
+    """Solved the first time when it is made. ``planes`` has the rows (w, b)."""
 
     def __init__(
         self,
         state: State,
         near: Neighbourhood,
-        models: TaylorModels,
+        models: QuadraticModels,
         planes: Floats,
         box: Box,
         radius: float,
     ) -> None:
         self._state, self._near, self._models = state, near, models
         self._planes, self._box, self._radius = planes, box, radius
-        self._sizes = models.quadratics.variation(radius)
+        #: v, (m,).
+        self.variations = models.quadratics.variation(radius)
         self._first = self._solve(models.quadratics, 0.0)
         space = state.space
         if space.any_granular:
-            whole = near.step(space.snap(near.point(self._first.step)))
+            rounded = near.step(space.snap(near.point(self._first.step)))
             self._box = (
-                np.where(space.granular, whole, box[0]),
-                np.where(space.granular, whole, box[1]),
+                np.where(space.granular, rounded, box[0]),
+                np.where(space.granular, rounded, box[1]),
             )
             self._first = self._solve(models.quadratics, 0.0)
-        self._multipliers = np.abs(self._first.multipliers[: len(near.values)])
+        #: |λ|, (m,).
+        self.multipliers = np.abs(self._first.multipliers[: len(near.values)])
 
     def _solve(self, models: Quadratics, margins: Floats | float) -> Solution:
         planes = self._planes
@@ -73,65 +97,56 @@ class Planner:
             np.concatenate([models.gradients, planes[:, :-1]]),
             models.hessians,
         )
-        equality = np.concatenate([self._near.equality, np.zeros(len(planes), dtype=bool)])
+        equality = np.concatenate([self._near.is_equality, np.zeros(len(planes), dtype=bool)])
         return minimise(
             program, equality, self._box, self._radius, self._near.metric.matrix, len(planes)
         )
 
-    def merit(self, previous: Merit | None, least: Floats | float) -> Merit:
-        """Weights above the multipliers, so that the step descends; they fall only gradually."""
-        near, sizes = self._near, self._sizes
-        prices = (sizes[0] or 1.0) / (sizes + 1e-3 * np.abs(near.values) + 1e-100)
-        weights = _ABOVE_MULTIPLIER * self._multipliers + _LEAST_PRICE * prices
-        if previous is not None:
-            weights = np.maximum(weights, np.minimum(0.5 * previous.weights, 10 * weights))
-        weights = np.where(near.flags, FLAG_WEIGHT, np.maximum(weights, least))
-        weights[0] = 1
-        return Merit(weights, near.equality)
-
-    def trial(self, merit: Merit, errors: Floats | float, negligible: float) -> Trial | None:
-        """A new point that is worth its cost; ``errors`` are the last over the step squared."""
-        state, near, first = self._state, self._near, self._first
-        plain, refined = self._models.quadratics, self._models.refined_at(first.step)
+    def trial(
+        self, merit: Merit, error_constants: Floats | float, negligible: float
+    ) -> Trial | None:
+        """A new point that is worth its cost. ``error_constants`` is κ."""
+        state, near, first, f = self._state, self._near, self._first, self._near.outputs.f
+        plain, corrected = self._models.quadratics, self._models.corrected_at(first.step)
         here = float(merit(plain.values))
-        margins = self._margins(errors, here - float(merit(plain(first.step))))
-        second = self._solve(refined, margins)
+        margins = self._margins(error_constants, here - float(merit(plain(first.step))))
+        second = self._solve(corrected, margins)
         options = [(first.step, plain)]
         if second.feasible or not first.feasible:
-            options.insert(0, (second.step, refined))
-        repairs = second.feasible and state.history.h[near.centre] > 0
-        restoring = not first.feasible or here - plain.values[0] > 0.3 * self._sizes[0]
+            options.insert(0, (second.step, corrected))
+        reaches_feasibility = second.feasible and state.history.h[near.centre] > 0
+        seeks_feasibility = (
+            not first.feasible or here - plain.values[f] > _LARGE_PENALTY * self.variations[f]
+        )
         for step, models in options:
             x = state.project(near.point(step))
             taken = near.step(x)
             predicted, length = models(taken), float(near.metric.length(taken))
-            gain = here - float(merit(predicted))
-            worthwhile = gain > negligible and length > _NULL_STEP * self._radius
-            if (worthwhile or repairs) and length > 0 and state.is_new(x):
-                variation = self._sizes[0] * length / self._radius
+            reduction = here - float(merit(predicted))
+            worthwhile = reduction > negligible and length > _SHORT_STEP * self._radius
+            if (worthwhile or reaches_feasibility) and length > 0 and state.is_new(x):
                 return Trial(
-                    x,
-                    near.centre,
-                    length,
-                    predicted,
-                    max(gain, 1e-100),
-                    merit,
-                    variation,
-                    restoring,
+                    x=x,
+                    centre=near.centre,
+                    length=length,
+                    predicted=predicted,
+                    predicted_reduction=max(reduction, TINY),
+                    merit=merit,
+                    variation=self.variations[f] * length / self._radius,
+                    seeks_feasibility=seeks_feasibility,
                 )
         return None
 
-    def _margins(self, errors: Floats | float, gain: float) -> Floats:
-        """How far inside each inequality to aim, so that the trial is likely to be feasible."""
+    def _margins(self, error_constants: Floats | float, reduction: float) -> Floats:
+        """t, (m,), for a first step with this predicted reduction."""
         state, near, models = self._state, self._near, self._models
         length = near.metric.length(self._first.step)
-        margins = np.minimum(errors * length**2, 0.1 * self._sizes)
-        # The objective pays for a margin, and most of the gain is to be kept.
-        margins *= min(_MARGIN_SHARE * max(gain, 0) / (self._multipliers @ margins + 1e-100), 1)
+        margins = np.minimum(error_constants * length**2, _LARGEST_MARGIN * self.variations)
+        margins *= min(_MARGIN_COST * max(reduction, 0) / (self.multipliers @ margins + TINY), 1)
         scale = near.metric.scale
-        rounding = state.mesh.size * ~state.space.granular + 1e-13 * (np.abs(near.x) + scale)
+        rounding = state.mesh.size * ~state.space.granular + ROUNDOFF * (np.abs(near.x) + scale)
         margins += np.abs(models.quadratics.gradients) @ (rounding / scale)
         if state.history.h[near.centre] > 0:
-            margins += models.curvature * models.noise**2 * (np.abs(near.values) < self._sizes)
-        margins[near.equality] = margins[0] = 0
+            margins += models.curvature * models.noise**2 * (np.abs(near.values) < self.variations)
+        margins[near.is_equality] = margins[near.outputs.f] = 0
         return margins

@@ -1,4 +1,24 @@
-"""A trust-region search on quadratic models of the objective and the constraints."""
+"""A derivative-free trust-region search on quadratic models of the objective and the constraints.
+
+Each proposal goes through these steps. The modules named hold the formulas.
+
+1. Judge the last trial: update Δ (``radius``) and the metric, and move the centre to the point of
+   least merit. After four poor steps toward feasibility, go back (``restoration``).
+2. If the function seems nonsmooth (``smoothness``), pause, so that other searches and the poll get
+   a turn. The descent resumes from a better point that they find.
+3. If the trial failed, and failures seem scattered, try beside it (``hidden_constraints``).
+4. Fit the models (``models``, ``local_model``). Take a geometry step (``geometry``) if the sample
+   set is badly poised or, with one worker, if the last step was poor and the models are not fully
+   linear.
+5. Solve the subproblem (``step``), renew the penalty parameters (``penalty``), and try the step.
+6. If no step is worth trying, this is the criticality step. Take a geometry step if the models
+   are not fully linear and their error may hide a reduction. Stop if the error is negligible, the
+   centre feasible and no plane near. Otherwise shrink Δ and go on with the same models.
+
+The descent ends when Δ < 1e-8 and restoration has nothing to offer. Its frame is that of Conn,
+Scheinberg and Vicente, *Introduction to Derivative-Free Optimization*, 2009, chapter 10, but we
+claim none of their theorems: the guarantee of convergence is the poll's.
+"""
 
 from dataclasses import replace
 
@@ -7,20 +27,31 @@ from madsfw.base.threads import single_thread
 from madsfw.mads.steps import Step
 from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.registry import register
-from madsfw.search.common.gains import negligible_gain, notable_gain
-from madsfw.search.common.neighbourhood import measured
+from madsfw.search.common.constants import max_rounds
+from madsfw.search.common.neighbourhood import quantified
+from madsfw.search.common.reductions import negligible_reduction, significant_reduction
 from madsfw.search.common.scales import FINE_MESH, MIN_RADIUS
-from madsfw.search.quadratic.boundary import FailurePattern
+from madsfw.search.quadratic import radius
 from madsfw.search.quadratic.descent import Descent
+from madsfw.search.quadratic.geometry import points_around
+from madsfw.search.quadratic.hidden_constraints import FailurePattern
+from madsfw.search.quadratic.hyperparameters import HyperparameterSearch
+from madsfw.search.quadratic.local_model import LocalModel, Region
 from madsfw.search.quadratic.step import Trial
-from madsfw.search.quadratic.survey import Survey, View
-from madsfw.search.quadratic.taylor import RoughnessPool
 
-#: With idle workers, the step is also solved for these multiples of the radius.
+#: With idle workers, the step is also solved within these multiples of its length.
 _OTHER_RADII = (2.5, 0.4)
+#: Such a step is tried only if its length differs from the first's by over this share.
+_DISTINCT_LENGTH = 0.2
+#: The workers that get no such step: one for the step itself, and one for the geometry.
+_RESERVED_WORKERS = 2
 #: While a step is under way, another is solved only after this many new results.
-_NEWS_PER_STEP = 2
+_RESULTS_PER_STEP = 2
+#: A descent that has converged has been through the small scales, so the poll only checks them:
+#: the frame shrinks by this many levels, a factor of 10.
 _FAST_REFINEMENT = 3
+#: A shorter move by another search only polishes the point, and does not reopen the region.
+_LEAST_JUMP = 10 * MIN_RADIUS
 
 
 @register("search", "trust_region")
@@ -34,33 +65,32 @@ class TrustRegionSearch(Search):
     def __init__(self, model_failures: bool = True) -> None:
         self._failures = FailurePattern(bool(model_failures))
         self._restarts = -1
-        self._survey: Survey | None = None
+        self._local: LocalModel | None = None
 
     def _begin(self, state: State) -> None:
         self._restarts = state.restarts
         self._descent = Descent(state)
-        self._pool = RoughnessPool()
-        self._survey = None
+        self._hyperparameters = HyperparameterSearch()
+        self._local = None
         self._seen = self._stepped_at = len(state.history)
-        #: Trials under way, each with whether its geometry was sound.
+        #: Trials under way, each with whether its models were fully linear.
         self._trials: list[tuple[Trial, bool]] = []
-        self._retry: tuple[Trial, bool] | None = None
+        self._failed_trial: tuple[Trial, bool] | None = None
         #: The incumbent when the search last had nothing to try, while that lasts.
         self._paused_at: int | None = None
 
     def rounds(self, state: State) -> int:
-        return 30 * (state.space.n + 1)
+        return max_rounds(state.space.n)
 
     def refinement_levels(self, state: State) -> int:
-        # The descent has been through the small scales already, so the poll only checks them.
         converged = self._restarts >= 0 and self._descent.radius < MIN_RADIUS
         return _FAST_REFINEMENT if converged else 1
 
     def rank(self, state: State, points: Floats) -> Indices | None:
-        if self._survey is None or self._survey.models is None:
+        if self._local is None or self._local.models is None:
             return None
-        Z = self._survey.models.quadratics(self._survey.near.step(points))
-        return state.order_by_prediction(Z[:, 0], state.history.excess(Z))
+        Z = self._local.models.quadratics(self._local.near.step(points))
+        return state.order_by_prediction(Z[:, state.history.outputs.f], state.history.excess(Z))
 
     def propose(self, state: State, count: int) -> Proposal | None:
         if self._restarts != state.restarts:
@@ -69,10 +99,9 @@ class TrustRegionSearch(Search):
         if self._paused_at is not None and not self._resume(state, self._paused_at):
             return None
         with single_thread():
-            self._absorb(state)
-            proposal = (
-                None if descent.seems_kinked() else self._again(state) or self._next(state, count)
-            )
+            self._judge_trials(state)
+            pause = descent.smoothness.calls_for_pause(descent.radius)
+            proposal = None if pause else self._retry(state) or self._next(state, count)
         if proposal is None:
             self._paused_at = state.centre
         return proposal
@@ -81,98 +110,105 @@ class TrustRegionSearch(Search):
         """Take up what others found meanwhile; False if the descent is over all the same."""
         descent, history = self._descent, state.history
         f = history.f[paused_at]
-        descent.after_break(history.f[state.centre] < f - notable_gain(history, f))
+        helped = history.f[state.centre] < f - significant_reduction(history, f)
+        descent.smoothness.note_pause(descent.radius, helped)
         if state.centre != paused_at:
-            move = descent.metric.length(
-                (state.x - history.X[descent.centre]) / descent.metric.scale
-            )
+            move = (state.x - history.X[descent.centre]) / descent.metric.scale
+            distance = float(descent.metric.length(move))
             descent.centre, self._paused_at = state.centre, state.centre
-            if move > 10 * MIN_RADIUS:
-                descent.radius = max(descent.radius, min(0.5 * float(move), 1.0))
+            if distance > _LEAST_JUMP:
+                descent.radius = radius.after_jump(descent.radius, distance)
         self._seen = len(history)
         if descent.radius >= MIN_RADIUS:
             self._paused_at = None
         return self._paused_at is None
 
-    def _absorb(self, state: State) -> None:
+    def _judge_trials(self, state: State) -> None:
         """Learn from the trials that came back. Of several, the best speaks for all."""
         history, descent = state.history, self._descent
         valued, blocked, waiting = [], [], []
-        for trial, trusted in self._trials:
+        for trial, fully_linear in self._trials:
             row = history.find(trial.x)
             if row is None:
                 if not state.is_new(trial.x):
-                    waiting.append((trial, trusted))
+                    waiting.append((trial, fully_linear))
                 continue
-            Z, flags = history.Z[row], trial.merit.flags
-            failed = not (history.ok[row] and measured(Z, flags))
+            z, merit, binary = history.Z[row], trial.merit, trial.merit.is_binary
+            failed = not (history.ok[row] and quantified(z, history.outputs, binary))
             if self._failures.worth_retrying(trial.x, failed):
-                self._retry = trial, trusted
-            elif failed or (Z[flags] > history.Z[trial.centre, flags]).any():
+                self._failed_trial = trial, fully_linear
+            elif failed or (z[binary] > history.Z[trial.centre, binary]).any():
                 blocked.append(trial)
-            elif trial.centre == descent.centre or trial.merit(Z) < trial.merit(
-                history.Z[descent.centre]
-            ):
-                valued.append((float(trial.merit(Z)), row, trial, trusted))
+            elif trial.centre == descent.centre or merit(z) < merit(history.Z[descent.centre]):
+                valued.append((float(merit(z)), row, trial, fully_linear))
         self._trials = waiting
         if valued:
-            _, row, trial, trusted = min(valued, key=lambda entry: entry[:2])
-            descent.judge(history, trial, row, trusted)
-            if self._survey is not None:
-                descent.metric = self._survey.adapted_metric()
+            _, row, trial, fully_linear = min(valued, key=lambda entry: entry[:2])
+            descent.note_step(history, trial, row, fully_linear)
+            if self._local is not None:
+                descent.metric = self._local.adapted_metric()
         elif blocked:
-            descent.block(blocked[0])
+            descent.note_blocked_step(blocked[0])
         descent.recentre(history, range(self._seen, len(history)))
         self._seen = len(history)
-        if descent.stuck and self._survey is not None:
-            descent.retreat(state, self._survey.near)
+        if descent.stalled and self._local is not None:
+            descent.restore_feasibility(state, self._local.near)
 
-    def _again(self, state: State) -> Proposal | None:
+    def _retry(self, state: State) -> Proposal | None:
         """A point beside a trial that may have failed by mere bad luck."""
-        if self._retry is None:
+        if self._failed_trial is None:
             return None
-        (trial, trusted), self._retry = self._retry, None
+        (trial, fully_linear), self._failed_trial = self._failed_trial, None
         x = self._failures.beside(state, trial.x, state.history.X[trial.centre])
         if x is None:
             return None
-        self._trials.append((replace(trial, x=x), trusted))
+        self._trials.append((replace(trial, x=x), fully_linear))
         return Proposal(x, Step.TRUST_REGION, projected=True)
 
     def _next(self, state: State, count: int) -> Proposal | None:
-        descent = self._descent
-        survey = self._survey = Survey(state, descent, self._pool, self._failures)
-        negligible = negligible_gain(state.history, descent.centre, descent.first_f)
+        """Steps 4 to 6."""
+        descent, history = self._descent, state.history
+        local = self._local = LocalModel(state, descent, self._hyperparameters, self._failures)
+        negligible = negligible_reduction(history, descent.centre, descent.first_f)
         while descent.radius >= MIN_RADIUS:
-            view = survey.within(state, descent.radius)
-            if self._trials and len(state.history) < self._stepped_at + _NEWS_PER_STEP:
-                return Proposal(
-                    view.companions(self._trials[-1][0].x, count), Step.GEOMETRY, projected=True
-                )
-            check, descent.suspicious = descent.suspicious and count == 1, False
-            if (view.blind or (check and not view.trusted)) and len(probes := view.probes(count)):
-                return Proposal(probes, Step.GEOMETRY, projected=True)
-            trial = view.trial(negligible)
+            region = Region(state, local, descent.radius)
+            if self._trials and len(history) < self._stepped_at + _RESULTS_PER_STEP:
+                around = points_around(state, local.near, self._trials[-1][0].x, count)
+                return Proposal(around, Step.GEOMETRY, projected=True)
+            suspect = descent.check_geometry and count == 1 and not region.fully_linear
+            descent.check_geometry = False
+            if (region.badly_poised or suspect) and (points := region.geometry_points(count)):
+                return Proposal(points, Step.GEOMETRY, projected=True)
+            trial = region.trial(negligible)
             if trial is not None:
-                return self._batch(state, survey, trial, view, count, negligible)
-            if view.error > negligible and not view.trusted and len(probes := view.probes(count)):
-                return Proposal(probes, Step.GEOMETRY, projected=True)
-            if view.error < negligible and not view.fenced and state.history.h[descent.centre] == 0:
+                return self._batch(state, local, trial, region.fully_linear, count, negligible)
+            may_hide_more = region.error > negligible and not region.fully_linear
+            if may_hide_more and (points := region.geometry_points(count)):
+                return Proposal(points, Step.GEOMETRY, projected=True)
+            critical = region.error < negligible and not region.has_planes
+            if critical and history.h[descent.centre] == 0:
                 descent.radius = 0.0
-            descent.radius *= 0.5 if view.fenced else 0.1
-        return self._next(state, count) if descent.retreat(state, survey.near) else None
+            descent.radius = radius.after_no_step(descent.radius, region.has_planes)
+        return self._next(state, count) if descent.restore_feasibility(state, local.near) else None
 
     def _batch(
-        self, state: State, survey: Survey, trial: Trial, view: View, count: int, negligible: float
+        self,
+        state: State,
+        local: LocalModel,
+        trial: Trial,
+        fully_linear: bool,
+        count: int,
+        negligible: float,
     ) -> Proposal:
         """The trial and, for idle workers, longer and shorter ones and points around it."""
         trials = [trial]
-        for factor in _OTHER_RADII[: max(count - 2, 0)]:
-            other = survey.within(state, factor * trial.length).trial(negligible, trial.merit)
-            if other is not None and abs(other.length / trial.length - 1) > 0.2:
+        for factor in _OTHER_RADII[: max(count - _RESERVED_WORKERS, 0)]:
+            other = Region(state, local, factor * trial.length).trial(negligible, trial.merit)
+            if other is not None and abs(other.length / trial.length - 1) > _DISTINCT_LENGTH:
                 trials.append(other)
-        self._trials += [(each, view.trusted) for each in trials]
+        self._trials += [(each, fully_linear) for each in trials]
         self._stepped_at = len(state.history)
         points = [each.x for each in trials]
         if count > len(points):
-            points.extend(view.companions(trial.x, count - len(points)))
+            points.extend(points_around(state, local.near, trial.x, count - len(points)))
         return Proposal(points, Step.TRUST_REGION, projected=True)

@@ -1,0 +1,135 @@
+"""The models at a descent's centre, and what they offer within a given radius.
+
+The outputs that matter are the objective, the equalities, and the inequalities that may become
+active, z_j(x) > −v_j. Their Hessians, times μ_j, adapt the metric. The one of greatest μ_j σ_j adds
+most to the error in φ, so its gradient's covariance and its noise measure the poisedness Λ, and
+
+    error = μ_j σ_j (1 + Λ)(Δ² + ν_j²)
+
+estimates how wrong the model of φ may be within Δ. Before the first step, μ_j is 1/v_j.
+"""
+
+import numpy as np
+
+from madsfw.base.arrays import Floats
+from madsfw.mads.strategy import State
+from madsfw.search.common.constants import TINY
+from madsfw.search.common.merit import BINARY_PENALTY, Merit
+from madsfw.search.common.metric import Metric
+from madsfw.search.common.neighbourhood import Neighbourhood
+from madsfw.search.quadratic.descent import Descent
+from madsfw.search.quadratic.geometry import Poisedness, geometry_points
+from madsfw.search.quadratic.hidden_constraints import FailurePattern, separating_planes
+from madsfw.search.quadratic.hyperparameters import HyperparameterSearch
+from madsfw.search.quadratic.models import QuadraticModels
+from madsfw.search.quadratic.penalty import renewed_merit
+from madsfw.search.quadratic.step import Subproblem, Trial
+
+#: Variances of a slope: where there is no data at all, and below which some data bears on it.
+_UNKNOWN_SLOPE, _KNOWN_SLOPE = 1e12, 1e6
+#: The Hessians say too little to adapt the metric with fewer than this many groups of n + 1 points.
+_GROUPS_FOR_CURVATURE = 2
+#: Second-order terms below this share of v_f are rounding errors of a linear function.
+_LEAST_BEND = 1e-7
+#: Beyond this they come from an overflowing penalty.
+_MOST_BEND = 1e200
+#: A granular variable whose least step is over this many radii would be rounded back anyway.
+_LONGEST_GRAIN = 2.0
+
+
+class LocalModel:
+    """The fit at the centre. ``models`` is ``None`` while the centre has no usable neighbour."""
+
+    def __init__(
+        self,
+        state: State,
+        descent: Descent,
+        hyperparameters: HyperparameterSearch,
+        failures: FailurePattern,
+    ) -> None:
+        self.descent = descent
+        near = self.near = Neighbourhood(state, descent.centre, descent.metric)
+        #: For each binary or hidden constraint: steps, and which of them violate it.
+        self.classified = near.binary_samples + (
+            [(near.all_steps, near.failed)] if failures.regional else []
+        )
+        self.models: QuadraticModels | None = None
+        #: C, ν and μσ of the output that matters most.
+        self.covariance = _UNKNOWN_SLOPE * np.eye(state.space.n)
+        self.noise, self.curvature = 0.0, np.inf
+        if not len(near.steps):
+            return
+        models = self.models = QuadraticModels(near, hyperparameters.candidates(near))
+        variations = models.quadratics.variation(descent.radius)
+        penalties = 1 / (variations + TINY) if descent.merit is None else descent.merit.penalties
+        matters = (near.is_equality | (near.values > -variations)) & (penalties < BINARY_PENALTY)
+        matters[near.outputs.f] = True
+        self._penalties = np.where(matters, penalties, 0)
+        self._variation = variations[near.outputs.f]
+        importance = self._penalties * models.curvature
+        order = np.argsort(-importance, kind="stable")
+        hyperparameters.keep(models, order)
+        self.covariance = models.gradient_covariance(order[0])
+        self.noise, self.curvature = models.noise[order[0]], importance[order[0]]
+
+    def adapted_metric(self) -> Metric:
+        """The metric after one more step toward these models' curvature, if they show any."""
+        (p, n), metric = self.near.steps.shape, self.descent.metric
+        if self.models is None or p < _GROUPS_FOR_CURVATURE * (n + 1):
+            return metric
+        hessians = self.models.quadratics.hessians
+        hessians = hessians * self._penalties[: len(hessians), None, None]
+        bend = np.abs(hessians).max() * self.descent.radius**2
+        curved = _LEAST_BEND * self._variation < bend < _MOST_BEND
+        return metric.adapted(hessians) if curved else metric
+
+
+class Region:
+    """A local model within one radius: its quality there, and the points that are worth trying."""
+
+    def __init__(self, state: State, local: LocalModel, radius: float) -> None:
+        self._state, self._local, self._radius = state, local, radius
+        near = self._near = local.near
+        granularity = state.space.granularity / near.metric.scale
+        held = (granularity * np.sqrt(near.metric.matrix.diagonal()) > _LONGEST_GRAIN * radius) & (
+            local.covariance.diagonal() < _KNOWN_SLOPE
+        )
+        self._box = np.where(held, 0, near.box[0]), np.where(held, 0, near.box[1])
+        planes = [
+            plane
+            for steps, bad in local.classified
+            for plane in separating_planes(steps, bad, near.metric, radius, state.rng)
+        ]
+        self._planes = np.reshape(planes, (-1, len(granularity) + 1))
+        #: Whether a hidden or binary constraint is near.
+        self.has_planes = bool(planes)
+        poisedness = self._poisedness = Poisedness(
+            local.covariance, near.metric, self._box, granularity, radius, local.noise
+        )
+        # Read now: choosing geometry steps goes on to count on points that have no values yet.
+        self.fully_linear, self.badly_poised = poisedness.fully_linear, poisedness.badly_poised
+        self.error = local.curvature * (1 + poisedness.value) * poisedness.remainder
+        if poisedness.degenerate:
+            self.error = np.inf
+
+    def trial(self, negligible: float, merit: Merit | None = None) -> Trial | None:
+        """The step. Unless ``merit`` is given, the descent's merit is renewed to suit it."""
+        models, descent, near = self._local.models, self._local.descent, self._near
+        if models is None:
+            return None
+        problem = Subproblem(self._state, near, models, self._planes, self._box, self._radius)
+        if merit is None:
+            merit = descent.merit = renewed_merit(
+                near, problem.multipliers, problem.variations, descent.merit, descent.penalty_floor
+            )
+        return problem.trial(merit, descent.error_constants, negligible)
+
+    def geometry_points(self, count: int) -> list[Floats]:
+        """Up to ``count`` new points that improve the poisedness."""
+        models, merit = self._local.models, self._local.descent.merit
+        predicted_merit = (
+            None if models is None or merit is None else lambda d: merit(models.quadratics(d))
+        )
+        return geometry_points(
+            self._state, self._near, self._poisedness, self._planes, predicted_merit, count
+        )

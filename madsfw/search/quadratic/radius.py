@@ -1,0 +1,49 @@
+"""The rules for the radius Δ, which begins at 1.
+
+After a step d, with ρ the ratio of the actual to the predicted reduction of φ, Δ becomes
+
+    ρ ≥ 0.7                             max(2‖d‖, Δ/2)
+    0.1 ≤ ρ < 0.7                       max(‖d‖, Δ/2)
+    ρ < 0.1, models fully linear        max(0.5 min(‖d‖, Δ), 0.2Δ)
+    ρ < 0.1, otherwise                  max(0.7 min(‖d‖, Δ), 0.5Δ)
+
+The first two lines are those of Powell, *The NEWUOA software for unconstrained optimization without
+derivatives*, 2006. The other events are
+
+    three steps in a row violate a hidden or binary constraint      ½ clip(‖d‖, Δ/2, Δ)
+    the models offer no step                                        Δ/10, or Δ/2 beside a plane
+    the centre jumps by a distance D                                max(Δ, min(D/2, 1))
+"""
+
+INITIAL_RADIUS = 1.0
+#: The thresholds on ρ.
+POOR_RATIO, _GOOD_RATIO = 0.1, 0.7
+_GROWTH = 2
+#: The region follows a short step that succeeds only down to this share of its size.
+_LEAST_AFTER_SUCCESS = 0.5
+#: After a poor step, shares of ‖d‖ and, as a floor, of Δ. They are milder if the geometry may be
+#: at fault.
+_SHRINK_FULLY_LINEAR, _SHRINK_OTHERWISE = (0.5, 0.2), (0.7, 0.5)
+_SHRINK_BLOCKED = 0.5
+#: A plane is drawn at random and may bar the way falsely, so beside one the region shrinks slowly.
+_SHRINK_NO_STEP, _SHRINK_NO_STEP_BESIDE_PLANE = 0.1, 0.5
+_SHARE_OF_JUMP = 0.5
+
+
+def after_step(radius: float, length: float, ratio: float, fully_linear: bool) -> float:
+    if ratio >= POOR_RATIO:
+        return max(_LEAST_AFTER_SUCCESS * radius, (_GROWTH if ratio >= _GOOD_RATIO else 1) * length)
+    of_step, of_radius = _SHRINK_FULLY_LINEAR if fully_linear else _SHRINK_OTHERWISE
+    return max(of_step * min(length, radius), of_radius * radius)
+
+
+def after_blocked_steps(radius: float, length: float) -> float:
+    return _SHRINK_BLOCKED * min(max(length, _SHRINK_BLOCKED * radius), radius)
+
+
+def after_no_step(radius: float, beside_plane: bool) -> float:
+    return radius * (_SHRINK_NO_STEP_BESIDE_PLANE if beside_plane else _SHRINK_NO_STEP)
+
+
+def after_jump(radius: float, distance: float) -> float:
+    return max(radius, min(_SHARE_OF_JUMP * distance, INITIAL_RADIUS))
