@@ -2,16 +2,24 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from madsfw.errors import InputError
+from madsfw.formats.numbers import is_number
+from madsfw.formats.sheets import Table, are_row_numbers, is_count
 
 OBJECTIVE_NAMES = ("f", "fun", "obj", "objective")
 #: Columns of a run's own history.csv, and the index that pandas writes.
 _BOOKKEEPING = ("evaluation", "step", "maxcv", "error", "")
 #: Follows the name of an equality in history.csv.
 EQUALITY_SUFFIX = " = 0"
+#: Columns that number the rows, if that is what they hold.
+_INDEX = re.compile(
+    r"(?:(?:run|trial|case|test|sample|point|start|design|row|exp|experiment|eval|iter|iteration)"
+    r"[ _]?)?(?:id|no\.?|nr\.?|number|index|#)?|unnamed: \d+|level_0|\.\.\.1"
+)
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 
 
@@ -19,12 +27,12 @@ _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 class Expected:
     """What the problem says about its data; ``None`` where it says nothing."""
 
-    dimension: int
+    dimension: int | None
     variables: Sequence[str] | None
-    objective: str | None
-    constraints: Sequence[str] | None
+    objective: str | None = None
+    constraints: Sequence[str] | None = None
     #: The numbers of inequalities and of equalities.
-    shape: tuple[int, int] | None
+    shape: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -36,30 +44,95 @@ class Columns:
     c: list[int]
     ceq: list[int]
     error: int | None
+    #: Where a row may say that its evaluation failed or is not finished.
+    status: int | None
     #: Those that the problem has no use for.
     others: list[int]
+    #: Whether this is a run's own history.csv.
+    is_history: bool
+
+    @property
+    def outputs(self) -> list[int]:
+        return [self.f, *self.c, *self.ceq]
 
 
-def is_header(cells: list[str], expected: Expected) -> bool:
-    """Whether a row is wide enough and names the objective."""
-    return len(cells) > expected.dimension and bool(_Header(cells, "").objective(expected))
+def as_names(key: str, given: object) -> list[str] | None:
+    """The names of a problem's variables or constraints as text, whatever a config made of them."""
+    if given is None:
+        return None
+    names = given.replace(",", " ").split() if isinstance(given, str) else given
+    if isinstance(names, Iterable) and not isinstance(names, Mapping):
+        names = list(names)
+        if all(isinstance(name, (str, int, float)) for name in names):
+            return list(map(str, names))
+    raise InputError(f"{key} must be a list of names, not {given!r}.")
 
 
-def find_columns(cells: list[str], expected: Expected, subject: str) -> Columns:
+def names_objective(cells: list[str], expected: Expected) -> bool:
+    """Whether a row is wide enough for a header, and names the objective."""
+    return len(cells) > (expected.dimension or 1) and bool(_Header(cells, "").objective(expected))
+
+
+def names_a_variable(cells: list[str], expected: Expected) -> bool:
+    """Whether a row has one of the problem's names, or x0 or x1 among others of their kind."""
+    header = _Header(cells, "")
+    own = any(header.matches(name) for name in expected.variables or ())
+    return own or len(header.with_number("x")) > 1
+
+
+def find_variables(table: Table, expected: Expected) -> list[int]:
+    """The columns that have the problem's names, else x1…, else those before any objective."""
+    header, n = _Header(table.header, table.subject), expected.dimension
+    names = expected.variables
+    x = header.named(names)
+    if not x and not any(header.matches(name) for name in names or ()):
+        x = header.numbered("x") or header.named(["x"] * (n == 1))
+        objective = header.objective(expected)
+        if not x and not (names and objective):
+            x = _by_place(table, header, min(objective, default=len(table.header)), n)
+    if not x or n not in (None, len(x)):
+        wanted = ", ".join(names) if names else f"x1 to x{n}" if n else "x1, x2, …"
+        each = f"each of the {n} variables" if n else "each variable"
+        raise header.mismatch(f"a column for {each}, named {wanted}")
+    return x
+
+
+def _by_place(table: Table, header: "_Header", end: int, n: int | None) -> list[int]:
+    """The columns before ``end``, but for the labels and the numbers of the rows."""
+    numbers = {
+        i: [cell for cell in table.column(i) if is_number(cell)]
+        for i, key in enumerate(header.keys[:end])
+        if key not in _BOOKKEEPING
+    }
+    x = [
+        i
+        for i, cells in numbers.items()
+        if (cells or not table.rows)
+        and not (_INDEX.fullmatch(header.keys[i]) and are_row_numbers(cells))
+    ]
+    counts = len(x) > 1 and len(table.rows) > 1 and is_count(numbers[x[0]])
+    if counts and n is None and end < len(table.header):
+        raise InputError(
+            f"{table.subject} does not show whether {table.header[x[0]]} is a variable or numbers "
+            "the rows; give x0, bounds or variable_names, or name the variables x1, x2, …."
+        )
+    return x[1:] if counts and n == len(x) - 1 else x
+
+
+def find_columns(table: Table, expected: Expected) -> Columns:
     """Match a header to the problem's names, else to x1…, f, c1… and ceq1…."""
-    header = _Header(cells, subject)
-    n = expected.dimension
-    x = header.named(expected.variables) or header.numbered("x") or header.named(["x"] * (n == 1))
+    header = _Header(table.header, table.subject)
+    x = find_variables(table, expected)
     # A variable may well be called f.
     f = header.only([i for i in header.objective(expected) if i not in x], "the objective")
     unnamed = [i for i, key in enumerate(header.keys) if key not in _BOOKKEEPING]
-    before = [i for i in unnamed if i < f]
-    by_place = not x and expected.variables is None and len(before) == n
-    if by_place:
-        x = before
-    if len(x) != n:
-        wanted = ", ".join(expected.variables) if expected.variables else f"x1 to x{n}"
-        raise header.mismatch(f"a column for each of the {n} variables, named {wanted}")
+    is_history = {"evaluation", "step", "maxcv"} <= set(header.keys)
+    if not (expected.dimension or expected.variables or is_history or header.with_number("x")):
+        warnings.warn(
+            f"{table.subject} is taken to have the variables "
+            f"{', '.join(table.header[i] for i in x)}, the columns before its objective.",
+            stacklevel=2,
+        )
 
     constraints = header.named(expected.constraints)
     c, ceq = header.numbered("c") or header.named(["c"]), header.numbered("ceq")
@@ -79,8 +152,12 @@ def find_columns(cells: list[str], expected: Expected, subject: str) -> Columns:
             f"{inequalities} inequalities (c1, c2, …) and {equalities} equalities (ceq1, …)"
         )
     used = {*x, f, *c, *ceq}
-    error = next((i for i in header.matches("error") if i not in used), None)
-    return Columns(x, f, c, ceq, error, [i for i in unnamed if i not in used])
+
+    def spare(*names: str) -> int | None:
+        return next((i for name in names for i in header.matches(name) if i not in used), None)
+
+    others = [i for i in unnamed if i not in used and not _INDEX.fullmatch(header.keys[i])]
+    return Columns(x, f, c, ceq, spare("error"), spare("state", "status"), others, is_history)
 
 
 class _Header:
@@ -88,13 +165,17 @@ class _Header:
         self._cells, self._subject = cells, subject
         self.keys = [_key(cell) for cell in cells]
         self._places: dict[str, list[int]] = {}
+        self._loose_places: dict[str, list[int]] = {}
         for i, key in enumerate(self.keys):
-            for form in {key, _UNIT.sub("", key), key.removesuffix(EQUALITY_SUFFIX)}:
+            forms = {key, _UNIT.sub("", key), key.removesuffix(EQUALITY_SUFFIX)}
+            for form in forms:
                 self._places.setdefault(form, []).append(i)
+            for form in set(map(_loose, forms)) - {""}:
+                self._loose_places.setdefault(form, []).append(i)
 
     def matches(self, name: str) -> list[int]:
         """The columns of a name. Letter case counts only to tell two apart, such as T and t."""
-        places = self._places.get(_key(name), [])
+        places = self._places.get(_key(name)) or self._loose_places.get(_loose(_key(name)), [])
         return [i for i in places if self._cells[i] == name] or places
 
     def objective(self, expected: Expected) -> list[int]:
@@ -109,16 +190,20 @@ class _Header:
     def named(self, names: Sequence[str] | None) -> list[int]:
         """The columns of all the names, or none."""
         found = {name: self.matches(name) for name in names or ()}
-        return [self.only(p, name) for name, p in found.items()] if all(found.values()) else []
+        if not all(found.values()):
+            return []
+        places = [self.only(p, name) for name, p in found.items()]
+        return places if len(set(places)) == len(places) else []
+
+    def with_number(self, letter: str) -> list[tuple[int, int]]:
+        """The number and the place of each column such as x1, x_1 or x[1]."""
+        pattern = re.compile(rf"{letter}[ _.\[(]?(\d{{1,6}})[\]).]?(?:\s*[(\[].*)?")
+        matches = map(pattern.fullmatch, self.keys)
+        return sorted((int(match[1]), i) for i, match in enumerate(matches) if match)
 
     def numbered(self, letter: str) -> list[int]:
-        """The columns x1, x2, … in order; they may begin at 0 and be written x_1 or x[1]."""
-        pattern = re.compile(rf"{letter}[ _\[(]?(\d{{1,6}})[\])]?(?:\s*[(\[].*)?")
-        found = sorted(
-            (int(match[1]), i)
-            for i, key in enumerate(self.keys)
-            if (match := pattern.fullmatch(key))
-        )
+        """The columns x1, x2, … in order; they may begin at 0."""
+        found = self.with_number(letter)
         first = min(found[0][0], 1) if found else 1
         if [number for number, _ in found] != list(range(first, first + len(found))):
             raise self.mismatch(f"{letter}1, {letter}2, … with none missing or repeated")
@@ -133,3 +218,8 @@ def _key(name: str) -> str:
     # A leading apostrophe keeps a spreadsheet from taking a name for a formula.
     bare = name.removeprefix("'").removeprefix("# ")
     return " ".join(unicodedata.normalize("NFKC", bare).casefold().split())
+
+
+def _loose(key: str) -> str:
+    """A name without what lies between its words, for which R writes dots and others _."""
+    return re.sub(r"[\s_.:#()\[\]-]", "", key)

@@ -1,4 +1,4 @@
-"""Numbers as people type them and spreadsheets save them, with either decimal mark."""
+"""The one reader of numbers: as people type them and spreadsheets save them."""
 
 import re
 from collections.abc import Iterable
@@ -6,8 +6,23 @@ from collections.abc import Iterable
 from madsfw.base.numerals import parse_number
 from madsfw.errors import InputError
 
+#: A pattern for #DIV/0!, #N/A and their translations, which a comment must not swallow.
+SPREADSHEET_ERROR = r"#(?:[^\s,;#a-z]{3,}[!?]|N/?[A-Z]\b|#+(?=[,;]|\t[-\d]))"
+
+_MISSING = re.compile(rf"{SPREADSHEET_ERROR}|Err:\d|=[^;]|(?i:na|n/a|nan|null|none);")
 _OTHER_MARK = {".": ",", ",": "."}
-_MINUS_SIGNS = str.maketrans("−–", "--")
+#: Typesetters' minus signs, and the wide forms of East Asian keyboards.
+_SIGNS = str.maketrans("−–‐‑－＋．，（）０１２３４５６７８９", "-----+.,()0123456789")
+_CURRENCY = re.compile(
+    r"(?:US|CA?|AU?|R)?[$€£¥₹₩₽₺₪]|(?<![A-Za-z])"
+    r"(?:USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|INR|KRW|BRL|MXN|SEK|NOK|DKK|PLN|CZK|kr\.?|zł|Kč)"
+    r"(?![A-Za-z])"
+)
+#: Accountants write a negative number in parentheses, or with its sign behind it.
+_NEGATIVE = re.compile(r"\(([\d.,][^()]*)\)|([\d.,][^()]*)-")
+#: What keeps a spreadsheet from reading a number as one.
+_AS_TEXT = re.compile('\'(.+)|="(.+)"')
+_POWER_OF_TEN = re.compile(r"(?<=\d)\s*[x×*·]\s*10\^(?=[+-]?\d+$)")
 _SPACED = re.compile(r"[+-]?\d{1,3}(?:[\s'’]\d{3})+(?:[.,]\d*)?")
 #: By decimal mark, a number whose thousands are set off by the other mark.
 _GROUPED = {
@@ -18,7 +33,18 @@ _GROUPED = {
 
 def is_number(word: str) -> bool:
     """Whether a word is a number under either decimal mark."""
-    return bool(_readings(word))
+    return parse_number(word) is not None or bool(_readings(word))
+
+
+def is_missing(word: str) -> bool:
+    """Whether a word is what a program or a spreadsheet puts where it has no number."""
+    return _MISSING.match(f"{word};") is not None
+
+
+def currency(word: str) -> str:
+    """The currency in which an amount is written, if any."""
+    match = _CURRENCY.search(word)
+    return match[0] if match else ""
 
 
 def is_ambiguous(word: str) -> bool:
@@ -68,7 +94,7 @@ class Numbers:
 
 def _readings(word: str) -> dict[str, float]:
     """The value of a word under each decimal mark that makes it a number."""
-    word = word.translate(_MINUS_SIGNS)
+    word = _undecorated(word)
     if _SPACED.fullmatch(word):
         word = re.sub(r"[\s'’]", "", word)
     readings = {}
@@ -78,3 +104,17 @@ def _readings(word: str) -> dict[str, float]:
             if value is not None:
                 readings[mark] = value
     return readings
+
+
+def _undecorated(word: str) -> str:
+    """A word without its currency, and with its sign and exponent as programs write them."""
+    word = word.translate(_SIGNS)
+    if match := _AS_TEXT.fullmatch(word):
+        word = match[1] or match[2]
+    if match := _CURRENCY.search(word):
+        before, after = word[: match.start()].strip(), word[match.end() :].strip()
+        if before in ("", "-", "+", "(") or after in ("", ")"):
+            word = before + after
+    if match := _NEGATIVE.fullmatch(word):
+        word = f"-{(match[1] or match[2]).strip()}"
+    return _POWER_OF_TEN.sub("e", word)

@@ -1,79 +1,165 @@
 """Reads a file of starting points."""
 
-import math
+import itertools
 import re
+import warnings
+from collections.abc import Sequence
 
 from madsfw.errors import InputError
-from madsfw.formats.numbers import Numbers, is_number
-from madsfw.formats.text import FilePath, read_text
+from madsfw.formats import rows, summaries
+from madsfw.formats.bare_points import Points, in_groups, read_bare_points
+from madsfw.formats.columns import Expected, find_variables, names_a_variable, names_objective
+from madsfw.formats.numbers import is_missing, is_number
+from madsfw.formats.sheets import BLANKS, Document, Row, Sheet, Table, is_placeholder
+from madsfw.formats.text import FilePath
 
-_Lines = dict[int, list[str]]
-
-#: Words when a comma inside one is a decimal mark, and words when every comma separates.
-_WORDS = (re.compile(r"[^\s;,]+(?:,[^\s;,]+)*"), re.compile(r"[^\s;,]+"))
-_BRACKETS_AND_QUOTES = re.compile(r"""[()\[\]"]""")
+_NAME_AND_VALUE = re.compile(r"^([^\W\d][^\n=:#,;\t]*)[=:][ \t]*(?=\S)", re.MULTILINE)
 
 
-def read_points(path: FilePath, dimension: int | None) -> list[list[float]]:
-    """The points of a file, in rows or in one column, under an optional title or header."""
-    subject = f"The start file {path}"
-    text = read_text(path, "start file")
-    splits = [_split(text, pattern) for pattern in _WORDS]
-    if splits[0] == splits[1]:
-        return _points(splits[0], dimension, subject)
-    found, errors = [], []
-    for lines in splits:
+def read_points(
+    path: FilePath | Document, dimension: int | None, names: Sequence[str] | None = None
+) -> Points:
+    """The points of a file, in rows or in one column; by ``names``, if the file has them."""
+    document = path if isinstance(path, Document) else Document(path, "start file")
+    expected = Expected(dimension or len(names or ()) or None, names, constraints=())
+    return (
+        _from_named_rows(document, expected)
+        or _from_named_columns(document, expected)
+        or _from_other_header(document, expected)
+        or read_bare_points(document, expected.dimension)
+    )
+
+
+def _from_named_columns(document: Document, expected: Expected) -> Points | None:
+    """A header has the problem's names, x1, x2, …, or an objective after the variables."""
+
+    def is_header(cells: list[str], expected: Expected) -> bool:
+        named = names_a_variable(cells, expected) or names_objective(cells, expected)
+        return named and not any(map(is_number, cells))
+
+    mismatches = []
+    for table, wanted in rows.headed_tables(document, expected, is_header):
         try:
-            found.append(_points(lines, dimension, subject))
+            x = find_variables(table, wanted)
         except InputError as error:
-            errors.append(error)
-    if not found:
-        raise errors[0]
-    # Beside blanks, semicolons or quotes as separators, a comma can only be a decimal mark.
-    if len(found) == 2 and all(len(words) == 1 for words in splits[0].values()):
-        raise InputError(
-            f"{subject} has commas that may be decimal marks or separators; write decimal points, "
-            "and blanks between the numbers."
+            # A title or a comment may mention a variable, but has no number under each word.
+            least = min(2, len(table.header))
+            if any(sum(map(is_number, r.cells)) >= least and _fills(r, table) for r in table.rows):
+                mismatches.append(error)
+            continue
+        if any(is_number(row.cells[i]) and _fills(row, table) for row in table.rows for i in x):
+            return _read_table(document, table, x)
+    if mismatches:
+        raise mismatches[0]
+    return None
+
+
+def _fills(row: Row, table: Table) -> bool:
+    return table.sheet.delimiter != BLANKS or bool(row.cells[len(table.header) - 1])
+
+
+def _from_named_rows(document: Document, expected: Expected) -> Points | None:
+    """Each row has the name of a variable and its value, as pandas writes a series."""
+    assigned = _NAME_AND_VALUE.sub("\\1\t", document.text)
+    for sheet in (Sheet(document.subject, assigned.split("\n"), "\t"), *document.sheets):
+        if not any(_is_named_value(row) for row in sheet.head):
+            continue
+        named = [row for row in sheet.rows if _is_named_value(row)]
+        header = [next(filter(None, row.cells)) for row in named]
+        if not names_a_variable(header, expected):
+            continue
+        table = Table.headless(
+            sheet, [r._replace(cells=list(filter(None, r.cells))) for r in named]
         )
-    return found[0]
-
-
-def _split(text: str, pattern: re.Pattern[str]) -> _Lines:
-    lines: _Lines = {}
-    for number, line in enumerate(text.split("\n"), 1):
-        content = line.partition("#")[0].replace('","', " ")
-        words = pattern.findall(_BRACKETS_AND_QUOTES.sub(" ", content))
-        if words and (lines or not _is_title(content)):
-            lines[number] = words
-    return lines
-
-
-def _is_title(line: str) -> bool:
-    # A first point with a slip of the pen must be reported, not skipped.
-    words = _WORDS[1].findall(_BRACKETS_AND_QUOTES.sub(" ", line))
-    return words[0][0].isalpha() and 2 * sum(map(is_number, words)) < len(words)
-
-
-def _points(lines: _Lines, dimension: int | None, subject: str) -> list[list[float]]:
-    widths = {len(words) for words in lines.values()}
-    numbers = Numbers((w for words in lines.values() for w in words), ".,")
-    values = []
-    for number, words in lines.items():
-        place = f"{subject}, line {number}"
-        for word in words:
-            value = numbers.read(word, place)
-            if value is None or not math.isfinite(value):
-                raise InputError(f"{place}: {word!r} is not a finite number.")
-            values.append(value)
-    if not values:
-        raise InputError(f"{subject} holds no point.")
-    n = dimension or (max(widths) if len(widths) == 1 and widths != {1} else len(values))
-    if len(values) % n:
-        raise InputError(f"{subject} holds {len(values)} numbers, but each point needs {n}.")
-    # Rows of another length are more likely points of another problem than several of this one.
-    for number, words in lines.items():
-        if len(words) > n and len(words) % n:
+        columns = [i for i in range(1, len(table.header)) if any(map(is_number, table.column(i)))]
+        # They may be bounds beside the start, or x1 and x2 may be the labels of two points.
+        if len(columns) > 1 and (not expected.variables or len(named) < len(sheet.rows)):
             raise InputError(
-                f"{subject}, line {number}: there are {len(words)} numbers, but a point has {n}."
+                f"{sheet.subject} has a row for each variable and several values in it; leave "
+                "one, or give each variable a column."
             )
-    return [values[first : first + n] for first in range(0, len(values), n)]
+        order = find_variables(Table(sheet, header, []), expected)
+        numbers = table.numbers(columns)
+        values = [rows.read_point(table, table.rows[i], columns, numbers) for i in order]
+        rows.name_other_sheets(document, sheet)
+        return [list(point) for point in zip(*values, strict=True)]
+    return None
+
+
+def _is_named_value(row: Row) -> bool:
+    name, *values = filter(None, row.cells)
+    if not values or is_number(name) or name.startswith("#"):
+        return False
+    return is_number(values[0]) or is_missing(values[0])
+
+
+def _from_other_header(document: Document, expected: Expected) -> Points | None:
+    """A header has names that the problem does not know, and is read from left to right."""
+    n = expected.dimension
+    for sheet in document.sheets:
+        first = next((i for i, row in enumerate(sheet.head) if _has_values(row)), 0)
+        if not first or rows.is_comment(sheet.head[first - 1]):
+            continue
+        table = Table.under(sheet, first - 1)
+        top = table.rows[0]
+        if sheet.delimiter == BLANKS and _may_be_title(sheet.head[first - 1], top, n):
+            continue
+        if any(top.cells[len(table.header) :]) or not _fills(top, table):
+            continue
+        if len(table.header) < 2 or not all(
+            table.header[i] for i, c in enumerate(top.cells) if i and c
+        ):
+            continue
+        x = _variables_or_none(table, n) or _variables_or_none(table, None)
+        if not x:
+            continue
+        if len(x) not in (1, n or len(x)):
+            raise InputError(
+                f"{table.subject} has {len(x)} columns of values, but a point has {n}."
+            )
+        points = _read_table(document, table, x)
+        if len(x) == 1:
+            return in_groups([value for (value,) in points], n or len(points), table.subject)
+        if expected.variables and not is_placeholder([table.header[i] for i in x]):
+            warnings.warn(
+                f"{table.subject} has the columns {', '.join(table.header[i] for i in x)}, which "
+                f"are taken for {', '.join(expected.variables)}.",
+                stacklevel=2,
+            )
+        return points
+    return None
+
+
+def _may_be_title(above: Row, top: Row, n: int | None) -> bool:
+    """Words between blanks are a header only as R quotes it, or if the rows fit no other way."""
+    if above.quoted and top.quoted:
+        return False
+    return n is None or (is_number(top.cells[0]) and sum(map(is_number, top.cells)) % n == 0)
+
+
+def _has_values(row: Row) -> bool:
+    return not rows.is_comment(row) and any(
+        is_number(cell) or is_missing(cell) for cell in row.cells
+    )
+
+
+def _variables_or_none(table: Table, n: int | None) -> list[int] | None:
+    try:
+        return find_variables(table, Expected(n, None))
+    except InputError:
+        return None
+
+
+def _read_table(document: Document, table: Table, x: list[int]) -> Points:
+    table, skipped = rows.rows_of_points(table, x, x)
+    for row, i in itertools.product(skipped, x):
+        if is_missing(row.cells[i]) and not summaries.labelled([row]):
+            raise table.refusal(row, i)
+    rows.check_currencies(table, x)
+    numbers = table.numbers(x)
+    points = [rows.read_point(table, row, x, numbers) for row in table.rows]
+    rows.report_skipped(table, skipped, "points")
+    rows.name_other_sheets(document, table.sheet)
+    if not points:
+        raise InputError(f"{table.subject} holds no point.")
+    return points

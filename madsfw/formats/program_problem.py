@@ -11,6 +11,7 @@ from madsfw.definition.problem import Problem
 from madsfw.evaluation.executable.command import CommandSpec
 from madsfw.evaluation.executable.outputs import OutputSpec
 from madsfw.evaluation.executable.program import Executable
+from madsfw.formats.columns import as_names
 from madsfw.formats.nomad.problem import read_problem
 from madsfw.formats.points import read_points
 from madsfw.formats.text import FilePath
@@ -45,9 +46,10 @@ def executable(
         patience=patience,
     )
     blackbox = Executable(command, **options)
+    variable_names = as_names("variable_names", variable_names)
     if isinstance(x0, (str, os.PathLike)):
-        sized = next((v for v in (bounds, variable_names) if isinstance(v, Sequence)), ())
-        x0 = read_points(Path(directory or "", os.path.expanduser(x0)), len(sized) or None)
+        size = len(bounds) if isinstance(bounds, Sequence) else None
+        x0 = read_points(Path(directory or "", os.path.expanduser(x0)), size, variable_names)
     return Problem(
         blackbox,
         x0,

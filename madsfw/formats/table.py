@@ -1,181 +1,173 @@
-"""Reads earlier evaluations from a CSV file as spreadsheets save it, or from NOMAD's files."""
+"""Reads earlier evaluations from a table, or from NOMAD's files."""
 
-import csv
-import io
-import itertools
 import math
 import warnings
-from collections import Counter
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from madsfw.base.numerals import format_number
 from madsfw.definition.outcome import Outcome
 from madsfw.definition.problem import Problem
 from madsfw.errors import InputError
-from madsfw.evaluation.executable.outputs import OutputKinds
 from madsfw.evaluation.executable.program import Executable
-from madsfw.formats.columns import OBJECTIVE_NAMES, Columns, Expected, find_columns, is_header
-from madsfw.formats.nomad.data import Data, is_cache, parse_cache, parse_history
+from madsfw.formats import rows, summaries, verdicts
+from madsfw.formats.columns import Columns, Expected, find_columns, names_objective
+from madsfw.formats.headless import read_headless
+from madsfw.formats.nomad.data import Data, is_cache, parse_cache
 from madsfw.formats.numbers import Numbers, is_number
-from madsfw.formats.text import FilePath, read_text
-
-#: The number of a line, and its cells.
-_Row = tuple[int, list[str]]
-
-_DELIMITERS = "\t;,| "
-#: The header is among this many first rows that are not empty.
-_HEADER_WITHIN = 50
+from madsfw.formats.sheets import Document, Row, Table
+from madsfw.formats.text import FilePath
 
 
-def read_data(path: FilePath, problem: Problem, dimension: int) -> Data:
-    """The evaluations in a table with a header, in a NOMAD cache or in a NOMAD history."""
-    text = read_text(path, "data file")
-    subject = f"The data file {path}"
-    if not text.strip():
-        raise InputError(f"{subject} is empty.")
+def read_data(path: FilePath, problem: Problem, dimension: int | None) -> Data:
+    """The evaluations in a table, in a NOMAD cache or in a NOMAD history.
+
+    Without a ``dimension``, the problem's names or the file itself must show the variables.
+    """
+    document = Document(path, "data file")
+    if not (document.text.strip() or (document.is_workbook and document.sheets)):
+        raise InputError(f"{document.subject} is empty.")
+    data = _read(document, problem, dimension or len(problem.variable_names or ()) or None)
+    if not data:
+        warnings.warn(f"{document.subject} holds no evaluation.", stacklevel=2)
+    elif all(outcome.failure for _, outcome in data):
+        cause = str(data[0][1].failure).partition("\n")[0]
+        warnings.warn(
+            f"{document.subject} holds only failed evaluations; of the first, it says: {cause}.",
+            stacklevel=2,
+        )
+    return data
+
+
+def _read(document: Document, problem: Problem, dimension: int | None) -> Data:
     outputs = problem.fun.outputs if isinstance(problem.fun, Executable) else None
-    if is_cache(text):
-        return parse_cache(text, subject, dimension, outputs)
+    if is_cache(document.text):
+        return parse_cache(document.text, document.subject, dimension, outputs)
     expected = Expected(
         dimension,
         problem.variable_names,
         outputs.objective_name if outputs else None,
-        problem.constraint_names,
+        problem.constraint_names or None,
         outputs.shape if outputs else None,
     )
-    for delimiter in _DELIMITERS:
-        rows = _rows(text, delimiter, subject)
-        for _, cells in itertools.islice(rows, _HEADER_WITHIN):
-            if delimiter == " " and cells[0] == "#":
-                # NumPy's savetxt puts this before the header, over no column.
-                del cells[0]
-            if is_header(cells, expected):
-                table = _Table(cells, find_columns(cells, expected, subject), subject)
-                return table.read(list(rows), delimiter)
-    return _read_without_header(text, subject, dimension, outputs)
+    mismatches = []
+    for table, wanted in rows.headed_tables(document, expected, names_objective):
+        try:
+            columns = find_columns(table, wanted)
+        except InputError as error:
+            mismatches.append(error)
+        else:
+            rows.name_other_sheets(document, table.sheet)
+            return _Evaluations(table, columns).read()
+    if mismatches:
+        raise mismatches[0]
+    return read_headless(document, dimension, outputs)
 
 
-class _Table:
-    """The rows under a header."""
+class _Evaluations:
+    """The rows of a table whose columns are known."""
 
-    def __init__(self, header: list[str], columns: Columns, subject: str) -> None:
-        self._header, self._columns, self._subject = header, columns, subject
-        self._outputs = [columns.f, *columns.c, *columns.ceq]
+    def __init__(self, table: Table, columns: Columns) -> None:
+        self._columns = columns
+        self._used = columns.outputs + columns.x
+        unfinished = {row.line: row for row in table.rows if self._is_unfinished(row)}
+        table = replace(table, rows=[row for row in table.rows if row.line not in unfinished])
+        self._table, skipped = rows.rows_of_points(table, columns.x, self._used)
+        self._skipped = [*skipped, *unfinished.values()]
 
-    def read(self, rows: list[_Row], delimiter: str) -> Data:
-        width, columns = len(self._header), self._columns
-        padded = [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
-        rows = [row for row in padded if self._is_evaluation(row[1])]
-        used = columns.x + self._outputs
-        numbers = Numbers((cells[i] for _, cells in rows for i in used), _usual_marks(delimiter))
-        data = [self._evaluation(cells, numbers, line) for line, cells in rows]
-        unused = [self._header[i] for i in columns.others if rows and is_number(rows[0][1][i])]
-        if unused and len(self._outputs) == 1:
+    def read(self) -> Data:
+        table, columns = self._table, self._columns
+        rows.check_currencies(table, self._used)
+        numbers = table.numbers(self._used)
+        data = [
+            (np.array(rows.read_point(table, row, columns.x, numbers)), self._outcome(row, numbers))
+            for row in table.rows
+        ]
+        computed: set[int] = set()
+        if not columns.is_history:
+            values = np.array([(*outcome.values, *x) for x, outcome in data])
+            computed = summaries.computed(table.rows, values)
+        self._check_words()
+        skipped = self._skipped + [table.rows[i] for i in computed]
+        rows.report_skipped(table, skipped, "finished evaluations")
+        self._report_unused()
+        return [pair for i, pair in enumerate(data) if i not in computed]
+
+    def _is_unfinished(self, row: Row) -> bool:
+        columns = self._columns
+        if any(verdicts.says_unfinished(self._cell(row, i)) for i in (columns.status, columns.f)):
+            return True
+        # A trial may fail before it has drawn all of its parameters.
+        failed = verdicts.says_failed(self._cell(row, columns.status))
+        return failed and not all(row.cells[i] for i in columns.x)
+
+    def _outcome(self, row: Row, numbers: Numbers) -> Outcome:
+        table, columns = self._table, self._columns
+        error = self._error(row)
+        if columns.status is not None and verdicts.says_failed(row.cells[columns.status]):
+            error = error or self._cause(row, columns.status)
+        values = []
+        for i in columns.outputs:
+            value = numbers.read(row.cells[i], table.place(row))
+            if value is None:
+                if verdicts.is_truth_value(row.cells[i]):
+                    remedy = "; write 0 where a constraint holds and 1 where it does not"
+                    raise table.refusal(row, i, f"not a number{remedy * (i != columns.f)}")
+                if not verdicts.stands_for_no_value(row.cells[i]):
+                    raise table.refusal(row, i)
+                error = error or self._cause(row, i)
+            values.append(math.nan if value is None else value)
+        split = 1 + len(columns.c)
+        return Outcome(values[0], tuple(values[1:split]), tuple(values[split:]), error or None)
+
+    def _error(self, row: Row) -> str:
+        cell = self._cell(row, self._columns.error).removeprefix("'")
+        return "" if verdicts.says_no_error(cell) else cell
+
+    def _cause(self, row: Row, column: int) -> str:
+        return f"{self._table.header[column]} is {row.cells[column] or 'empty'} in the data file"
+
+    def _check_words(self) -> None:
+        """A word of unknown meaning fails its row, but not silently if that row has values."""
+        table, columns = self._table, self._columns
+        valued = [row for row in table.rows if is_number(row.cells[columns.f])]
+        for i in columns.c + columns.ceq:
+            if valued and not any(is_number(row.cells[i]) for row in valued):
+                for row in valued:
+                    if row.cells[i] and not verdicts.says_failed(row.cells[i]):
+                        raise table.refusal(row, i, "and no row has a number there")
+        if columns.error is None or columns.is_history:
+            return
+        unclear = [r for r in valued if self._error(r) and not verdicts.says_failed(self._error(r))]
+        remedy = "leave that cell empty where an evaluation worked"
+        if unclear and all(map(self._error, valued)):
+            raise table.refusal(unclear[0], columns.error, f"so every row would fail; {remedy}")
+        if unclear:
             warnings.warn(
-                f"{self._subject} has columns that are not used: {', '.join(unused)}. "
+                f"{table.place(unclear[0])}: error is {self._error(unclear[0])[:80]!r}, so this "
+                f"row and any like it are failures in spite of their values; {remedy}.",
+                stacklevel=2,
+            )
+
+    def _report_unused(self) -> None:
+        table, columns = self._table, self._columns
+        first = table.rows[0].cells if table.rows else None
+        unused = [table.header[i] for i in columns.others if first and is_number(first[i])]
+        if unused and len(columns.outputs) == 1:
+            warnings.warn(
+                f"{table.subject} has columns that are not used: {', '.join(unused)}. "
                 "Constraints are named c1, c2, ….",
                 stacklevel=2,
             )
-        return data
+        for i in filter(None, (columns.error, columns.status)):
+            codes = set(filter(None, table.column(i)))
+            if "0" in codes and len(codes) > 1 and all(c.lstrip("-").isdecimal() for c in codes):
+                warnings.warn(
+                    f"{table.subject} has codes under {table.header[i]}, which are not used; write "
+                    "'failed' there for a row whose values do not count.",
+                    stacklevel=2,
+                )
 
-    def _is_evaluation(self, cells: list[str]) -> bool:
-        """False for a remark, and for the header again where two tables were joined."""
-        used = [cells[i] for i in self._columns.x + self._outputs]
-        return not cells[0].startswith("# ") and any(map(is_number, used))
-
-    def _evaluation(
-        self, cells: list[str], numbers: Numbers, line: int
-    ) -> tuple[np.ndarray, Outcome]:
-        place, columns = f"{self._subject}, line {line}", self._columns
-        if any(cells[len(self._header) :]):
-            raise InputError(
-                f"{place}: there are more cells than the {len(self._header)} columns; "
-                "a number with a decimal comma needs quotes, or semicolons between the cells."
-            )
-
-        def refusal(i: int) -> InputError:
-            return InputError(f"{place}: {self._header[i]} is {cells[i]!r}, not a finite number.")
-
-        x = [numbers.read(cells[i], place) for i in columns.x]
-        for i, value in zip(columns.x, x, strict=True):
-            if value is None or not math.isfinite(value):
-                raise refusal(i)
-        error = None if columns.error is None else cells[columns.error].removeprefix("'")
-        if error and (is_number(error) or error.casefold() in ("none", "no", "false", "-")):
-            error = None
-        values = []
-        for i in self._outputs:
-            value = numbers.read(cells[i], place)
-            if value is None:
-                if not _marks_failure(cells[i]):
-                    raise refusal(i)
-                error = error or f"{self._header[i]} is {cells[i] or 'empty'} in the data file"
-            values.append(math.nan if value is None else value)
-        split = 1 + len(columns.c)
-        outcome = Outcome(values[0], tuple(values[1:split]), tuple(values[split:]), error or None)
-        return np.array(x), outcome
-
-
-def _marks_failure(cell: str) -> bool:
-    """True of "failed", "ERROR 13" and "#DIV/0!", but not of a damaged number such as "12 kg"."""
-    return not any(map(str.isdigit, cell)) or cell[:3].isalpha() or cell.startswith("#")
-
-
-def _read_without_header(text: str, subject: str, n: int, outputs: OutputKinds | None) -> Data:
-    """Each row holds a point and then its outputs, as in a NOMAD history."""
-    for delimiter in " ;\t,":
-        source = text.replace("\t", " ") if delimiter == " " else text
-        # A failed evaluation's line may hold a stray quote.
-        rows = _rows(source.replace('"', "") if delimiter == " " else source, delimiter, subject)
-        first = next((row for row in rows if not row[1][0].startswith("#")), None)
-        if first is not None and len(first[1]) >= n and all(map(is_number, first[1][:n])):
-            body = [first, *(row for row in rows if not row[1][0].startswith("#"))]
-            if any(len(cells) > n for _, cells in body):
-                break
-    else:
-        raise InputError(
-            f"{subject} needs a header that names the {n} variables (x1, x2, …), the objective "
-            f"({' or '.join(OBJECTIVE_NAMES[:2])}) and any constraints (c1, c2, …); "
-            f"it begins with {text.strip().splitlines()[0][:100]!r}."
-        )
-    if outputs is None:
-        widths = Counter(len(cells) for _, cells in body if len(cells) > n)
-        count = widths.most_common(1)[0][0] - n - 1
-        outputs = OutputKinds(["OBJ"] + ["PB"] * count)
-        if count:
-            warnings.warn(
-                f"{subject} has no header; each row is read as {n} variables, the objective and "
-                f"{count} inequalities.",
-                stacklevel=2,
-            )
-    numbers = Numbers((cell for _, cells in body for cell in cells), _usual_marks(delimiter))
-    lines = {
-        line: [_plain(cell, numbers, f"{subject}, line {line}") for cell in cells]
-        for line, cells in body
-    }
-    return parse_history(lines, subject, n, outputs)
-
-
-def _plain(cell: str, numbers: Numbers, place: str) -> str:
-    value = numbers.read(cell, place)
-    return (cell or "nan") if value is None else format_number(value)
-
-
-def _usual_marks(delimiter: str) -> str:
-    return ".," if delimiter == ";" else "."
-
-
-def _rows(text: str, delimiter: str, subject: str) -> Iterator[_Row]:
-    """The rows that are not empty, each without the empty cells at its end."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            cells = [cell.strip() for cell in row]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise InputError(f"{subject}, line {reader.line_num}: {error}.") from None
+    @staticmethod
+    def _cell(row: Row, column: int | None) -> str:
+        return "" if column is None else row.cells[column]

@@ -17,8 +17,10 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_ARCHIVE_MARK, _OLD_WORKBOOK_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
+#: Text that was copied from a page of Markdown. Its lines keep their numbers.
+_FENCED = re.compile(r"(\s*)```\w*(\n.*\n)```\s*", re.DOTALL)
 _SAMPLE = 4096
 _DOS_END_OF_FILE = "\x1a"
 
@@ -28,6 +30,11 @@ def read_text(path: FilePath, what: str = "file") -> str:
 
     What is neither UTF-8 nor UTF-16 is read as Windows-1252. ``what`` names it in errors.
     """
+    return decode(read_bytes(path, what), f"The {what} {path}")
+
+
+def read_bytes(path: FilePath, what: str) -> bytes:
+    """The content of a file that is within the limit."""
     if not isinstance(path, (str, os.PathLike)):
         raise InputError(f"The {what} must be given as a path, not {path!r}.")
     subject = f"The {what} {os.fspath(path)}"
@@ -42,8 +49,20 @@ def read_text(path: FilePath, what: str = "file") -> str:
         raise InputError(f"{subject} cannot be read: {error.strerror}.") from None
     if max(size, len(data)) > MAX_FILE_BYTES:
         raise InputError(f"{subject} is over {MAX_FILE_BYTES >> 20} MiB, which is the limit.")
-    if data.startswith(_WORKBOOK_MARKS):
+    return data
+
+
+def is_archive(data: bytes) -> bool:
+    """Whether this is a ZIP file, as an .xlsx workbook is."""
+    return data.startswith(_ARCHIVE_MARK)
+
+
+def decode(data: bytes, subject: str) -> str:
+    """What `read_text` makes of a file's content. ``subject`` begins an error."""
+    if is_archive(data):
         raise InputError(f"{subject} is a workbook or an archive; save it as text or CSV.")
+    if data.startswith(_OLD_WORKBOOK_MARK):
+        raise InputError(f"{subject} is an .xls workbook or has a password; save it as CSV.")
     try:
         text = _decode(data)
     except UnicodeDecodeError as error:
@@ -51,7 +70,9 @@ def read_text(path: FilePath, what: str = "file") -> str:
     if "\0" in text:
         raise InputError(f"{subject} is not a text file.")
     # Files that were joined end to end have a mark in the middle too.
-    return re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "").removesuffix(_DOS_END_OF_FILE)
+    text = re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "").removesuffix(_DOS_END_OF_FILE)
+    fenced = _FENCED.fullmatch(text)
+    return fenced[1] + fenced[2] if fenced else text
 
 
 def _decode(data: bytes) -> str:

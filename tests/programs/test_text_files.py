@@ -99,7 +99,7 @@ def values(data):
         "x1,x2,f,c1\n1.5,2,1234.5,-0.25\n-3,0.125,7,1e-7",
         "Trials, March;;;\n;;;\nX1;X2;F;C1\n1,5;2;1234,5;-0,25\n;;;\n-3;0,125;7;1,00E-07\n",
         "sep=;\nx1;x2;f;c1\n1,5;2;1.234,5;-0,25\n-3;0,125;7;1E-7\n",
-        'x0,x1,obj,c0\n1.5,2,"1,234.5",−0.25\n-3,0.125,7,1e-7\nchecked by the night shift\n',
+        'x0,x1,obj,c0\n1.5,2,"1,234.5",−0.25\n-3,0.125,7,1e-7\n# checked by the night shift\n',
         'x1,x2,f,c1\n"1,5",2,"1 234,5","-0,25"\n-3,"0,125",7,1e-7\n',
         "note\tc_1\tf (kg)\tx[2]\tx[1]\n#1\t-0.25\t1234.5\t2\t1.5\n#2\t1e-7\t7\t0.125\t-3\n",
         ",x1,x2,f,c1\n0,1.5,2,1234.5,-0.25\n,x1,x2,f,c1\n1,-3,0.125,7,1e-7\n",
@@ -127,7 +127,7 @@ def test_a_history_with_names_needs_none_from_the_problem(read):
 
 @pytest.mark.parametrize("cell", ["", "#DIV/0!", "failed", "ERROR 13"])
 def test_a_row_without_a_value_is_a_failure(read, cell):
-    ((x, outcome),) = read(f"x1,x2,f\n1,2,{cell}\n")
+    (x, outcome), _ = read(f"x1,x2,f\n1,2,{cell}\n3,4,5\n")
     assert x.tolist() == [1, 2]
     assert math.isnan(outcome.f)
     assert cell in outcome.error

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from madsfw.base.arrays import Floats
-from madsfw.base.numerals import parse_number
 from madsfw.definition.outcome import Outcome
 from madsfw.errors import InputError
 from madsfw.evaluation.executable.outputs import OutputKinds
+from madsfw.formats.numbers import Numbers
 
 Data = list[tuple[Floats, Outcome]]
 
@@ -30,7 +30,9 @@ def is_cache(text: str) -> bool:
     return _CACHE_SIGN.search(text) is not None
 
 
-def parse_cache(text: str, subject: str, dimension: int, outputs: OutputKinds | None) -> Data:
+def parse_cache(
+    text: str, subject: str, dimension: int | None, outputs: OutputKinds | None
+) -> Data:
     """The finished evaluations of a cache. ``outputs`` are the problem's, if it declares any."""
     data: Data = []
     lines = text.split("\n")
@@ -42,6 +44,7 @@ def parse_cache(text: str, subject: str, dimension: int, outputs: OutputKinds | 
         elif match := _CACHE_LINE.fullmatch(line):
             if outputs is None:
                 raise InputError(f"{subject} must begin with a BB_OUTPUT_TYPE line.")
+            dimension = dimension or len(match["x"].split())
             x = _point(match["x"].split(), dimension, place)
             status, raw = match["status"].upper(), " ".join(match["outputs"].split())
             if status in _FAILED:
@@ -106,7 +109,8 @@ def _agreed(stated: OutputKinds, declared: OutputKinds | None, place: str) -> Ou
 def _point(words: list[str], dimension: int, place: str) -> Floats:
     if len(words) != dimension:
         raise InputError(f"{place}: the point has {len(words)} variables, not {dimension}.")
-    values = [parse_number(word) for word in words]
+    numbers = Numbers(words)
+    values = [numbers.read(word, place) for word in words]
     for word, value in zip(words, values, strict=True):
         if value is None or not math.isfinite(value):
             raise InputError(f"{place}: the coordinate {word!r} is not a finite number.")

@@ -10,7 +10,7 @@ from madsfw.formats.nomad import vectors
 from madsfw.formats.nomad.data import Data, is_cache, parse_cache
 from madsfw.formats.nomad.parameters import Entry, Parameters
 from madsfw.formats.points import read_points
-from madsfw.formats.text import read_text
+from madsfw.formats.sheets import Document
 from madsfw.mads.history import History
 from madsfw.mads.space import Space
 from madsfw.mads.steps import Origin, Step
@@ -99,10 +99,10 @@ class Variables:
 
     def _read_start_file(self, entry: Entry) -> list[Floats]:
         path = self._parameters.find(entry.word())
-        text = read_text(path, "start file")
-        if not is_cache(text):
-            return list(np.array(read_points(path, self.n)))
-        self.earlier += parse_cache(text, f"The cache file {path}", self.n, self._outputs)
+        file = Document(path, "start file")
+        if not is_cache(file.text):
+            return list(np.array(read_points(file, self.n)))
+        self.earlier += parse_cache(file.text, f"The cache file {path}", self.n, self._outputs)
         return []
 
     def _fix_at_values(self) -> None:
