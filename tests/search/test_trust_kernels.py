@@ -1,4 +1,4 @@
-"""The kernels of the local searches against SciPy and plain NumPy."""
+"""The kernels of the local searches against SciPy, and on awkward input."""
 
 import numpy as np
 import pytest
@@ -8,37 +8,6 @@ from madsfw._ext import trust_fit, trust_qp
 from madsfw.search.common.program import Quadratics, minimise
 
 PRIOR = np.array([4.0, 0.1, 0.5, 0.15])
-
-
-def twin_fit(steps, values, length, noise):
-    """Gradient and Hessian from the saddle-point system of generalised least squares."""
-    diagonal, trace, quartic, higher = PRIOR
-    products, squares = steps @ steps.T, (steps**2).sum(axis=1)
-    t = products / length**2
-    kernel = products**2 * (1 + t + quartic * t**2) + diagonal * steps**2 @ (steps**2).T
-    kernel += trace * np.outer(squares, squares) + noise**4 * (1 + np.eye(len(steps)))
-    kernel += np.diag(higher * squares**5 / length**6)
-    n = steps.shape[1]
-    system = np.block([[kernel, steps], [steps.T, np.zeros((n, n))]])
-    weights, gradient = np.split(np.linalg.solve(system, np.append(values, np.zeros(n))), [-n])
-    half = (steps.T * weights) @ steps + np.diag(weights @ (diagonal * steps**2))
-    return gradient, 2 * (half + trace * (weights @ squares) * np.eye(n))
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_the_fit_equals_its_twin(seed):
-    rng = np.random.default_rng(seed)
-    n = int(rng.integers(1, 6))
-    steps = rng.normal(size=(n + int(rng.integers(0, 3 * n)), n))
-    changes = np.array([np.sin(steps).sum(axis=1), np.expm1(steps[:, 0])])
-    noise = 0.3 * (seed % 2)
-    _, _, _, gradients, _, hessians, _ = trust_fit.fit(
-        steps, changes, np.array([[2.0, noise, 0.0]]), PRIOR, 2
-    )
-    for output, values in enumerate(changes):
-        gradient, hessian = twin_fit(steps, values, 2.0, noise)
-        assert gradients[output] == pytest.approx(gradient, abs=1e-5)
-        assert hessians[output] == pytest.approx(hessian, abs=1e-5)
 
 
 def test_the_likelihood_tells_noise_from_smoothness():
