@@ -1,6 +1,7 @@
 """``minimize``, and the same as a method for SciPy's."""
 
 import functools
+import math
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -8,11 +9,13 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult
+from scipy.optimize import OptimizeResult, OptimizeWarning
 
+from madsfw.base.checks import as_floats
 from madsfw.definition.problem import Problem
 from madsfw.errors import InputError
-from madsfw.run.settings import check_keywords
+from madsfw.mads.space import Space
+from madsfw.run.settings import bounds_for, check_keywords
 from madsfw.run.solve import Session
 
 __all__ = ["minimize", "scipy_method"]
@@ -147,7 +150,8 @@ def scipy_method(
     """For ``scipy.optimize.minimize(fun, x0, method=madsfw.scipy_method)``.
 
     ``options`` takes the keywords of `minimize`, and SciPy's ``maxfev``, ``maxiter`` and ``disp``.
-    ``tol`` is the frame size at which the run has converged.
+    ``tol`` is the frame size at which the run has converged. As with SciPy's own methods, an
+    unknown option gets a warning, and a start outside the bounds is moved onto them.
     """
     if any(derivative not in (None, False) for derivative in (jac, hess, hessp)):
         warnings.warn("madsfw does not use derivatives.", RuntimeWarning, stacklevel=3)
@@ -155,5 +159,28 @@ def scipy_method(
         if theirs in options:
             if ours in options:
                 raise InputError(f"{theirs} and {ours} mean the same; give one of them.")
-            options[ours] = options.pop(theirs)
-    return minimize(fun, x0, **options)
+            value = options.pop(theirs)
+            options[ours] = bool(value) if theirs == "disp" else _limit(value)
+    for key in list(options):
+        try:
+            check_keywords([key])
+        except InputError as error:
+            del options[key]
+            cause = str(error).partition("; choose from")[0]
+            warnings.warn(f"{cause}; madsfw ignores it.", OptimizeWarning, 3)
+    return minimize(fun, _admitted(x0, options), **options)
+
+
+def _limit(value: Any) -> Any:
+    """SciPy writes no limit as infinity."""
+    return None if isinstance(value, (float, np.floating)) and value == math.inf else value
+
+
+def _admitted(x0: ArrayLike, options: Mapping[str, Any]) -> ArrayLike:
+    """The closest allowed point, since the steps of ``basinhopping`` heed no bounds."""
+    start = as_floats("x0", x0)
+    if start.ndim != 1 or not np.isfinite(start).all():
+        return x0
+    bounds = bounds_for(options.get("bounds"), start.size)
+    space = Space(None, bounds, options.get("integrality"), options.get("granularity"))
+    return space.expand(space.snap(start[space.free])) if space.dimension == start.size else x0

@@ -2,6 +2,8 @@
 
 import math
 import numbers
+from collections.abc import Iterator, ValuesView
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,19 +13,58 @@ from madsfw.errors import InputError
 
 MAX_VARIABLES = 2_000
 MAX_OUTPUTS = 10_000
+#: A list of these needs no closer look.
+PLAIN_NUMBERS = frozenset({float, np.float64, int})
 
 
-def as_floats(name: str, value: Any) -> Floats:
-    """A new array of real numbers."""
+def as_floats(name: str, value: Any, *, flat: bool = False) -> Floats:
+    """A new array of real numbers, with NaN for those that are masked or missing.
+
+    If ``flat``, it has one dimension, and the value may be nested in any way.
+    """
     try:
-        if np.iscomplexobj(value):
-            raise TypeError
-        return np.array(value, dtype=float)
-    except (TypeError, ValueError):
-        shown = repr(value)[:80]
-        raise InputError(
-            f"{name} must hold real numbers, in rows of equal length, not {shown}."
-        ) from None
+        return _floats(value, flat).ravel() if flat else _floats(value, flat)
+    except (TypeError, ValueError, RecursionError):
+        rows = "" if flat else " in rows of equal length,"
+        raise InputError(f"{name} must hold real numbers,{rows} not {repr(value)[:80]}.") from None
+    except Exception as error:  # A generator, or a user's __float__, runs only now.
+        raise InputError(f"{name} cannot be read: {type(error).__name__}: {error}.") from None
+
+
+def _floats(value: Any, flat: bool) -> Floats:
+    if isinstance(value, (list, tuple, ValuesView, Iterator)):
+        items = list(value)
+        if PLAIN_NUMBERS.issuperset(map(type, items)):
+            with suppress(OverflowError):
+                return np.array(items, dtype=float)
+        parts = [_floats(item, flat) for item in items]
+        return np.concatenate([part.ravel() for part in parts]) if flat else np.array(parts)
+    try:
+        array = np.asarray(value)
+    except Exception:
+        # A tensor that tracks gradients, or lies on a GPU, does not let NumPy read it.
+        if hasattr(value, "tolist"):
+            return _floats(value.tolist(), flat)
+        return _floats(iter(value), flat) if np.iterable(value) else np.array(_number(value))
+    if array.dtype.kind == "c":
+        raise TypeError
+    # NumPy drops a mask, and would read whatever lies under it.
+    mask = np.ma.getmask(value)
+    if mask is not np.ma.nomask:
+        return _floats(np.where(mask, math.nan, array.astype(object)), flat)
+    if array.dtype != object:
+        return array.astype(float)
+    item = array.tolist()
+    return np.array(_number(value)) if item is value else _floats(item, flat)
+
+
+def _number(value: Any) -> float:
+    if value is None or type(value).__name__ == "NAType":  # The latter is pandas.NA.
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
 
 
 def per_variable(name: str, value: Any, n: int) -> Floats:

@@ -54,13 +54,13 @@ def run_job(config: DictConfig, config_dir: Path | None) -> float:
                 problem, keywords = _arguments(command)
                 run = Session(problem, {**keywords, "run_dir": folder})
                 run.observers.append(Summary(run.problem, folder))
-                result = run.solve(command)
+                result = run.solve({**command, "folder": folder})
         except MadsfwError as error:
             logger.error("%s", error)
             raise fail(BAD_INPUT if isinstance(error, InputError) else _FAILED) from None
     if result.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
-    if math.isnan(result.fun):
+    if math.isnan(result.fun) or result.status == Status.ALL_FAILED:
         raise fail(_FAILED)
     return result.fun
 

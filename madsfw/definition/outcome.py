@@ -4,16 +4,12 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from madsfw.base.checks import as_floats
+from madsfw.base.checks import PLAIN_NUMBERS, as_floats
 from madsfw.definition.outputs import Outputs
 from madsfw.errors import InputError
 
 #: An objective this large is a failure; a constraint this large is violated, by who knows what.
 HUGE = 1e20
-#: A list of these is read several times faster without NumPy.
-_PLAIN_NUMBERS = frozenset({float, np.float64, int})
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,6 +75,9 @@ def as_constraints(value: Any) -> tuple[float, ...]:
     """Constraint values as a flat tuple of floats."""
     if value is None or (type(value) is tuple and not value):
         return ()
-    if type(value) in (tuple, list) and _PLAIN_NUMBERS.issuperset(map(type, value)):
-        return tuple(map(float, value))
-    return tuple(as_floats("The constraints", value).ravel().tolist())
+    if type(value) in (tuple, list) and PLAIN_NUMBERS.issuperset(map(type, value)):
+        try:
+            return tuple(map(float, value))  # Several times faster than NumPy.
+        except OverflowError:
+            pass
+    return tuple(as_floats("The constraints", value, flat=True).tolist())

@@ -13,7 +13,7 @@ from madsfw.base.checks import as_floats
 from madsfw.definition.outcome import Outcome, as_constraints
 from madsfw.errors import InputError
 from madsfw.evaluation.blackbox import Blackbox
-from madsfw.evaluation.function import Unreadable, failure
+from madsfw.evaluation.failures import Unreadable, ends_the_run, failure
 
 _FORMS = "a LinearConstraint, a NonlinearConstraint or a dictionary with 'type' and 'fun'"
 
@@ -26,6 +26,8 @@ class Constraint:
     lower: Floats
     upper: Floats
     args: tuple[Any, ...] = ()
+    #: Of a linear constraint, whose ``fun`` multiplies by it.
+    matrix: Any = None
 
     def split(self, value: Any) -> tuple[list[float], list[float]]:
         """What ``fun`` returned, as inequalities (≤ 0) and equalities."""
@@ -52,27 +54,34 @@ class Constrained(Blackbox):
 
     def evaluate(self, points: Floats, call_id: int) -> list[Outcome]:
         outcomes = self._blackbox.evaluate(points, call_id)
-        return [self._extend(x, outcome) for x, outcome in zip(points, outcomes, strict=True)]
+        return [
+            constrain(outcome, x, self._constraints)
+            for x, outcome in zip(points, outcomes, strict=True)
+        ]
 
     def cancel(self) -> None:
         self._blackbox.cancel()
 
-    def _extend(self, x: Floats, outcome: Outcome) -> Outcome:
-        if outcome.error:
-            return outcome
-        c, ceq = list(outcome.c), list(outcome.ceq)
-        for constraint in self._constraints:
-            try:
-                value = constraint.fun(x.copy(), *constraint.args)
-            except Exception as error:
-                return failure(error)
-            try:
-                inequalities, equalities = constraint.split(value)
-            except InputError as error:
-                return Unreadable(error=str(error))
-            c += inequalities
-            ceq += equalities
-        return replace(outcome, c=tuple(c), ceq=tuple(ceq))
+
+def constrain(outcome: Outcome, x: Floats, constraints: list[Constraint]) -> Outcome:
+    """The outcome with the constraints' values at ``x`` after its own."""
+    if outcome.error:
+        return outcome
+    c, ceq = list(outcome.c), list(outcome.ceq)
+    for constraint in constraints:
+        try:
+            value = constraint.fun(x.copy(), *constraint.args)
+        except (Exception, SystemExit) as error:
+            if ends_the_run(error):
+                raise
+            return failure(error, len(x))
+        try:
+            inequalities, equalities = constraint.split(value)
+        except InputError as error:
+            return Unreadable(error=str(error))
+        c += inequalities
+        ceq += equalities
+    return replace(outcome, c=tuple(c), ceq=tuple(ceq))
 
 
 def read_constraints(constraints: Any, dimension: int) -> list[Constraint]:
@@ -113,4 +122,4 @@ def _read(given: Any, dimension: int) -> Constraint:
         raise InputError(
             f"A LinearConstraint has {given.A.shape[1]} columns for {dimension} variables."
         )
-    return Constraint(given.A.dot, lower, upper)
+    return Constraint(given.A.dot, lower, upper, matrix=given.A)

@@ -1,19 +1,19 @@
 """A Python function as a blackbox."""
 
-import traceback
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from madsfw.base.arrays import Floats
 from madsfw.definition.outcome import Outcome, as_outcome
-from madsfw.errors import InputError, MadsfwError
+from madsfw.errors import InputError
 from madsfw.evaluation.blackbox import Blackbox
+from madsfw.evaluation.failures import Unreadable, ends_the_run, failure
 
-_MAX_MESSAGE = 2_000
 
-
-class Unreadable(Outcome):
-    """A call that returned something other than values, which hints at a mistake in the code."""
+class Listed(Outcome):
+    """Values that came as a list of bare numbers, so that they may be meant as objectives."""
 
 
 class Function(Blackbox):
@@ -30,25 +30,19 @@ class Function(Blackbox):
         try:
             # A copy, because a function may change its argument or keep it.
             return self._fun(x.copy(), *self._args)
-        except MadsfwError:
-            raise
-        except Exception as error:
-            return failure(error)
+        except (Exception, SystemExit) as error:
+            if ends_the_run(error):
+                raise
+            return failure(error, len(x))
 
 
 def read_value(value: Any) -> Outcome:
     """The outcome for whatever a function returned."""
     try:
-        return as_outcome(value)
+        outcome = as_outcome(value)
     except InputError as error:
         return Unreadable(error=f"The function's return value cannot be used. {error}")
-
-
-def failure(error: Exception) -> Outcome:
-    """The outcome of a call that raised: the exception, then where it came from."""
-    cause = f"{type(error).__name__}: {error}".removesuffix(": ")[:_MAX_MESSAGE]
-    *_, (frame, line) = traceback.walk_tb(error.__traceback__)
-    if frame.f_globals.get("__name__", "").startswith("madsfw.evaluation"):
-        # The call itself failed, as with a wrong number of arguments.
-        return Outcome(error=cause)
-    return Outcome(error=f"{cause}\nraised at {frame.f_code.co_filename}:{line}")
+    listed = isinstance(value, list) and 1 < len(value) == len(outcome.values)
+    if listed and not any(map(np.iterable, value)):
+        return Listed(outcome.f, outcome.c, outcome.ceq)
+    return outcome

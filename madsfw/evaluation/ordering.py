@@ -1,5 +1,7 @@
 """Orders trial points by a cheap stand-in for the blackbox, which the user supplies."""
 
+import inspect
+import logging
 import math
 from collections.abc import Callable
 from typing import Any
@@ -7,16 +9,21 @@ from typing import Any
 import numpy as np
 
 from madsfw.base.arrays import Floats, Indices
-from madsfw.definition.outcome import HUGE, as_outcome
+from madsfw.definition.outcome import HUGE, Outcome
+from madsfw.errors import MadsfwError
+from madsfw.evaluation.function import Function, read_value
 from madsfw.mads.strategy import State
+
+logger = logging.getLogger("madsfw")
 
 
 class SurrogateOrder:
     """Least violation first, then least objective; where the stand-in fails, last."""
 
     def __init__(self, surrogate: Callable[..., Any]) -> None:
-        self._surrogate = surrogate
+        self._surrogate = Function(surrogate)
         self._ratings: dict[bytes, tuple[float, float]] = {}
+        self._warned = False
 
     def __call__(self, state: State, points: Floats) -> Indices:
         # A poll may rank the same points twice, so the last ratings are kept.
@@ -28,11 +35,30 @@ class SurrogateOrder:
 
     def _rate(self, state: State, x: Floats) -> tuple[float, float]:
         try:
-            value = self._surrogate(state.space.expand(x))
-        except Exception:
-            return math.inf, math.inf
-        outcome = as_outcome(value)
+            outcome = read_value(self._surrogate.call(state.space.expand(x)))
+        except MadsfwError as error:
+            outcome = Outcome(error=str(error))
+        if outcome.error and not self._warned:
+            self._warned = True
+            logger.warning(
+                "The surrogate failed, so the points at which it does are tried last. The first "
+                "error: %s",
+                outcome.error,
+            )
         excess = np.clip([*outcome.c, *np.abs(outcome.ceq)], 0, HUGE)
         h = float(excess @ excess)
         failed = outcome.error or not outcome.f < HUGE or math.isnan(h)
         return (math.inf, math.inf) if failed else (h, outcome.f)
+
+
+def with_args(surrogate: Any, args: tuple[Any, ...]) -> Any:
+    """The surrogate as a function of the point alone. One that has no room for them gets none."""
+    if not args or not callable(surrogate):
+        return surrogate
+    try:
+        inspect.signature(surrogate).bind(None, *args)
+    except TypeError:
+        return surrogate
+    except ValueError:  # Some compiled functions have no signature.
+        pass
+    return lambda x: surrogate(x, *args)

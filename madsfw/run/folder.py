@@ -1,6 +1,6 @@
 """What a run puts in its folder."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -9,8 +9,9 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 
 from madsfw.definition.problem import Problem
-from madsfw.evaluation.observer import Observer
+from madsfw.evaluation.observer import Observer, Record
 from madsfw.mads.space import Space
+from madsfw.run.identity import Identity
 from madsfw.storage.exports import variable_names, write_history, write_result
 from madsfw.storage.journal_writer import JournalWriter
 
@@ -18,8 +19,9 @@ from madsfw.storage.journal_writer import JournalWriter
 class Folder(Observer):
     """The journal, and the files that are written from the result at the end."""
 
-    def __init__(self, path: Path, problem: Problem, space: Space) -> None:
-        self._path, self._problem = path, problem
+    def __init__(self, path: Path, problem: Problem, space: Space, identity: Identity) -> None:
+        self._path, self._problem, self._identity = path, problem, identity
+        self._calls = 0
         lower, upper, granularity = space.definition
         definition = {
             "name": problem.name,
@@ -38,9 +40,22 @@ class Folder(Observer):
     def begin(self, start: Mapping[str, Any]) -> None:
         """Open a segment that runs as ``start`` says."""
         date = datetime.now().astimezone().isoformat(timespec="seconds")
-        self.journal.begin({"date": date, "madsfw": version("madsfw"), **start})
+        identity = self._identity.entry
+        self.journal.begin(
+            {"date": date, "madsfw": version("madsfw"), **start, "identity": identity}
+        )
+
+    def save(self, records: Sequence[Record]) -> None:
+        """Return once the records of a call are on the disk."""
+        self.journal.save(records)
+        self._calls += 1
+        # Now as well as at the end, which a killed run does not reach.
+        if self._calls == 1:
+            self.journal.note_scratch(self._identity.scratch())
 
     def finish(self, result: OptimizeResult) -> None:
         write_result(self._path, result, self._problem)
+        if self._calls:
+            self.journal.note_scratch(self._identity.scratch())
         self.journal.end(result.status, result.message)
         write_history(self._path, result, self._problem)

@@ -1,12 +1,15 @@
 """The live run: points go to the workers, and outcomes to the journal and then the solver."""
 
+import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from time import perf_counter
 
 import numpy as np
 
+from madsfw.definition.outcome import Outcome
 from madsfw.errors import InputError
+from madsfw.evaluation.failures import CutShort
 from madsfw.evaluation.function import Function, read_value
 from madsfw.evaluation.observer import Record
 from madsfw.evaluation.pools.pool import Answer, Pool, Serial
@@ -14,6 +17,8 @@ from madsfw.mads.stopping import Status
 from madsfw.run.exchange import AWAITED, Exchange
 from madsfw.run.output_check import OutputCheck
 from madsfw.run.signals import Signals
+
+logger = logging.getLogger("madsfw")
 
 
 class Loop:
@@ -32,7 +37,9 @@ class Loop:
         self._check, self._save = check, save
         self._call = max((record.call for record in past), default=0)
         self._epoch = perf_counter() - max((record.time for record in past), default=0.0)
-        self._running: dict[int, list[Record]] = {}
+        #: For each call under way, its points and the count of signals when it began.
+        self._running: dict[int, tuple[list[Record], int]] = {}
+        self._repeated: set[Record] = set()
         unwatched = exchange.batch_size == 1 and not (save or exchange.observers)
         blackbox = pool.blackbox if unwatched and isinstance(pool, Serial) else None
         self._alone = blackbox if isinstance(blackbox, Function) else None
@@ -47,26 +54,40 @@ class Loop:
             answered = len(exchange.open) - len(queue)
             del queue[max(optimizer.max_evals - optimizer.nfev - answered, 0) :]
         try:
+            # A replay asks once for each answer, so a wait that brings none must not ask.
+            answered_since_ask = True
             while True:
                 signals.check()
                 if perf_counter() >= deadline:
                     optimizer.stop(Status.MAX_TIME)
-                queue += exchange.ask()
+                if answered_since_ask:
+                    queue += exchange.ask()
+                    answered_since_ask = False
                 while queue and len(running) < pool.size and optimizer.status == Status.RUNNING:
-                    self._submit(queue[: self._block_size])
+                    self._submit(queue[: self._block_size], signals)
                     del queue[: self._block_size]
+                if optimizer.status != Status.RUNNING:
+                    for call in signals.wait(pool.withdraw):
+                        del running[call]
                 if not running:
                     break
                 signals.wait(pool.wait)
-                if answer := pool.take():
-                    self._receive(answer)
-                    exchange.advance()
+                if (answer := pool.take()) is None:
+                    continue
+                if self._deserves_another_try(answer, signals):
+                    queue[:0] = running.pop(answer[0])[0]
+                    continue
+                self._receive(answer)
+                exchange.advance()
+                answered_since_ask = True
+                if self._check.hopeless:
+                    optimizer.stop(Status.ALL_FAILED)
                 if self._alone and self._check.settled and not exchange.open:
                     self._run_alone(self._alone, signals, deadline)
         except KeyboardInterrupt:
             optimizer.stop(Status.INTERRUPTED)
             self._salvage()
-        except Exception:
+        except BaseException:
             self._salvage()
             raise
         finally:
@@ -85,18 +106,36 @@ class Loop:
                     continue
                 except InputError:
                     pass  # Nothing was recorded, and the check finds the cause.
+            if isinstance(value, CutShort):
+                _note_repeat(value)
+                value = signals.wait(function.call, x)
             got = self._check.check(read_value(value))
             optimizer.tell(x, got.f, got.c, got.ceq, error=got.error, counted=got.counted)
 
-    def _submit(self, block: list[Record]) -> None:
+    def _submit(self, block: list[Record], signals: Signals) -> None:
         self._call += 1
-        self._running[self._call] = block
+        self._running[self._call] = block, signals.count
         points = block[0].x[None] if len(block) == 1 else np.array([r.x for r in block])
         self._pool.submit(points, self._call)
 
+    def _deserves_another_try(self, answer: Answer, signals: Signals) -> bool:
+        """Whether a signal to the whole job may be why a call failed, and not its points.
+
+        The run's own copy of the signal may come later, or be ignored, as submitit ignores SIGTERM.
+        A point that fails in this way twice is taken to cause it.
+        """
+        call, outcomes, _ = answer
+        block, count = self._running[call]
+        signalled = signals.count != count and all(outcome.failure for outcome in outcomes)
+        if not (signalled or isinstance(outcomes[0], CutShort)) or self._repeated.issuperset(block):
+            return False
+        self._repeated.update(block)
+        _note_repeat(outcomes[0])
+        return True
+
     def _receive(self, answer: Answer) -> None:
         call, outcomes, seconds = answer
-        block = self._running.pop(call)
+        block, _ = self._running.pop(call)
         now = perf_counter() - self._epoch
         for record, outcome in zip(block, outcomes):  # noqa: B905 - the pool has checked
             record.outcome = self._check.check(outcome)
@@ -108,7 +147,12 @@ class Loop:
         """Keep the workers' answers that were ready when the run was cut short."""
         for _ in range(0 if isinstance(self._pool, Serial) else len(self._running)):
             # Whatever ended the run may have hit the workers too; that says nothing of the point.
-            with suppress(Exception, KeyboardInterrupt):
+            with suppress(BaseException):
                 answer = self._pool.take()
-                if answer and not all(outcome.error for outcome in answer[1]):
+                if answer and not all(outcome.failure for outcome in answer[1]):
                     self._receive(answer)
+
+
+def _note_repeat(outcome: Outcome) -> None:
+    cause = str(outcome.failure).partition("\n")[0]
+    logger.info("A signal may have cut a call short (%s), so it is made once more.", cause)

@@ -1,15 +1,21 @@
 """Tells a mistake in the user's function from an evaluation that failed."""
 
+import logging
 import math
 from dataclasses import replace
 
 from madsfw.definition.outcome import Outcome
 from madsfw.definition.outputs import Outputs
 from madsfw.errors import InputError
-from madsfw.evaluation.function import Unreadable
+from madsfw.evaluation.failures import Mistake, Unreadable
+from madsfw.evaluation.function import Listed
+
+logger = logging.getLogger("madsfw")
 
 #: Until this many new evaluations agree on a shape, the earlier one may be the odd one out.
 _PROOF = 2
+#: A mistake may lie in a branch that few points take, so it takes this many to end a run.
+_PATIENCE = 10
 
 
 class OutputCheck:
@@ -18,6 +24,19 @@ class OutputCheck:
     def __init__(self) -> None:
         self._outputs: Outputs | None = None
         self._sound = 0
+        self._calls = 0
+        self._mistakes: list[str] = []
+        self._warned = False
+
+    @property
+    def mistake(self) -> str | None:
+        """The first error, if every call so far has failed by a mistake in the code."""
+        return self._mistakes[0] if 0 < self._calls == len(self._mistakes) else None
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether enough calls have failed by a mistake, and none otherwise, to give up."""
+        return self._calls >= _PATIENCE and self.mistake is not None
 
     @property
     def settled(self) -> bool:
@@ -35,6 +54,17 @@ class OutputCheck:
 
     def check(self, outcome: Outcome) -> Outcome:
         """The outcome as it is to be recorded."""
+        self._calls += 1
+        if isinstance(outcome, Mistake):
+            self._mistakes.append(str(outcome.error))
+        elif isinstance(outcome, Listed) and not self._warned:
+            self._warned = True
+            logger.warning(
+                "The function returned a list of %d numbers, which is read as %s: only the first "
+                "is minimised. Return a tuple if that is meant, and otherwise one number.",
+                len(outcome.values),
+                "(f, c, ceq)" if outcome.ceq else "(f, c)",
+            )
         outputs = outcome.outputs
         if outputs == self._outputs and self.settled:
             return outcome

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+import numpy as np
+
 from madsfw import registry
 from madsfw.base.checks import flag, real_number
 from madsfw.definition.problem import Problem
@@ -72,6 +74,15 @@ def read_settings(
     problem = replace(problem, **{key: given.pop(key) for key in PROBLEM_KEYS if key in given})
     options = RunOptions(**{key: given.pop(key) for key in RUN_KEYS if key in given})
     return problem, given, options
+
+
+def bounds_for(bounds: Any, dimension: int) -> Any:
+    """The bounds in a form that says how many variables there are."""
+    if bounds is None:
+        return [(None, None)] * dimension
+    if hasattr(bounds, "lb") and np.size(bounds.lb) == np.size(bounds.ub) == 1:
+        return [(np.ravel(bounds.lb)[0], np.ravel(bounds.ub)[0])] * dimension
+    return bounds
 
 
 def _as_problem(fun: Any, seed: Any) -> Problem:

@@ -1,7 +1,10 @@
 """Puts a run together from its parts, and takes it apart in the right order."""
 
+import logging
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -13,13 +16,15 @@ from madsfw.evaluation.blackbox import Blackbox
 from madsfw.evaluation.constraints import Constrained, read_constraints
 from madsfw.evaluation.function import Function
 from madsfw.evaluation.observer import Observer, Record
+from madsfw.evaluation.ordering import with_args
 from madsfw.evaluation.pools.choice import open_pool
 from madsfw.mads.stopping import Status
 from madsfw.optimizer import Optimizer
 from madsfw.run.callback import Callback
-from madsfw.run.earlier import earlier_data
+from madsfw.run.earlier import EarlierData
 from madsfw.run.exchange import Exchange
 from madsfw.run.folder import Folder
+from madsfw.run.identity import Identity
 from madsfw.run.loop import Loop
 from madsfw.run.output_check import OutputCheck
 from madsfw.run.progress import progress_observers
@@ -28,37 +33,52 @@ from madsfw.run.settings import PROBLEM_KEYS, read_settings
 from madsfw.run.signals import Signals
 from madsfw.storage.journal import Journal
 
+logger = logging.getLogger("madsfw")
+
+#: Seconds by which a job's signal may reach a simulator, which then just fails, before the run.
+_SIGNAL_SPREAD = 5.0
+
 
 class Session:
     """What ``minimize`` does. Creating it checks the set-up, and evaluates and writes nothing."""
 
     def __init__(self, fun: Any, keywords: Mapping[str, Any]) -> None:
-        self.problem, self._settings, self._options = read_settings(fun, keywords)
-        problem, options = self.problem, self._options
+        problem, self._settings, self._options = read_settings(fun, keywords)
+        options = self._options
+        run_dir = options.run_dir
+        self._path = None if run_dir is None else Path(run_dir).expanduser().absolute()
+        earlier = EarlierData(options.initial_data, problem, self._path)
+        if problem.x0 is None:
+            problem = replace(problem, x0=earlier.start(self._settings))
+        self.problem = problem
+        self._args = options.args if isinstance(options.args, tuple) else (options.args,)
         definition = {key: getattr(problem, key) for key in PROBLEM_KEYS}
+        definition["surrogate"] = with_args(problem.surrogate, self._args)
         self._optimizer = Optimizer(**definition, **self._settings)
         dimension = self._optimizer.state.space.dimension
         if problem.variable_names and len(problem.variable_names) != dimension:
             raise InputError(
                 f"There are {len(problem.variable_names)} variable names for {dimension} variables."
             )
-        self._blackbox = self._build_blackbox(dimension)
-        self._data = earlier_data(options.initial_data, problem, dimension)
+        self._constraints = read_constraints(options.constraints, dimension)
+        self._blackbox = self._build_blackbox()
+        self._data, self._data_file = earlier.records(dimension), earlier.file_name
         self.observers: list[Observer] = [*problem.observers]
         self.observers += progress_observers(self._optimizer, options.progress)
         if options.callback is not None:
             self.observers.append(Callback(options.callback, self._optimizer))
 
     def solve(self, command: Mapping[str, Any] | None = None) -> OptimizeResult:
-        """Session to the end. ``command`` is what the command line needs in order to resume."""
+        """Run to the end. ``command`` is what the command line needs in order to resume."""
         options, optimizer, blackbox = self._options, self._optimizer, self._blackbox
         deadline = perf_counter() + options.max_time
         with ExitStack() as stack:
             folder, past = None, Journal()
-            if options.run_dir is not None:
-                path = Path(options.run_dir).expanduser().absolute()
-                folder = Folder(path, self.problem, optimizer.state.space)
+            if self._path is not None:
+                identity = Identity(self.problem.fun, self._args, self._constraints, self._path)
+                folder = Folder(self._path, self.problem, optimizer.state.space, identity)
                 past = stack.enter_context(folder.journal).past
+                identity.check(past)
             check = OutputCheck()
             data = self._new_data(past.records, check)
             signals = stack.enter_context(Signals())
@@ -79,9 +99,11 @@ class Session:
                     started.insert(0, folder)
                     folder.journal.save(data)
                 exchange.tell_data(data)
-                save = folder.journal.save if folder else None
+                save = folder.save if folder else None
                 loop = Loop(exchange, pool, blackbox.block_size, check, save, past.records)
                 loop.run(signals, deadline)
+                if folder:
+                    _drop_unsound_failures(folder, check, signals)
             except BaseException as error:
                 optimizer.stop(Status.INTERRUPTED)
                 result = optimizer.result()
@@ -90,16 +112,17 @@ class Session:
                 with suppress(MadsfwError):
                     _finish(started, result)
                 raise
-            return _finish(started, optimizer.result())
+            result = optimizer.result()
+            if check.hopeless and result.status == Status.ALL_FAILED:
+                result.message = f"Every call failed by a mistake in the code: {check.mistake}"
+            return _finish(started, result)
 
-    def _build_blackbox(self, dimension: int) -> Blackbox:
-        fun, args = self.problem.fun, self._options.args
-        args = args if isinstance(args, tuple) else (args,)
-        if args and isinstance(fun, Blackbox):
+    def _build_blackbox(self) -> Blackbox:
+        fun = self.problem.fun
+        if self._args and isinstance(fun, Blackbox):
             raise InputError("args go to a Python function, and this problem is not one.")
-        blackbox = fun if isinstance(fun, Blackbox) else Function(fun, args)
-        constraints = read_constraints(self._options.constraints, dimension)
-        return Constrained(blackbox, constraints) if constraints else blackbox
+        blackbox = fun if isinstance(fun, Blackbox) else Function(fun, self._args)
+        return Constrained(blackbox, self._constraints) if self._constraints else blackbox
 
     def _new_data(self, recorded: Sequence[Record], check: OutputCheck) -> list[Record]:
         """The earlier data that the journal lacks, which must have the journal's outputs."""
@@ -118,8 +141,21 @@ class Session:
             "batch_size": batch_size,
             "asynchronous": bool(self._options.asynchronous),
             "settings": {**self._settings, "equality_tol": tolerance},
+            "initial_data": self._data_file,
             "command": command,
         }
+
+
+def _drop_unsound_failures(folder: Folder, check: OutputCheck, signals: Signals) -> None:
+    """Keep out of the journal the failures that say nothing of their points."""
+    if check.mistake:
+        folder.journal.drop_last_failures(math.inf)
+    elif signals.ending and (count := folder.journal.drop_last_failures(_SIGNAL_SPREAD)):
+        logger.warning(
+            "The signal may have caused the last failed evaluations, %d in all, so a resume will "
+            "make them again.",
+            count,
+        )
 
 
 def _finish(observers: list[Observer], result: OptimizeResult) -> OptimizeResult:

@@ -34,6 +34,10 @@ class Journal:
     segments: list[Segment] = field(default_factory=list)
     #: The bytes up to the end of the last sound line, less its line break.
     size: int = 0
+    #: The number of an incomplete last line, or 0.
+    torn: int = 0
+    #: The parts of the problem that its calls were seen to change.
+    scratch: set[str] = field(default_factory=set)
 
     @property
     def records(self) -> list[Record]:
@@ -46,17 +50,17 @@ def read_journal(path: FilePath) -> Journal:
     path = Path(path)
     if path.is_dir():
         path /= FILE_NAME
-    journal, offset, torn = Journal(), 0, 0
+    journal, offset = Journal(), 0
     try:
         with path.open("rb") as file:
             for number, line in enumerate(file, 1):
                 if number == 1:
                     _check_format(path, line)
                 if line.strip():
-                    if torn:
-                        raise _damaged(path, torn)
+                    if journal.torn:
+                        raise _damaged(path, journal.torn)
                     if (entry := decode(line)) is None:
-                        torn = number
+                        journal.torn = number
                     elif not _add(journal, entry):
                         raise _damaged(path, number)
                     else:
@@ -65,6 +69,14 @@ def read_journal(path: FilePath) -> Journal:
     except OSError as error:
         raise InputError(f"The journal {path} cannot be read: {error.strerror}.") from None
     return journal
+
+
+def other_problem(folder: Path, difference: str) -> InputError:
+    """The refusal of a journal whose values are not this problem's."""
+    return InputError(
+        f"The journal {folder / FILE_NAME} is of a different problem: {difference}. Choose "
+        "another folder; initial_data can take the old history.csv if it still applies."
+    )
 
 
 def _check_format(path: Path, line: bytes) -> None:
@@ -86,6 +98,7 @@ def _add(journal: Journal, entry: dict[str, Any]) -> bool:
     """False if the entry is incomplete or out of place. One of an unknown type is passed over."""
     try:
         kind = entry["type"] if journal.problem else "problem"
+        journal.scratch.update(entry.get("scratch", ()))
         if kind == "problem":
             journal.problem = entry["problem"]
         elif kind == "start":

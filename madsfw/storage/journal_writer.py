@@ -5,12 +5,14 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from time import monotonic
 from typing import Any, Self
 
 from madsfw.errors import InputError, MadsfwError
 from madsfw.evaluation.observer import Record
-from madsfw.storage.journal import Journal, read_journal
+from madsfw.storage.journal import Journal, other_problem, read_journal
 from madsfw.storage.journal_format import FILE_NAME, FORMAT, VERSION, encode, from_record, plain
+from madsfw.storage.journal_lock import lock_folder
 
 logger = logging.getLogger("madsfw")
 
@@ -30,20 +32,17 @@ class JournalWriter:
         self._path = folder / FILE_NAME
         self._problem = plain(problem)
         self.past = Journal()
+        #: For each call since the last that gave values, when it was saved and at which byte.
+        self._failures: list[tuple[float, int]] = []
+        self._note: dict[str, Any] = {}
 
     def __enter__(self) -> Self:
-        from filelock import FileLock, Timeout
-
         folder = self._path.parent
         with ExitStack() as stack:
             try:
                 folder.mkdir(parents=True, exist_ok=True)
-                stack.enter_context(FileLock(folder / ".lock", timeout=0))
+                stack.enter_context(lock_folder(folder))
                 self._file = stack.enter_context(self._path.open("ab", buffering=0))
-            except Timeout:
-                raise MadsfwError(
-                    f"Another run is using {folder}; wait for it to end, or choose another folder."
-                ) from None
             except OSError as error:
                 raise InputError(f"The run cannot write in {folder}: {error.strerror}.") from None
             self.past = read_journal(self._path)
@@ -56,6 +55,13 @@ class JournalWriter:
 
     def begin(self, start: Mapping[str, Any]) -> None:
         """Drop a torn last line and open a segment. Until now the journal is untouched."""
+        if self.past.torn:
+            logger.warning(
+                "The last line of %s, line %d, is incomplete, as after a kill, and is dropped; an "
+                "evaluation on it will be made again.",
+                self._path,
+                self.past.torn,
+            )
         self._size = self.past.size
         header = {"format": FORMAT, "version": VERSION, "problem": self._problem}
         self._file.truncate(self._size)
@@ -70,8 +76,13 @@ class JournalWriter:
 
     def save(self, records: Sequence[Record]) -> None:
         """Return once the records are on the disk."""
+        if all(record.call and record.outcome.failure for record in records):
+            self._failures += [(monotonic(), self._size)] * len(records)
+        else:
+            self._failures.clear()
+        note, self._note = self._note, {}
         try:
-            self._append(b"".join(encode(from_record(record)) for record in records))
+            self._append(b"".join(encode(from_record(record) | note) for record in records))
         except MadsfwError as error:
             unsaved = "; ".join(
                 f"x = {r.x.tolist()}, f = {r.outcome.f}, c = {list(r.outcome.c + r.outcome.ceq)}"
@@ -80,9 +91,23 @@ class JournalWriter:
             )
             raise MadsfwError(f"{error} Not saved: {unsaved or 'initial_data'}.") from None
 
+    def drop_last_failures(self, seconds: float) -> int:
+        """Take out the failures at the end that are at most this old, and count them."""
+        since = monotonic() - seconds
+        places = [place for saved, place in self._failures if saved >= since]
+        self._failures.clear()
+        if places:
+            self._size = places[0]
+            self._file.truncate(self._size)
+        return len(places)
+
+    def note_scratch(self, parts: Sequence[str]) -> None:
+        """Have the next line name the parts of the problem that its calls change."""
+        self._note = {"scratch": parts} if set(parts) - self.past.scratch else {}
+
     def end(self, status: str, message: str) -> None:
         """Close the segment."""
-        self._append(encode({"type": "end", "status": status, "message": message}))
+        self._append(encode({"type": "end", "status": status, "message": message, **self._note}))
 
     def _append(self, lines: bytes) -> None:
         try:
@@ -109,10 +134,7 @@ class JournalWriter:
                     if sizes[0] != sizes[1]
                     else f"it has the {label} {old[key]!r}, and this one {new[key]!r}"
                 )
-                raise InputError(
-                    f"The journal {self._path} is of a different problem: {difference}. Choose "
-                    "another folder; initial_data can take the old history.csv if it still applies."
-                )
+                raise other_problem(self._path.parent, difference)
         # Not an error, because a wrapper around the same function has another name too.
         if old.get("function") and new["function"] and old["function"] != new["function"]:
             logger.warning(

@@ -13,7 +13,7 @@ import pytest
 
 import madsfw
 from madsfw import Executable, InputError, MadsfwError
-from madsfw.evaluation.executable import reaper
+from madsfw.evaluation import reaper
 
 HANGS_WITH_A_CHILD = "sleep 60 & echo $$ $! > pids.tmp; mv pids.tmp pids; wait"
 
@@ -140,6 +140,30 @@ def test_the_time_limit_ends_the_children_too(script, short_grace, prefix):
     outcome = Executable(script(prefix + HANGS_WITH_A_CHILD), timeout=1)([0])
     assert "time limit" in outcome.error
     assert eventually(all_ended)
+
+
+def test_a_background_child_ends_with_its_program(script, short_grace):
+    assert Executable(script("sleep 60 >/dev/null 2>&1 & echo $! > pids; echo 3"))([0]).f == 3
+    assert eventually(all_ended)
+
+
+def test_a_child_that_passes_the_output_on_is_heard_out(script):
+    assert Executable(script("echo 3 | (sleep 0.05; cat) &"))([0]).f == 3
+
+
+@pytest.mark.parametrize("end", ["kill -TERM $$", "kill -USR2 $$", "exit 143"])
+def test_a_jobs_signal_to_the_program_is_no_failure_of_its_point(script, end):
+    program = Executable(script(f'test -e hit || {{ touch hit; {end}; }}; cat "$1"'))
+    result = madsfw.minimize(program, [1], search="none", max_evals=3, run_dir="run")
+    assert Path("hit").exists()
+    assert (result.history.f[0], result.nfev) == (1, 3)
+    assert '"error":"' not in Path("run/journal.jsonl").read_text()
+
+
+def test_a_point_that_ends_its_program_by_such_a_signal_twice_has_failed(script):
+    program = Executable(script("echo >> calls; kill -TERM $$"))
+    assert "signal 15" in madsfw.minimize(program, [1], max_evals=1).history.error[0]
+    assert Path("calls").read_text() == "\n" * 2
 
 
 def test_a_cancelled_call_is_not_a_failure(script, short_grace):

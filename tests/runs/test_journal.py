@@ -1,7 +1,9 @@
 import csv
+import errno
 import json
 import math
 import os
+import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -170,6 +172,35 @@ def test_a_second_run_in_the_folder_is_refused(tmp_path):
             run(tmp_path)
 
     assert run(tmp_path, callback=intruder, max_evals=2).nfev == 2
+
+
+@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks(tmp_path, monkeypatch, number):
+    def flock(*_):
+        raise OSError(number, os.strerror(number))
+
+    def intruder(x):
+        with pytest.raises(MadsfwError, match="Another run is using"):
+            run(tmp_path)
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    assert run(tmp_path, callback=intruder, max_evals=2).nfev == 2
+    marker = tmp_path / ".running"
+    marker.write_text("1\nanother-node\n")
+    with pytest.raises(MadsfwError, match=re.escape(f"remove {marker}")):
+        run(tmp_path)
+    marker.unlink()
+    assert run(tmp_path).nfev == 40
+
+
+def test_a_torn_line_gets_one_notice(tmp_path, caplog):
+    run(tmp_path, max_evals=5)
+    write(tmp_path, b"".join(lines(tmp_path)[:-1])[:-20])
+    last = len(lines(tmp_path))
+    run(tmp_path, max_evals=6)
+    run(tmp_path, max_evals=7)
+    (notice,) = caplog.messages
+    assert f"line {last}, is incomplete" in notice
 
 
 def test_a_full_disk(tmp_path):

@@ -118,3 +118,15 @@ def test_sigterm_ends_the_programs_under_way_and_records_no_failure(tmp_path):
     assert process.returncode == 128 + signal.SIGTERM
     wait_until(lambda: not any(map(alive, programs)))
     assert not read_journal(tmp_path / "run").records
+
+
+def test_no_simulator_of_a_worker_outlives_a_killed_run(tmp_path):
+    (tmp_path / "model.py").write_text(
+        "import os\ndef cost(x):\n    os.system('sleep 600 & echo $! >> paid; wait')"
+    )
+    process = start(tmp_path, *COMMAND.split(), "workers=2", "max_evals=1", "run_dir=run")
+    wait_until(lambda: paid(tmp_path) or process.poll() is not None)
+    simulator = psutil.Process(int(paid(tmp_path)[0]))
+    process.kill()
+    process.communicate(timeout=120)
+    wait_until(lambda: not alive(simulator))

@@ -94,7 +94,7 @@ def test_bad_input_is_refused_before_any_evaluation(keywords, message):
     assert not calls
 
 
-@pytest.mark.parametrize("value", [None, np.ones(2), "text", (1, 2, 3, 4), (1.0, [[1], [1, 2]])])
+@pytest.mark.parametrize("value", [None, np.ones(2), "text", (1, 2, 3, 4), (1.0, [[1], [1j, 2]])])
 def test_a_wrong_first_return_is_an_error(value):
     calls = []
     with pytest.raises(InputError, match="return value cannot be used"):
@@ -172,6 +172,84 @@ def test_scipy_options(capsys):
     assert "violation" in capsys.readouterr().out
     with pytest.raises(InputError, match="mean the same"):
         solve(maxfev=1, max_evals=2)
+
+
+def test_scipy_options_of_other_methods_get_a_warning():
+    options = {"xatol": 1e-3, "max_eval": 1, "maxfev": np.inf, "maxiter": 2, "disp": 0}
+    with pytest.warns(optimize.OptimizeWarning) as caught:
+        result = optimize.minimize(sphere, [1, 2], method=madsfw.scipy_method, options=options)
+    first, second = (str(warning.message) for warning in caught)
+    assert "'xatol'" in first
+    assert "did you mean 'max_evals'" in second
+    assert (result.status, result.nit) == ("max_iterations", 2)
+
+
+@pytest.mark.parametrize("bounds", [Bounds(1, 2), [(1, 2), (1, None)]], ids=["Bounds", "pairs"])
+def test_basinhopping_may_start_outside_the_bounds_and_off_the_integers(bounds):
+    points = []
+    options = {"maxfev": 15, "search": "none", "integrality": [0, 1]}
+    local = {"method": madsfw.scipy_method, "bounds": bounds, "options": options}
+    result = optimize.basinhopping(
+        lambda x: points.append(x) or sphere(x),
+        [9, -9],
+        3,
+        stepsize=4,
+        minimizer_kwargs=local,
+        seed=0,
+    )
+    assert points[0].tolist() == [2, 1]
+    assert result.x.tolist() == [1, 1]
+    assert all(1 <= a <= 2 and b >= 1 and b % 1 == 0 for a, b in points)
+
+
+def test_a_surrogate_gets_args_if_it_has_room_for_them():
+    def shifted(x, shift):
+        return sphere(x - shift)
+
+    expected = run(lambda x: shifted(x, 1), surrogate=lambda x: -shifted(x, 1)).history.x
+    assert not np.array_equal(expected, run(shifted, args=1).history.x)
+    for surrogate in (lambda x, shift: -shifted(x, shift), lambda x: -shifted(x, 1)):
+        np.testing.assert_array_equal(run(shifted, args=1, surrogate=surrogate).history.x, expected)
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [(lambda: 1 / 0, "ZeroDivision"), (lambda: None, "not None"), (lambda: sys.exit(3), "Exit: 3")],
+)
+def test_a_surrogate_that_fails_gets_one_warning_and_stays_in_use(caplog, fault, cause):
+    calls = []
+
+    def surrogate(x):
+        calls.append(x)
+        return fault() if len(calls) in (2, 9) else disc(x)
+
+    assert run(surrogate=surrogate).fun < -1.9
+    (warning,) = caplog.messages
+    assert "surrogate" in warning
+    assert cause in warning
+    assert len(calls) > 30
+
+
+@pytest.mark.parametrize(
+    ("bounds", "start"),
+    [(None, [-0.5, -0.4]), (Bounds(0, np.inf), [1, 0]), ([(0, None), (0.5, 9)], [3, 3])],
+)
+def test_initial_data_alone_starts_from_its_best_row(bounds, start, tmp_path):
+    X = np.array([[3, 3], [-9, -9], [-0.5, -0.4], [1, 0], [0.1, 0.1]])
+    f, c = np.append(X[:4].sum(1), np.nan), (X**2).sum(1) - 2
+    np.savetxt(tmp_path / "a.csv", np.c_[X, f, c], "%.17g", ",", header="x1,x2,f,c1", comments="")
+    expected = run(x0=start, bounds=bounds, initial_data=(X, f, c), max_evals=20)
+    for data in ((X, f, c), tmp_path / "a.csv"):
+        result = run(x0=None, bounds=bounds, initial_data=data, max_evals=20)
+        np.testing.assert_array_equal(result.history.x, expected.history.x)
+    assert "start" not in result.history.step
+
+
+def test_initial_data_alone_in_one_variable_or_outside_the_bounds():
+    assert run(sphere, None, None, initial_data=([3, 2, 5], [9, 4, 25])).x.shape == (1,)
+    assert run(sphere, None, None, initial_data=([3, 2, 5], 38)).x.shape == (3,)
+    with pytest.raises(InputError, match="No row of initial_data is within the bounds"):
+        run(sphere, None, [(7, None)], initial_data=([3, 2, 5], [9, 4, 25]))
 
 
 def test_both_forms_of_callback():

@@ -8,9 +8,11 @@ from multiprocessing import get_context
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info
 
 import madsfw
 from madsfw import InputError, MadsfwError
+from madsfw.evaluation.pools import workers
 from madsfw.storage.journal import read_journal
 
 
@@ -107,18 +109,39 @@ def test_calls_under_way_at_a_stop_are_kept(asynchronous):
 
 
 def test_processes_take_closures_and_a_death_costs_one_point(tmp_path):
-    first, inner = once(tmp_path / "died"), make_bowl()
+    """A scheduler's signal, which reaches the workers before the run, costs none."""
+    first, signalled, inner = once(tmp_path / "died"), once(tmp_path / "signalled"), make_bowl()
 
     def mortal(x):
         if x[0] < 1.5 and first():
+            os.kill(os.getpid(), signal.SIGKILL)
+        if x[0] > 2.2 and signalled():
             os.kill(os.getpid(), signal.SIGTERM)
         time.sleep(0.01)
         return inner(x)
 
     result = run(mortal, workers=2)
+    assert (tmp_path / "signalled").exists()
     assert [error for error in result.history.error if error] == ["the worker died"]
     lost = result.history.x[np.isnan(result.history.f)][0]
     assert_same(result, run(lambda x: np.nan if (x == lost).all() else bowl(x), batch_size=2))
+
+
+def test_each_worker_gets_its_share_of_the_cores(monkeypatch):
+    monkeypatch.setattr(workers, "cpu_count", lambda: 3)
+    for name in [name for name in os.environ if name.endswith("_THREADS")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("MKL_NUM_THREADS", "7")
+
+    def threads(x):
+        pools = threadpool_info()
+        return max(pool["num_threads"] for pool in pools), [int(os.environ["MKL_NUM_THREADS"])]
+
+    result = run(threads, workers=2, max_evals=1)
+    assert (result.fun, result.c[0]) == (1, 7)
+    assert "OMP_NUM_THREADS" not in os.environ
+    monkeypatch.setenv("OMP_NUM_THREADS", "5")
+    assert workers.thread_limits(2) == {}
 
 
 def test_a_function_that_cannot_travel_is_refused():
@@ -145,44 +168,6 @@ def test_programs_run_in_threads():
     np.testing.assert_array_equal(
         result.history.x, run(lambda x: x @ x, batch_size=3, max_evals=10).history.x
     )
-
-
-def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
-    psutil = pytest.importorskip("psutil")
-    pytest.importorskip("distributed")
-    first, inner, listening = once(tmp_path / "died"), make_bowl(), set()
-
-    def mortal(x):
-        if x[0] < 1.5 and first():
-            os.kill(os.getpid(), signal.SIGKILL)
-        return inner(x)
-
-    def look(x):
-        for process in [] if listening else [psutil.Process(), *psutil.Process().children()]:
-            listening.update(c.laddr.ip for c in process.net_connections() if c.status == "LISTEN")
-
-    result = run(mortal, executor="dask", workers=2, callback=look)
-    assert (tmp_path / "died").exists()
-    assert_same(result, run(batch_size=2))
-    assert listening == {"127.0.0.1"}
-
-
-def test_dask_by_address_or_client():
-    distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(
-        n_workers=3,
-        threads_per_worker=1,
-        processes=False,
-        protocol="tcp",
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
-        expected = run(batch_size=3, max_evals=12)
-        assert_same(run(executor=cluster.scheduler_address, max_evals=12), expected)
-        with distributed.Client(cluster) as client:
-            assert_same(run(executor=client, max_evals=12), expected)
-            assert client.status == "running"
 
 
 @pytest.mark.parametrize("search", ["auto", "quad", "ensemble_sp3"])

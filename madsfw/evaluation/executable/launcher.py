@@ -5,8 +5,8 @@ import os
 import queue
 import signal
 import subprocess
-import sys
 import threading
+import time
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import IO
 
 from madsfw.errors import MadsfwError
-from madsfw.evaluation.executable import reaper
+from madsfw.evaluation.failures import ended_from_outside
+from madsfw.evaluation.reaper import Reaper, group_exists
 
 MAX_OUTPUT_BYTES = 16 * 2**20
 TAIL_BYTES = 1000
@@ -23,8 +24,8 @@ TOO_MUCH_OUTPUT = f"the program gave over {MAX_OUTPUT_BYTES >> 20} MiB of output
 _EXITED, _CANCELLED = "exited", "cancelled"
 #: Seconds to wait for the last output, since a background child may hold a pipe open for ever.
 _DRAIN_TIME = 0.5
-#: Seconds to wait for our own signal, when a scheduler's has reached the program first.
-_SIGNAL_TIME = 0.5
+#: Seconds that a call waits for such children to end.
+_ORPHAN_TIME = 0.05
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Finished:
     cause: str | None
     stdout: bytes
     stderr: bytes
+    #: Whether it ended by a signal of the kind that is sent to a whole job.
+    cut_short: bool
 
 
 class Launcher:
@@ -43,7 +46,7 @@ class Launcher:
     def __init__(self) -> None:
         # A SimpleQueue may be written to from a signal handler.
         self._calls: set[queue.SimpleQueue[str]] = set()
-        self._reaper: subprocess.Popen[bytes] | None = None
+        self._reaper: Reaper | None = None
         self._lock = threading.Lock()
 
     def cancel(self) -> None:
@@ -61,40 +64,47 @@ class Launcher:
             self._calls.add(events)
             stack.callback(self._calls.discard, events)
             process = _start(words, directory)
-            stack.callback(self._tell_reaper, -process.pid)
-            stack.callback(_end_if_running, process)
-            self._tell_reaper(process.pid)
+            if self._reaper is not None:
+                self._reaper.watch(process.pid)
+            stack.callback(self._end, process)
             overflow = (lambda: events.put(TOO_MUCH_OUTPUT)) if keep_stdout else None
             stdout, stderr = _Reader(process.stdout, overflow), _Reader(process.stderr, None)
             waiter = threading.Thread(target=_await_exit, args=(process, events), daemon=True)
             waiter.start()
             event = _next(events, timeout) or f"the program ran over its time limit, {timeout:g} s"
-            if event == _EXITED and -process.returncode in (signal.SIGTERM, signal.SIGINT):
-                event = _next(events, _SIGNAL_TIME) or event
+            if event == _EXITED:
+                # A child such as tee may still be passing on what the program wrote.
+                _drain(stdout, stderr)
         # A cancelled call says nothing about its point, so it must not become a failure.
         if event == _CANCELLED:
             raise KeyboardInterrupt
         cause = _exit_cause(process.returncode) if event == _EXITED else event
-        return Finished(cause, stdout.collect(), stderr.collect())
+        if event != _EXITED:
+            _drain(stdout, stderr)
+        cut_short = event == _EXITED and ended_from_outside(process.returncode)
+        return Finished(cause, bytes(stdout.data), bytes(stderr.data), cut_short)
+
+    def _end(self, process: subprocess.Popen[bytes]) -> None:
+        """End a program if it still runs, and its children in any case."""
+        reaper = self._reaper
+        if reaper is None:
+            if process.returncode is None:
+                command = ["taskkill", "/F", "/T", "/PID", str(process.pid)]
+                subprocess.run(command, capture_output=True)
+        elif process.returncode is None or not group_exists(process.pid):
+            reaper.end(process.pid)
+        else:
+            # In a container, dead orphans may stay in their group for all of the grace.
+            ending = threading.Thread(target=reaper.end, args=(process.pid,), daemon=True)
+            ending.start()
+            ending.join(_ORPHAN_TIME)
+        process.wait()
 
     def _start_reaper(self) -> None:
         with self._lock:
             if self._reaper is None and os.name == "posix":
-                self._reaper = subprocess.Popen(
-                    [sys.executable, "-I", "-S", reaper.__file__],
-                    bufsize=0,
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.DEVNULL,
-                    stderr=subprocess.DEVNULL,
-                    start_new_session=True,
-                )
-                weakref.finalize(self, _dismiss, self._reaper)
-
-    def _tell_reaper(self, group: int) -> None:
-        if self._reaper is not None and self._reaper.stdin is not None:
-            # Losing the reaper is no reason to lose an evaluation.
-            with contextlib.suppress(OSError, ValueError):
-                self._reaper.stdin.write(b"%d\n" % group)
+                self._reaper = Reaper(os.getpid())
+                weakref.finalize(self, self._reaper.close)
 
 
 class _Reader(threading.Thread):
@@ -103,23 +113,25 @@ class _Reader(threading.Thread):
     def __init__(self, pipe: IO[bytes] | None, overflow: Callable[[], None] | None) -> None:
         super().__init__(daemon=True)
         self._pipe, self._overflow = pipe, overflow
-        self._data = bytearray()
+        self.data = bytearray()
         self.start()
 
     def run(self) -> None:
         assert self._pipe is not None
         with self._pipe as pipe:
             while chunk := pipe.read(2**16):
-                self._data += chunk
+                self.data += chunk
                 if self._overflow is None:
-                    del self._data[:-TAIL_BYTES]
-                elif len(self._data) > MAX_OUTPUT_BYTES:
+                    del self.data[:-TAIL_BYTES]
+                elif len(self.data) > MAX_OUTPUT_BYTES:
                     self._overflow()
                     return
 
-    def collect(self) -> bytes:
-        self.join(_DRAIN_TIME)
-        return bytes(self._data)
+
+def _drain(*readers: _Reader) -> None:
+    deadline = time.monotonic() + _DRAIN_TIME
+    for reader in readers:
+        reader.join(deadline - time.monotonic())
 
 
 def _start(words: list[str], directory: Path) -> subprocess.Popen[bytes]:
@@ -154,24 +166,6 @@ def _next(events: queue.SimpleQueue[str], timeout: float | None) -> str | None:
         return events.get(timeout=timeout)
     except queue.Empty:
         return None
-
-
-def _end_if_running(process: subprocess.Popen[bytes]) -> None:
-    if process.returncode is not None:
-        return
-    if os.name == "posix":
-        reaper.end_groups({process.pid})
-    else:
-        subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
-    process.wait()
-
-
-def _dismiss(reaper: subprocess.Popen[bytes]) -> None:
-    assert reaper.stdin is not None
-    reaper.stdin.close()
-    # A forked copy of this process may still hold the pipe.
-    with contextlib.suppress(subprocess.TimeoutExpired):
-        reaper.wait(_DRAIN_TIME)
 
 
 def _exit_cause(status: int) -> str | None:

@@ -5,6 +5,7 @@ import copy
 import dataclasses
 import math
 import os
+import re
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -26,10 +27,12 @@ from madsfw.evaluation.executable.launcher import (
     Launcher,
 )
 from madsfw.evaluation.executable.outputs import OutputKinds, OutputSpec
+from madsfw.evaluation.failures import CutShort
 
 #: First calls that fail in different ways get this many times the patience.
 _MIXED_FAILURES = 5
 _PICKLE_VERSION = 1
+_WORD_BREAKS = re.compile(r"""[\s=;'"<]+""")
 
 
 class Executable(Blackbox):
@@ -125,6 +128,13 @@ class Executable(Blackbox):
         words = [os.path.basename(word) for word in self._command.words if word != "{input}"]
         return " ".join(words)
 
+    def named_files(self) -> list[Path]:
+        """The program and the files that its command names, also inside a word as after sh -c."""
+        words = self._command.words
+        parts = (part for word in words for part in (word, *_WORD_BREAKS.split(word)))
+        paths = dict.fromkeys(self._directory / part for part in parts)
+        return [path for path in paths if os.path.isfile(path)]
+
     def evaluate(self, points: Floats, call_id: int) -> Sequence[Outcome]:
         """Call the program once. Raises ``MadsfwError`` if it seems to be set up wrongly."""
         try:
@@ -139,7 +149,8 @@ class Executable(Blackbox):
         text = "" if cause == TOO_MUCH_OUTPUT else _decode(answer or b"")
         outcomes = [self.outputs.read(line) for line in self._lines(text, len(points))]
         if cause is not None:
-            outcomes = [Outcome(error=cause, counted=o.counted, raw="") for o in outcomes]
+            kind = CutShort if finished.cut_short else Outcome
+            outcomes = [kind(error=cause, counted=o.counted, raw="") for o in outcomes]
         streams = {"stdout": finished.stdout, "stderr": finished.stderr}
         if self._by_file:
             streams["output file"] = answer or b""

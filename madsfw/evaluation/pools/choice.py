@@ -56,4 +56,6 @@ def _size(workers: int | None) -> int | None:
 def _is_dask(executor: Any) -> bool:
     if isinstance(executor, str):
         return executor == "dask" or ":" in executor
+    if type(executor).__module__ == "distributed.cfexecutor":
+        return True
     return hasattr(executor, "get_executor") or hasattr(executor, "scheduler_address")

@@ -2,9 +2,10 @@
 
 import functools
 import pickle
+import uuid
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 
@@ -16,8 +17,10 @@ from madsfw.evaluation.pools.pool import Answer, Pool, timed_call
 
 Submit = Callable[..., Future[Answer]]
 
-#: Windows delivers Ctrl-C only between waits.
+WORKER_DIED = "the worker died"
+#: Windows delivers Ctrl-C only between waits, and the run must see its time limit pass.
 _WAKE_SECONDS = 0.5
+_CANCEL_SECONDS = 0.1
 
 
 class Task:
@@ -27,8 +30,9 @@ class Task:
         self._blackbox, self._pickled = blackbox, pickled
 
     def __call__(self, points: Floats, call: int) -> Answer:
-        blackbox = _unpickle(self._pickled) if self._blackbox is None else self._blackbox
-        return timed_call(blackbox, points, call)
+        if self._blackbox is None:
+            self._blackbox = _unpickle(self._pickled)
+        return timed_call(self._blackbox, points, call)
 
     def __reduce__(self) -> tuple[type["Task"], tuple[None, bytes]]:
         # Unpickled inside the call, where an error reaches the user and does not kill the worker.
@@ -45,7 +49,8 @@ class Task:
             import cloudpickle
 
             try:
-                self._pickled = cloudpickle.dumps(self._blackbox)
+                # The tag keeps two runs from sharing a worker's copy, and each other's cancels.
+                self._pickled = cloudpickle.dumps((self._blackbox, uuid.uuid4()))
             except Exception as error:
                 raise InputError(
                     f"The function cannot be sent to another process ({error}); create such "
@@ -57,7 +62,7 @@ class Task:
 @functools.lru_cache(maxsize=1)
 def _unpickle(pickled: bytes) -> Blackbox:
     try:
-        return pickle.loads(pickled)
+        return pickle.loads(pickled)[0]
     except Exception as error:
         raise MadsfwError(
             f"A worker cannot load the function ({type(error).__name__}: {error}); it needs the "
@@ -87,19 +92,19 @@ class Futures(Pool):
         future.add_done_callback(self._arrive)
 
     def wait(self) -> None:
-        while not self._ready:
-            with suppress(Empty):
+        with suppress(Empty):
+            while not self._ready:
                 self._bell.get(timeout=_WAKE_SECONDS)
 
     def take(self) -> Answer | None:
-        if not self._ready:
+        future = self._ready.popleft() if self._ready else None
+        if future is None or future not in self._calls:
             return None
-        future = self._ready.popleft()
         call, count = self._calls.pop(future)
         try:
             return future.result()
-        except self.deaths:
-            return call, [Outcome(error="the worker died")] * count, 0.0
+        except self.deaths as error:
+            return self._after_death(call, count, error)
         except (BrokenExecutor, CancelledError) as error:
             raise _broken(error) from None
 
@@ -108,6 +113,9 @@ class Futures(Pool):
             future.cancel()
         if not all(future.done() for future in self._calls):
             self._task.cancel()
+
+    def _after_death(self, call: int, count: int, error: BaseException) -> Answer | None:
+        return call, [Outcome(error=WORKER_DIED)] * count, 0.0
 
     def _arrive(self, future: Future[Answer]) -> None:
         self._ready.append(future)
@@ -123,6 +131,9 @@ class Threads(Futures):
 
     def close(self) -> None:
         super().close()
+        # A thread may have been about to start its program.
+        while wait([f for f in self._calls if not f.done()], _CANCEL_SECONDS).not_done:
+            self._task.cancel()
         self._executor.shutdown()
 
 

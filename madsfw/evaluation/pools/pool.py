@@ -24,11 +24,15 @@ class Pool(ABC):
 
     @abstractmethod
     def wait(self) -> None:
-        """Return when an answer is ready. It may be interrupted."""
+        """Return when an answer is ready, or earlier to let the run look at the clock."""
 
     @abstractmethod
     def take(self) -> Answer | None:
         """An answer that is ready, if there is one."""
+
+    def withdraw(self) -> list[int]:
+        """Take back the calls that no worker has begun, and return their numbers."""
+        return []
 
     def close(self) -> None:  # noqa: B027 - optional hook
         """End the calls under way and let the workers go."""

@@ -1,6 +1,7 @@
 """Worker processes on this machine, for Python functions."""
 
 import os
+import re
 import signal
 import threading
 import time
@@ -9,10 +10,14 @@ from concurrent.futures import BrokenExecutor, Future
 from loky import ProcessPoolExecutor
 
 from madsfw.base.arrays import Floats
-from madsfw.evaluation.pools.futures import Futures, Task
+from madsfw.evaluation.failures import CutShort, ended_from_outside
+from madsfw.evaluation.pools.futures import WORKER_DIED, Futures, Task
 from madsfw.evaluation.pools.pool import Answer
+from madsfw.evaluation.pools.workers import thread_limits, tie_to_run
 
 _WATCH_SECONDS = 0.5
+#: loky tells how a worker ended only in its message, as in "{SIGTERM(-15)}".
+_EXIT_STATUS = re.compile(r"\((-?\d+)\)\}")
 
 
 class Processes(Futures):
@@ -35,9 +40,17 @@ class Processes(Futures):
                 except BrokenExecutor:
                     del self._workers[worker]
                     worker.shutdown(kill_workers=True)
-        worker = ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(),))
+        worker = ProcessPoolExecutor(
+            1, initializer=_follow, initargs=(os.getpid(),), env=thread_limits(self.size)
+        )
         self._workers[worker] = worker.submit(task, points, call)
         return self._workers[worker]
+
+    def _after_death(self, call: int, count: int, error: BaseException) -> Answer | None:
+        status = _EXIT_STATUS.search(str(error))
+        if status and ended_from_outside(int(status[1])):
+            return call, [CutShort(error=WORKER_DIED)] * count, 0.0
+        return super()._after_death(call, count, error)
 
     def close(self) -> None:
         for worker, latest in self._workers.items():
@@ -54,6 +67,8 @@ def _follow(parent: int) -> None:
 
     # Unlike SIG_IGN, a handler is not passed on to the programs that the function starts.
     signal.signal(signal.SIGINT, lambda *_: None)
+    tie_to_run(parent)
+    # The reaper takes a killed run for alive until its own parent has waited for it.
     # On Windows the parent's id never changes, and may be that of a launcher.
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()

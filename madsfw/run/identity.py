@@ -1,0 +1,125 @@
+"""Tells whether a journal's values are those of the function, args and constraints at hand."""
+
+import logging
+import re
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from madsfw.definition.outcome import Outcome
+from madsfw.evaluation.constraints import Constraint, constrain
+from madsfw.evaluation.executable.program import Executable
+from madsfw.evaluation.observer import Record
+from madsfw.run.fingerprint import CODE, DATA, HINTS, KINDS, OR, Marks, fingerprint
+from madsfw.storage.journal import Journal, other_problem
+
+logger = logging.getLogger("madsfw")
+
+_SHOWN = 3
+_INDEX = re.compile(r"\[[\d.]")
+
+
+class Identity:
+    """What gives the values at a point, as it stood before this segment's first call."""
+
+    def __init__(
+        self, fun: Any, args: tuple[Any, ...], constraints: list[Constraint], folder: Path
+    ) -> None:
+        self._constraints, self._folder = constraints, folder
+        data: dict[str, Any] = {"len(args)": len(args), "len(constraints)": len(constraints)}
+        data |= {f"args[{i}]": item for i, item in enumerate(args)}
+        self._hints = {"fun": fun}
+        for i, constraint in enumerate(constraints):
+            name, linear = f"constraints[{i}]", constraint.matrix is not None
+            sides = {"lb": constraint.lower, "ub": constraint.upper}
+            parts: dict[str, Any] = {key: side.squeeze() for key, side in sides.items()}
+            parts |= {"A": constraint.matrix, "len(args)": len(constraint.args)}
+            parts |= {f"args[{j}]": item for j, item in enumerate(constraint.args)}
+            data |= {f"{name}.{key}": part for key, part in parts.items()}
+            self._hints[f"{name}.fun"] = None if linear else constraint.fun
+        if isinstance(fun, Executable):
+            # The kind of barrier changes the search, and not the values.
+            data["outputs"] = " ".join(fun.outputs.kinds).replace("EB", "PB")
+        self._data = data
+        self._marks = self._take()
+
+    @property
+    def entry(self) -> dict[str, Any]:
+        """What the journal keeps."""
+        return {"python": sys.implementation.cache_tag, **self._marks}
+
+    def scratch(self) -> list[str]:
+        """The parts that calls have changed, such as a counter or a cache; they define nothing."""
+        now = self._take()
+        changes = (self._marks[kind].items() ^ now[kind].items() for kind in KINDS)
+        names = {name for items in changes for name, _ in items}
+        return sorted(name for name in names if names.isdisjoint(_lists_around(name)))
+
+    def check(self, past: Journal) -> None:
+        """Refuse a journal of other data, and warn of one whose code may have been another."""
+        starts = [part.start for part in past.segments if part.evaluations]
+        old = next((start["identity"] for start in reversed(starts) if "identity" in start), None)
+        if old is None:
+            return
+        changed = {kind: self._changed(old, kind, past.scratch) for kind in KINDS}
+        for name in changed[DATA]:
+            raise other_problem(self._folder, _difference(name, old[DATA], self._marks[DATA]))
+        if old["python"] != sys.implementation.cache_tag:
+            changed[CODE] = []
+        names = list(dict.fromkeys(changed[CODE] + changed[HINTS]))
+        if not names:
+            return
+        self._recompute_constraints(past.records)
+        logger.warning(
+            "The journal in %s was written before a change in %s%s. Its values are taken for those "
+            "of the problem as it is now; if they no longer hold, choose another folder.",
+            self._folder,
+            ", ".join("the function" if name == "fun" else name for name in names[:_SHOWN]),
+            f" and {len(names) - _SHOWN} more" if len(names) > _SHOWN else "",
+        )
+
+    def _take(self) -> Marks:
+        marks: Marks = {kind: {} for kind in KINDS}
+        for level, parts in ((DATA, self._data), (HINTS, self._hints)):
+            for name, value in parts.items():
+                for kind, found in fingerprint(name, value, level, self._folder).items():
+                    marks[kind] |= found
+        return marks
+
+    def _changed(self, old: Marks, kind: str, scratch: set[str]) -> list[str]:
+        return [
+            name
+            for name, mark in self._marks[kind].items()
+            if set(mark.split(OR)).isdisjoint(old[kind].get(name, mark).split(OR))
+            and scratch.isdisjoint([name, *_lists_around(name)])
+        ]
+
+    def _recompute_constraints(self, records: Sequence[Record]) -> None:
+        """A constraint is a function apart, so a few points show whether an edit has changed it."""
+        sound = [record for record in records if record.call and not record.outcome.failure]
+        if not (sound and self._constraints):
+            return
+        for record in dict.fromkeys((sound[0], sound[len(sound) // 2], sound[-1])):
+            old, new = record.outcome, constrain(Outcome(0.0), record.x, self._constraints)
+            if not (new.failure or (_ends_with(old.c, new.c) and _ends_with(old.ceq, new.ceq))):
+                difference = f"its constraints have other values at x = {record.x.tolist()}"
+                raise other_problem(self._folder, difference)
+
+
+def _ends_with(recorded: tuple[float, ...], values: tuple[float, ...]) -> bool:
+    tail = recorded[len(recorded) - len(values) :]
+    return len(tail) == len(values) and np.allclose(tail, values, rtol=1e-9, atol=1e-12)
+
+
+def _lists_around(name: str) -> list[str]:
+    """In a list that calls change no place has a fixed meaning, while a dictionary's keys do."""
+    return [name[: index.start()] for index in _INDEX.finditer(name)]
+
+
+def _difference(name: str, old: dict[str, str], new: dict[str, str]) -> str:
+    if " " in old[name] + new[name] or name.endswith("[...]"):
+        return f"it has other values for {name.removesuffix('[...]')}"
+    return f"it has {name} = {old[name]}, and this one {new[name]}"
