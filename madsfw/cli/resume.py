@@ -1,14 +1,18 @@
 """``resume=FOLDER``: the settings that the run had, under those of the new command."""
 
 import contextlib
+import logging
 import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from madsfw.cli.relocation import relocated
 from madsfw.errors import InputError
 from madsfw.storage.journal import read_journal
 from madsfw.storage.journal_format import FILE_NAME
+
+logger = logging.getLogger("madsfw")
 
 #: Keys whose new value may hold a path, which starts from where the user is now.
 _WITH_PATHS = {"problem", "plugins", "initial_data"}
@@ -30,9 +34,12 @@ def check_run_folder(value: Any) -> Path:
 
 
 def resumed(folder: Path, new: dict[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
-    """The command to go on with. This also returns to the directory in which the run began."""
+    """The command to go on with. This also returns to the directory in which the run began,
+    or goes to its counterpart in a project that was copied or moved.
+    """
     keys = [override.lstrip("+~").partition("=")[0] for override in overrides]
-    starts = [segment.start for segment in read_journal(folder).segments]
+    journal = read_journal(folder)
+    starts = [segment.start for segment in journal.segments]
     old = next((start["command"] for start in reversed(starts) if start["command"]), None)
     if old is None:
         if "problem" in keys:
@@ -41,7 +48,10 @@ def resumed(folder: Path, new: dict[str, Any], overrides: Sequence[str]) -> dict
             f"The journal in {folder} holds no command; call minimize again with that run_dir, or "
             "name the problem here as well."
         )
+    old = relocated(old, folder)
     config = _with_infinities(old["config"])
+    if {"problem", "problem.x0"}.isdisjoint(keys):
+        _replace_lost_start(config["problem"], Path(old["directory"]), journal.problem["x0"])
     # Whole groups first, then their options, as Hydra does.
     for key in sorted(keys, key=len):
         root, _, rest = key.partition(".")
@@ -56,6 +66,16 @@ def resumed(folder: Path, new: dict[str, Any], overrides: Sequence[str]) -> dict
             os.chdir(old["directory"])
     config_dir = new["config_dir"] or old["config_dir"]
     return {"config": config, "directory": os.getcwd(), "config_dir": config_dir}
+
+
+def _replace_lost_start(problem: Any, directory: Path, recorded: list[list[float]]) -> None:
+    """A start file that is gone has left its points in the journal."""
+    reads_file = isinstance(problem, dict) and problem.get("name") in ("python", "executable")
+    if reads_file and isinstance(problem.get("x0"), str):
+        parts = (os.path.expanduser(problem.get(key) or "") for key in ("directory", "x0"))
+        if not os.path.exists(file := directory.joinpath(*parts)):
+            logger.warning("%s is gone, so the run goes on with the start in its journal.", file)
+            problem["x0"] = recorded
 
 
 def _with_infinities(value: Any) -> Any:

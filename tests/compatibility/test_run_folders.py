@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 import sample_problem
@@ -20,9 +21,14 @@ def evaluations(folder):
     return [(line["x"], line["f"], line["c"]) for line in lines if line.get("type") == "evaluation"]
 
 
-@pytest.mark.parametrize("project", PROJECTS, ids=lambda path: f"{path.parent.name}/{path.name}")
-def test_a_released_run_goes_on(project, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(project, tmp_path / "project"))
+@pytest.mark.parametrize(
+    ("project", "resume"),
+    [(path, False) for path in PROJECTS] + [(p, True) for p in PROJECTS if "python" not in p.name],
+    ids=lambda item: f"{item.parent.name}/{item.name}" if isinstance(item, Path) else None,
+)
+def test_a_released_run_goes_on(project, resume, tmp_path, monkeypatch):
+    shutil.copytree(project, tmp_path / "project")
+    monkeypatch.chdir(tmp_path if resume else tmp_path / "project")
     run, kind = tmp_path / "project/run", project.name.partition("_")[0]
     before = evaluations(run)
     assert load_run(run).evaluations == len(before) > 10
@@ -31,6 +37,8 @@ def test_a_released_run_goes_on(project, tmp_path, monkeypatch):
         madsfw.minimize(
             sample_problem.simulate, **sample_problem.SPACE, run_dir=run, max_evals=budget
         )
+    elif resume:
+        assert main(["resume=project/run", f"max_evals={budget}"]) == 0
     else:
         assert main([*COMMANDS[kind].split(), "run_dir=run", f"max_evals={budget}"]) == 0
     after = evaluations(run)
