@@ -1,11 +1,14 @@
 """Hands the command to Hydra, and turns whatever goes wrong into a sentence and an exit code."""
 
+import argparse
+import logging
 import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import hydra
 from hydra._internal.utils import get_args_parser
@@ -19,14 +22,15 @@ from madsfw.cli.job import BAD_INPUT, JobFailed, run_job
 from madsfw.cli.overrides import load_named_plugins, translate
 from madsfw.cli.sources import PACKAGE, Choices, prepare_hydra
 from madsfw.errors import InputError, MadsfwError
+from madsfw.formats.nomad.writers import FILES_LOGGER
 
 _INTERRUPTED, _READER_GONE = 130, 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Session a command, by default the process's own, and return its exit code."""
+    """Run a command, by default the process's own, and return its exit code."""
     try:
-        with report_to_console():
+        with report_to_console(), _help_as_text():
             _run(list(sys.argv[1:] if arguments is None else arguments))
     except (JobFailed, SystemExit) as end:
         return end.args[0] if end.args else 0
@@ -65,7 +69,8 @@ def _run(arguments: list[str]) -> None:
     flags = [argument for argument in arguments if argument not in options.overrides]
 
     def job(config: DictConfig) -> float:
-        return run_job(config, config_dir)
+        with _files_shown():
+            return run_job(config, config_dir)
 
     with _command_line([*overrides, *flags]):
         hydra.main(PACKAGE, "config", version_base="1.3")(job)()
@@ -82,6 +87,41 @@ def _command_line(arguments: list[str]) -> Iterator[None]:
         sys.argv = argv
         if not was_set:
             del os.environ["HYDRA_FULL_ERROR"]
+
+
+@contextmanager
+def _help_as_text() -> Iterator[None]:
+    """Hydra 1.3 gives argparse a help that is not text, which Python 3.14 refuses."""
+    parser: Any = argparse.ArgumentParser
+    was_own, add_argument = "add_argument" in vars(parser), parser.add_argument
+
+    def with_text(self: argparse.ArgumentParser, *names: str, **options: Any) -> Any:
+        if not isinstance(options.get("help"), (str, type(None))):
+            options["help"] = str(options["help"])
+        return add_argument(self, *names, **options)
+
+    parser.add_argument = with_text
+    try:
+        yield
+    finally:
+        if was_own:
+            parser.add_argument = add_argument
+        else:
+            del parser.add_argument
+
+
+@contextmanager
+def _files_shown() -> Iterator[None]:
+    """Print where a run has written NOMAD's files, whose names are not those that were typed."""
+    logger, handler = logging.getLogger(FILES_LOGGER), logging.StreamHandler(sys.stdout)
+    handler.handleError = lambda record: None  # type: ignore[method-assign]
+    # Hydra turns off the loggers that exist when it sets logging up.
+    logger.disabled = False
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
 
 
 def _sentence(error: BaseException) -> str:

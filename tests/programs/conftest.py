@@ -1,7 +1,11 @@
+import logging
 import os
+import sys
 import textwrap
 
 import pytest
+
+from madsfw.cli import main
 
 collect_ignore_glob = ["*"] if os.name == "nt" else []
 
@@ -46,3 +50,14 @@ def bowl(script):
 awk '{ printf "%.17g %.17g\\n", ($1 - 1)^2 + ($2 - 2)^2, $1 + $2 - 2.5 }' "$1" """,
         "case/bowl.sh",
     )
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Run the command line in this process, for its exit code and what it printed."""
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    # Hydra points the root logger at the stdout of the moment.
+    monkeypatch.setattr(logging.root, "handlers", [])
+    level = logging.root.level
+    yield lambda *arguments: (main([*arguments, "search=none"]), capsys.readouterr())
+    logging.root.setLevel(level)

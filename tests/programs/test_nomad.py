@@ -1,4 +1,5 @@
 import math
+import re
 import shutil
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import pytest
 
 import madsfw
 from madsfw import InputError, registry
+from madsfw.formats.nomad import names
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -64,6 +66,8 @@ def test_an_untidy_file_gives_the_same_run(save, write, encoding):
         ("LOWER_BOUND ( -1 - )\nUPPER_BOUND [inf 3]", [[-1, INF], [-INF, 3]]),
         ("LOWER_BOUND 0 -1\nLOWER_BOUND 1 -2\nUPPER_BOUND *4", [[-1, 4], [-2, 4]]),
         ("LOWER_BOUND * inf\nUPPER_BOUND upper.txt", [[-INF, 7], [-INF, INF]]),
+        ("LOWER_BOUND ( NaN -NOMAD::INF )\nUPPER_BOUND nomad::inf", [[-INF, INF], [-INF, INF]]),
+        ("LOWER_BOUND lower.txt\nUPPER_BOUND * NaN", [[-20.75, INF], [-1, INF]]),
         ("BB_INPUT_TYPE ( B R )", [[0, 1], [-INF, INF]]),
         ("FIXED_VARIABLE 1", [[-INF, INF], [0, 0]]),
         ("FIXED_VARIABLE ( 3 - )", [[3, 3], [-INF, INF]]),
@@ -71,6 +75,7 @@ def test_an_untidy_file_gives_the_same_run(save, write, encoding):
 )
 def test_bounds(load, write, text, bounds):
     write("case/upper.txt", "7\n-\n")
+    write("case/lower.txt", "(20.75) # as a spreadsheet shows it\n-1\n")
     assert load(text).bounds == bounds
 
 
@@ -104,6 +109,7 @@ def test_kinds_of_variable_and_of_constraint(load):
         ("MAX_BB_EVAL 50\nMAX_EVAL 40\nMAX_TIME 9", {"max_evals": 40, "max_time": 9}),
         ("BB_MAX_BLOCK_SIZE 4\nMAX_BLOCK_EVAL 5", {"max_evals": 20}),
         ("F_TARGET ( -2.5 )\nMAX_ITERATIONS 3", {"target": -2.5, "max_iterations": 3}),
+        ("H_MAX_0 NOMAD::INF\nMAX_EVAL NOMAD::INF\nF_TARGET NaN", {"h_max": INF}),
         ("STOP_IF_FEASIBLE yes\nSEED 7", {"target": INF, "seed": 7}),
         ("MIN_POLL_SIZE 1e-3", {"min_frame": [1e-3, 1e-3], "restarts": False}),
         (BOX + "INITIAL_FRAME_SIZE ( r0.2 3 )", {"initial_frame": [2, 3]}),
@@ -132,6 +138,7 @@ def test_other_settings_get_one_notice(load):
         ("", {"BB_OUTPUT_TYPE": "OBJ OBJ"}, "line 3, BB_OUTPUT_TYPE: Several objectives"),
         ("BB_INPUT_TYPE ( R C )", {}, "variable 1 categorical"),
         ("PERIODIC_VARIABLE 0", {}, "line 5: PERIODIC_VARIABLE is not supported"),
+        ("CAT_GROUP 0", {}, "no categorical variables"),
         ("USE_IBEX true", {}, "USE_IBEX is not supported"),
         ("MAX_CONSECUTIVE_FAILED_ITERATIONS 5", {}, "not supported: use max_stall"),
         ("MAX_BB_EVALS 5", {}, r"did you mean MAX_BB_EVAL\?"),
@@ -195,6 +202,61 @@ def test_sampling_only(save):
 def test_blocks_keep_to_the_budget(save):
     save("BB_MAX_BLOCK_SIZE 4\nMAX_BB_EVAL 10")
     assert run().nfev == len(lines("calls.log")) == 10
+
+
+def test_a_block_without_a_limit_takes_a_whole_poll(save, script):
+    script('wc -l < "$1" >> case/sizes; case/bowl.sh "$1"', "case/count.sh")
+    save("BB_MAX_BLOCK_SIZE INF\nDIRECTION_TYPE ORTHO 2N\nMAX_BB_EVAL 12", BB_EXE="count.sh")
+    run()
+    assert max(map(int, lines("sizes"))) == 4
+
+
+@pytest.mark.parametrize("limit", ["MAX_EVAL", "MAX_BLOCK_EVAL", "LH_EVAL"])
+def test_calls_that_are_not_charged_count_towards_some_limits(save, script, limit):
+    script('echo $(case/bowl.sh "$1") 0', "case/free.sh")
+    text = f"{BOX}{limit} 7\nMAX_BB_EVAL 3"
+    save(text, BB_EXE="free.sh", BB_OUTPUT_TYPE="OBJ PB CNT_EVAL", X0=None)
+    assert (run().nfev, len(lines("calls.log"))) == (0, 7)
+
+
+def test_no_iteration_leaves_the_start(save):
+    save("MAX_ITERATIONS 0")
+    assert run().history.x.tolist() == [[0, 0]]
+
+
+def test_every_name_of_nomad_is_known(load, capfd):
+    with pytest.warns(UserWarning, match="ignored: ADS_OPTIMIZATION"):
+        load("ADS_OPTIMIZATION yes")
+    pytest.importorskip("PyNomad").help("all")
+    listed = re.findall(r"^(\w+) \{", capfd.readouterr().out, re.MULTILINE)
+    assert len(listed) > 200
+    assert [name for name in listed if not names.is_known(name)] == []
+
+
+@pytest.mark.parametrize(
+    ("text", "count"),
+    [("", 1), ("DISPLAY_INFEASIBLE no", 0), ("DISPLAY_UNSUCCESSFUL yes", 3)],
+)
+def test_the_statistics_show_infeasible_points_by_default(save, script, text, count):
+    script("echo 1 1", "case/stuck.sh")
+    save(f"STATS_FILE st.txt OBJ\nMAX_BB_EVAL 3\n{text}", BB_EXE="stuck.sh")
+    run()
+    assert lines("st.0.txt") == ["1"] * count
+
+
+@pytest.mark.parametrize(
+    ("text", "start", "said", "solution"),
+    [
+        ("", "( 0 0 )", "was written to", ["0 0 5 -2.5"]),
+        ("", "( 2 2 )", "is empty, since no point was feasible:", []),
+        ("SOLUTION_FILE_FEAS_ONLY no", "( 2 2 )", "was written to", ["2 2 1 1.5"]),
+    ],
+)
+def test_the_command_says_where_the_solution_is(save, command, text, start, said, solution):
+    save(f"SOLUTION_FILE s.txt\nMAX_BB_EVAL 1\n{text}", X0=start)
+    code, shown = command("problem=nomad", "problem.file=case/param.txt")
+    assert (code, lines("s.0.txt")) == (0, solution)
+    assert f"SOLUTION_FILE {said} case/s.0.txt\n" in shown.out
 
 
 def test_history_solution_and_stats_files(save):

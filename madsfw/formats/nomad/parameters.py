@@ -16,7 +16,18 @@ _WORD = re.compile(r"""["“”]([^"“”]*)["“”]|['‘’]([^'‘’]*)['�
 _BOOLEANS = dict.fromkeys(("YES", "Y", "TRUE", "1"), True) | dict.fromkeys(
     ("NO", "N", "FALSE", "0"), False
 )
-_NO_LIMIT = ("INF", "+INF", "-1", "-")
+_NO_LIMIT = ("INF", "+INF", "NOMAD::INF", "+NOMAD::INF", "-1", "-")
+_UNSET = ("-", "NAN", "-NAN")
+
+
+def is_unset(word: str) -> bool:
+    """Whether a word stands for no value."""
+    return word.upper() in _UNSET
+
+
+def as_plain_number(word: str) -> str:
+    """NOMAD::INF, as its help has it, is infinity too."""
+    return re.sub("NOMAD::(?=INF$)", "", word, flags=re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -41,7 +52,7 @@ class Entry:
         return self.words[0]
 
     def number(self, word: str) -> float:
-        value = Numbers([word]).read(word, self.place)
+        value = Numbers([word]).read(as_plain_number(word), self.place)
         if value is None or math.isnan(value):
             raise self.error(f"needs a number, not {word!r}")
         return value
@@ -113,14 +124,17 @@ class Parameters:
             raise entry.error(f"must be yes or no, not {' '.join(entry.words)!r}")
         return _BOOLEANS[entry.text]
 
-    def count(self, name: str) -> int | None:
-        """A positive whole number; ``None`` if absent or unlimited."""
+    def count(self, name: str, least: int = 1) -> int | None:
+        """A whole number; ``None`` if absent or unlimited."""
         entry = self.one(name)
-        return None if entry is None or entry.text in _NO_LIMIT else entry.whole(entry.word(), 1)
+        return (
+            None if entry is None or entry.text in _NO_LIMIT else entry.whole(entry.word(), least)
+        )
 
     def number(self, name: str) -> float | None:
         entry = self.one(name)
-        return None if entry is None else entry.number(" ".join(entry.words).strip("() "))
+        word = " ".join(entry.words).strip("() ") if entry else "-"
+        return None if entry is None or is_unset(word) else entry.number(word)
 
     def find(self, name: str) -> Path:
         """A file to read: beside the parameter file or, failing that, in the current folder."""

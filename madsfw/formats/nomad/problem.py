@@ -12,9 +12,9 @@ from madsfw.evaluation.observer import Observer
 from madsfw.formats.nomad.command import read_command
 from madsfw.formats.nomad.data import Data, parse_cache, parse_outputs
 from madsfw.formats.nomad.parameters import Parameters
-from madsfw.formats.nomad.settings import read_settings, sample_only
+from madsfw.formats.nomad.settings import read_block_size, read_settings, sample_only
 from madsfw.formats.nomad.variables import Variables, read_dimension
-from madsfw.formats.nomad.writers import CacheFile, HistoryFile, SolutionFile, StatsFile
+from madsfw.formats.nomad.writers import CacheFile, HistoryFile, Shown, SolutionFile, StatsFile
 from madsfw.formats.text import FilePath, read_text
 
 
@@ -27,8 +27,8 @@ def read_problem(
     dimension = read_dimension(parameters)
     cached, cache_writer = _read_cache(parameters, outputs, dimension)
     variables = Variables(parameters, dimension, outputs, cached)
-    block_size = parameters.count("BB_MAX_BLOCK_SIZE") or 1
-    settings = read_settings(parameters, variables, block_size)
+    block_size = read_block_size(parameters, dimension)
+    settings = read_settings(parameters, variables, outputs, block_size)
     if seed is not None:
         settings["seed"] = seed
     observers = cache_writer + _read_reports(parameters, outputs, settings.get("seed", 0))
@@ -123,12 +123,17 @@ def _read_reports(parameters: Parameters, outputs: OutputKinds, seed: int) -> li
         observers.append(HistoryFile(place(entry.word()), outputs))
     if entry := parameters.one("SOLUTION_FILE"):
         final_only = parameters.flag("SOLUTION_FILE_FINAL")
-        observers.append(SolutionFile(place(entry.word()), outputs, final_only))
+        feasible_only = parameters.flag("SOLUTION_FILE_FEAS_ONLY", default=True)
+        observers.append(SolutionFile(place(entry.word()), outputs, final_only, feasible_only))
     if entry := parameters.one("STATS_FILE"):
         name, *columns = entry.words
         for column in filter(StatsFile.UNAVAILABLE.fullmatch, map(str.upper, columns)):
             parameters.ignore(f"{column} in STATS_FILE")
-        every, infeasible = map(parameters.flag, ("DISPLAY_ALL_EVAL", "DISPLAY_INFEASIBLE"))
-        columns = columns or ["BBE", "OBJ"]
-        observers.append(StatsFile(place(name), outputs, columns, every, infeasible))
+        every = parameters.flag("DISPLAY_ALL_EVAL")
+        shown = Shown(
+            infeasible=parameters.flag("DISPLAY_INFEASIBLE", default=True) or every,
+            unsuccessful=parameters.flag("DISPLAY_UNSUCCESSFUL") or every,
+            failed=parameters.flag("DISPLAY_FAILED") or every,
+        )
+        observers.append(StatsFile(place(name), outputs, columns or ["BBE", "OBJ"], shown))
     return observers

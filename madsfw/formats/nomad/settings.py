@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from madsfw.evaluation.executable.outputs import OutputKinds
 from madsfw.formats.nomad.parameters import Parameters
 from madsfw.formats.nomad.variables import Variables
 from madsfw.formats.nomad.vectors import read_vector
@@ -19,9 +20,18 @@ _OFF = {"NO", "N", "FALSE", "0"}
 _SEEDS = 2**31
 
 
-def read_settings(parameters: Parameters, variables: Variables, block_size: int) -> dict[str, Any]:
+def read_block_size(parameters: Parameters, n: int) -> int:
+    """Without a limit, a block takes the largest poll."""
+    if parameters.one("BB_MAX_BLOCK_SIZE") is None:
+        return 1
+    return parameters.count("BB_MAX_BLOCK_SIZE") or 2 * n
+
+
+def read_settings(
+    parameters: Parameters, variables: Variables, outputs: OutputKinds, block_size: int
+) -> dict[str, Any]:
     """The keywords that the file sets."""
-    settings = _stopping(parameters, block_size) | _sizes(parameters, variables)
+    settings = _stopping(parameters, outputs, block_size) | _sizes(parameters, variables)
     settings |= {
         "seed": _seed(parameters),
         "workers": _workers(parameters),
@@ -36,17 +46,26 @@ def read_settings(parameters: Parameters, variables: Variables, block_size: int)
     return {key: value for key, value in settings.items() if value is not None}
 
 
-def _stopping(parameters: Parameters, block_size: int) -> dict[str, Any]:
-    # No known point is ever proposed, so there are no cache hits to tell these budgets apart.
-    budgets = [parameters.count(name) for name in ("MAX_BB_EVAL", "MAX_EVAL", "MAX_SIM_BB_EVAL")]
-    budgets.append((parameters.count("MAX_BLOCK_EVAL") or 0) * block_size)
+def _stopping(parameters: Parameters, outputs: OutputKinds, block_size: int) -> dict[str, Any]:
+    budgets = [parameters.count(name) for name in ("MAX_BB_EVAL", "MAX_SIM_BB_EVAL")]
+    # These also count the calls that the program does not charge.
+    calls = [
+        parameters.count("MAX_EVAL"),
+        (parameters.count("MAX_BLOCK_EVAL") or 0) * block_size,
+        sample_only(parameters),
+    ]
+    if "CNT_EVAL" not in outputs.kinds:
+        # No known point is proposed again, so nothing tells the budgets apart, and the user's
+        # max_evals can replace them all.
+        budgets, calls = budgets + calls, []
     if parameters.flag("EVAL_SURROGATE_OPTIMIZATION"):
         budgets.append(parameters.count("MAX_SURROGATE_EVAL_OPTIMIZATION"))
     target = parameters.number("F_TARGET")
     return {
         "max_evals": min(filter(None, budgets), default=None),
-        "max_iterations": parameters.count("MAX_ITERATIONS"),
-        "max_time": parameters.count("MAX_TIME"),
+        "max_calls": min(filter(None, calls), default=None),
+        "max_iterations": parameters.count("MAX_ITERATIONS", least=0),
+        "max_time": parameters.count("MAX_TIME", least=0),
         "target": math.inf if parameters.flag("STOP_IF_FEASIBLE") else target,
     }
 
@@ -114,7 +133,6 @@ def _add_sampling(parameters: Parameters, settings: dict[str, Any]) -> None:
             settings["search"] = lhs if search == "none" else [search, lhs]
     if samples := sample_only(parameters):
         settings["initial_samples"] = samples
-        settings["max_evals"] = min(settings["max_evals"] or samples, samples)
 
 
 def sample_only(parameters: Parameters) -> int:

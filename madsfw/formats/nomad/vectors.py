@@ -5,11 +5,10 @@ import re
 import numpy as np
 
 from madsfw.base.arrays import Floats
-from madsfw.formats.nomad.parameters import Entry, Parameters
+from madsfw.formats.nomad.parameters import Entry, Parameters, as_plain_number, is_unset
 from madsfw.formats.numbers import is_number
 from madsfw.formats.text import read_text
-
-UNSET = "-"
+from madsfw.formats.words import split_words
 
 _INDICES = re.compile(r"\*|(\d{1,9})(?:-(\d{1,9}))?")
 _WORD = re.compile(r"[()\[\]*]|[^\s()\[\]*;]+")
@@ -46,10 +45,10 @@ def assignments(entry: Entry, words: list[str], n: int) -> dict[int, str]:
             values = values[0].split(",")
         if len(values) != n:
             raise entry.error(f"has {len(values)} values, but DIMENSION is {n}")
-        return {i: word for i, word in enumerate(values) if word != UNSET}
+        return {i: word for i, word in enumerate(values) if not is_unset(word)}
     if len(words) != 2:
         raise _bad_form(entry)
-    return {i: words[1] for i in indices(entry, words[0], n) if words[1] != UNSET}
+    return {i: words[1] for i in indices(entry, words[0], n) if not is_unset(words[1])}
 
 
 def entry_words(parameters: Parameters, entry: Entry) -> list[str]:
@@ -57,10 +56,12 @@ def entry_words(parameters: Parameters, entry: Entry) -> list[str]:
     words = split(entry)
     if len(entry.words) > 1 or not words or words[0] in "([*":
         return words
-    if is_number(words[0].lstrip("rR")):
+    if is_number(as_plain_number(words[0]).lstrip("rR")) or is_unset(words[0]):
         return ["*", words[0]]
     text = read_text(parameters.find(entry.word()), f"{entry.name} file")
-    return ["(", *re.sub(r"#.*|[()]", " ", text).split(), ")"]
+    listed = [word for line in split_words(text, commas_in_numbers=True).values() for word in line]
+    # One value may be in brackets as a vector is.
+    return ["(", *([listed[0].strip("()")] if len(listed) == 1 else listed), ")"]
 
 
 def read_vector(

@@ -1,10 +1,12 @@
 """Writes NOMAD's history, cache, solution and statistics files as a run goes."""
 
+import logging
 import os
 import re
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 from scipy.optimize import OptimizeResult
 
@@ -16,9 +18,14 @@ from madsfw.evaluation.observer import Observer, Record
 from madsfw.formats.nomad.data import Data, is_torn
 from madsfw.formats.text import read_text
 
+#: Says at the end of a run which files were written.
+FILES_LOGGER = "madsfw.files"
+
 
 class _File(Observer):
     """A file that is whole after each evaluation, so that a killed run leaves it usable."""
+
+    parameter: str
 
     def __init__(self, path: Path, outputs: OutputKinds) -> None:
         self._path, self._outputs = path, outputs
@@ -30,6 +37,15 @@ class _File(Observer):
             self._begin()
         except OSError as error:
             raise InputError(f"{self._path} cannot be written: {error.strerror}.") from None
+
+    def finish(self, result: OptimizeResult) -> None:
+        if not self._failed:
+            self._report("was written to")
+
+    def _report(self, what: str) -> None:
+        inside = self._path.is_relative_to(Path.cwd())
+        path = self._path.relative_to(Path.cwd()) if inside else self._path
+        logging.getLogger(FILES_LOGGER).info("%s %s %s", self.parameter, what, path)
 
     def _begin(self) -> None:
         self._path.write_bytes(b"")
@@ -54,6 +70,8 @@ class _File(Observer):
 class HistoryFile(_File):
     """A line for each call: the point, then what the program printed."""
 
+    parameter = "HISTORY_FILE"
+
     def _begin(self) -> None:
         # The history of an earlier run may be the only record of what it paid for.
         if self._path.is_file() and self._path.stat().st_size:
@@ -67,6 +85,8 @@ class HistoryFile(_File):
 
 class CacheFile(_File):
     """The file as it was, with a line added for each new point."""
+
+    parameter = "CACHE_FILE"
 
     def __init__(self, path: Path, outputs: OutputKinds, known: Data) -> None:
         super().__init__(path, outputs)
@@ -104,27 +124,44 @@ class CacheFile(_File):
 
 
 class SolutionFile(_File):
-    """The best feasible point and its outputs."""
+    """The best point and its outputs."""
 
-    def __init__(self, path: Path, outputs: OutputKinds, final_only: bool) -> None:
+    parameter = "SOLUTION_FILE"
+
+    def __init__(
+        self, path: Path, outputs: OutputKinds, final_only: bool, feasible_only: bool
+    ) -> None:
         super().__init__(path, outputs)
-        self._final_only = final_only
+        self._final_only, self._feasible_only = final_only, feasible_only
         self._best: Record | None = None
 
     def update(self, record: Record, improved: bool) -> None:
         if improved:
             self._best = record
-            if not self._final_only and _violation(record) == 0:
+            if not self._final_only and (_violation(record) == 0 or not self._feasible_only):
                 self._write(self._line(record), replace=True)
 
     def finish(self, result: OptimizeResult) -> None:
         # Only the result knows whether the equalities hold within their tolerance.
-        if self._best is not None and result.maxcv == 0:
+        if self._best is not None and (result.maxcv == 0 or not self._feasible_only):
             self._write(self._line(self._best), replace=True)
+            super().finish(result)
+        else:
+            self._report("is empty, since no point was feasible:")
+
+
+class Shown(NamedTuple):
+    """The evaluations that get a line in the statistics, beside the better feasible ones."""
+
+    infeasible: bool
+    unsuccessful: bool
+    failed: bool
 
 
 class StatsFile(_File):
     """Chosen columns, for each better point or for every evaluation."""
+
+    parameter = "STATS_FILE"
 
     #: NOMAD's other columns describe its own workings, and are written as a dash.
     UNAVAILABLE = re.compile(
@@ -133,12 +170,10 @@ class StatsFile(_File):
     )
     _COLUMN = re.compile(r"(%\d{0,2}(?:\.\d{1,2})?[eEfgGdi]?)?(.+)")
 
-    def __init__(
-        self, path: Path, outputs: OutputKinds, columns: list[str], every: bool, infeasible: bool
-    ) -> None:
+    def __init__(self, path: Path, outputs: OutputKinds, columns: list[str], shown: Shown) -> None:
         super().__init__(path, outputs)
         self._columns = [word for column in columns for word in re.findall(r"[()]|[^()]+", column)]
-        self._every, self._infeasible = every, infeasible
+        self._shown = shown
         self._calls = self._counted = 0
 
     def _begin(self) -> None:
@@ -151,7 +186,9 @@ class StatsFile(_File):
         self._calls += 1
         self._counted += record.outcome.counted
         feasible = all(value <= 0 for value in record.outcome.c)
-        if self._every or (improved and (feasible or self._infeasible)):
+        shown = self._shown
+        wanted = (improved or shown.unsuccessful) and (feasible or shown.infeasible)
+        if shown.failed if record.outcome.failure else wanted:
             self._write(" ".join(self._cell(column, record) for column in self._columns))
 
     def _cell(self, column: str, record: Record) -> str:
