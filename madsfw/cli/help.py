@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from madsfw import registry
-from madsfw.cli.overrides import KEYS
-from madsfw.cli.sources import GROUPS, Choices
+from madsfw.cli.keys import GROUPS, KEYS
+from madsfw.cli.sources import Choices
 from madsfw.errors import InputError
 from madsfw.formats.text import read_text
 
@@ -33,7 +33,7 @@ Settings
   max_evals, max_time, max_iterations, max_stall, target    when to stop
   workers, executor, asynchronous                           parallel evaluation
   run_dir, resume                                           where the files go; a run to continue
-  initial_data                                              a CSV file of earlier evaluations
+  initial_data                                              a table of earlier evaluations
   plugins                                                   modules or files to import first"""
 
 

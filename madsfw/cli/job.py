@@ -14,9 +14,10 @@ from omegaconf.errors import OmegaConfBaseException
 
 from madsfw import registry
 from madsfw.cli.console import Summary, log_to_file, report_to_console
+from madsfw.cli.keys import GROUPS
 from madsfw.cli.overrides import LISTS, load_plugins
 from madsfw.cli.resume import check_run_folder, resumed
-from madsfw.cli.sources import GROUPS, Choices, read_config
+from madsfw.cli.sources import Choices, read_config
 from madsfw.errors import InputError, MadsfwError
 from madsfw.evaluation.loading import make_importable
 from madsfw.mads.stopping import Status

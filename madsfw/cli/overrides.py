@@ -1,5 +1,7 @@
 """Checks the ``key=value`` arguments, and rewrites those that Hydra would not take as typed."""
 
+import itertools
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,17 +11,21 @@ from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import OverrideParseException
 
 from madsfw import registry
+from madsfw.cli.keys import GROUPS, KEYS, check_interpolations
 from madsfw.cli.resume import check_run_folder
-from madsfw.cli.sources import GROUPS, Choices
+from madsfw.cli.sources import Choices
 from madsfw.errors import InputError
 from madsfw.evaluation.loading import load_module
-from madsfw.run.settings import RUN_KEYS, SOLVER_KEYS
+from madsfw.formats.yaml_file import MAX_DEPTH, TEXT_KEYS, TEXT_LIST_KEYS
 from madsfw.storage.journal_format import FILE_NAME
 
-_PYTHON_ONLY = {"callback", "constraints", "surrogate"}
-KEYS = sorted({*GROUPS, *SOLVER_KEYS, *RUN_KEYS, "plugins", "resume"} - _PYTHON_ONLY)
 #: For a group that takes a list: the choice that does so, and its option.
 LISTS = {"models": ("custom", "members"), "search": ("combined", "parts")}
+
+_QUOTED = "|".join(rf"{quote}(?:\\.|[^{quote}\\])*{quote}" for quote in "'\"")
+_ITEM = re.compile(rf"{_QUOTED}|(?<=[\[,])\s*([^\s,\[\]'\"][^,\[\]]*?)\s*(?=[,\]])")
+#: What Hydra would turn into a number or a truth value.
+_NOT_TEXT = re.compile(r"[-+]?(?:[\d._]+(?:e[-+]?\d+)?|inf|nan)|true|false", re.IGNORECASE)
 
 
 def load_named_plugins(arguments: Sequence[str]) -> None:
@@ -55,6 +61,8 @@ def _translate(override: Override, choices: Choices, multirun: bool) -> Iterator
         return
     if key not in KEYS and root not in GROUPS:
         raise registry.unknown("key", key, KEYS)
+    if not override.is_sweep_override():
+        check_interpolations(override.value(), key, "The command")
     if override.is_sweep_override() and not multirun:
         raise InputError(
             f"{key}={text} has several values; add -m to run each, write [{text}] for a list, or "
@@ -110,9 +118,12 @@ def _parse(argument: str) -> Override:
         raise InputError(
             f"{argument!r} is not of the form key=value, with no spaces; --help has examples."
         )
+    steps = (1 if sign in "[{(" else -1 for sign in re.findall(r"[][{}()]", text))
+    if max(itertools.accumulate(steps), default=0) > MAX_DEPTH:
+        raise InputError(f"{key} is nested over {MAX_DEPTH} deep, which is the limit.")
     parser = OverridesParser.create()
     try:
-        return parser.parse_overrides([argument])[0]
+        return parser.parse_overrides([f"{key}{equals}{_as_typed(key, text)}"])[0]
     except OverrideParseException:
         if not text.startswith(("[", "{", "'", '"')):
             # A path with accents or a command with braces is plain text to the user.
@@ -124,6 +135,24 @@ def _parse(argument: str) -> Override:
         f"{argument!r} cannot be read; write lists in square brackets, close every bracket and "
         "quote, and put an argument that has spaces in quotes."
     )
+
+
+def _as_typed(key: str, text: str) -> str:
+    """Quote the words of a command, a path or a name, so that 1.10 does not become 1.1."""
+    name = key.lstrip("+").removeprefix("problem.")
+    if text.startswith("[") and name in TEXT_LIST_KEYS:
+        return _ITEM.sub(_quoted_item, text)
+    values = text.split(",")
+    if name in (*TEXT_KEYS, "resume") and not re.search(r"""[][{}()'"\\]""", text):
+        return ",".join(_quoted(value) if _NOT_TEXT.fullmatch(value) else value for value in values)
+    return text
+
+
+def _quoted_item(match: re.Match[str]) -> str:
+    # A backslash, and a resolver's arguments, mean something to Hydra's own parser.
+    word = match[1]
+    plain = word and "\\" not in word and word.count("{") == word.count("}")
+    return _quoted(word) if plain else match[0]
 
 
 def _values(override: Override) -> list[Any]:

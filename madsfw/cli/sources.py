@@ -1,7 +1,7 @@
 """Where the choices of a group come from: our files, the user's, and the registry."""
 
-import io
 import itertools
+import os
 import re
 from contextlib import suppress
 from datetime import datetime
@@ -9,7 +9,6 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-import yaml
 from hydra._internal.core_plugins.file_config_source import FileConfigSource
 from hydra.core.config_search_path import ConfigSearchPath
 from hydra.core.config_store import ConfigStore
@@ -20,13 +19,15 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from madsfw import registry
+from madsfw.cli.keys import check_interpolations
 from madsfw.errors import InputError
 from madsfw.formats.text import read_text
+from madsfw.formats.yaml_file import load_yaml
 
 PACKAGE = "pkg://madsfw.conf"
-#: A single model is named inside the list of the group ``models``.
-GROUPS = tuple(kind for kind in registry.KINDS if kind != "model")
 _IMPLIED = {"function": "python", "command": "executable"}
+#: Paths in a problem's file that are not among those that start from its ``directory``.
+_OTHER_PATHS = ("initial_data", "file", "executable")
 
 
 class Choices:
@@ -98,45 +99,43 @@ class UserFolder(FileConfigSource):
 def read_config(file: Path, kind: str) -> tuple[DictConfig, dict[str, Any]]:
     """A YAML file's content, and Hydra's directives at its top."""
     text = read_text(file, "config file")
-    try:
-        config = OmegaConf.load(io.StringIO(text))
-    except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}," if error.problem_mark else ""
-        raise InputError(f"The config file {file}{line} is not YAML: {error.problem}.") from None
-    except (yaml.YAMLError, OmegaConfBaseException, OSError) as error:
-        cause = str(error).partition("\n")[0]
-        raise InputError(f"The config file {file} cannot be read: {cause}.") from None
-    if not isinstance(config, DictConfig):
-        raise InputError(f"The config file {file} must hold lines of 'key: value', not a list.")
+    subject = f"The config file {file}"
+    content = load_yaml(text, subject)
+    if not isinstance(content, dict):
+        found = "a list" if isinstance(content, list) else repr(content)[:60]
+        raise InputError(f"{subject} must hold lines of 'key: value', not {found}.")
+    if kind != "hydra":
+        check_interpolations(content, "", subject)
     if kind == "problem":
-        config = _as_problem_file(config, file)
-    return config, UserFolder._get_header_dict(text)
+        content = _as_problem_file(content, file)
+    try:
+        return OmegaConf.create(content), UserFolder._get_header_dict(text)
+    except (OmegaConfBaseException, ValueError) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"{subject} cannot be read: {cause}.") from None
 
 
-def _as_problem_file(config: DictConfig, file: Path) -> DictConfig:
+def _as_problem_file(content: dict[Any, Any], file: Path) -> dict[Any, Any]:
     """Supply a name that goes without saying, and read ``Bounds:`` as ``bounds:`` where safe."""
-    content: Any = OmegaConf.to_container(config)
     lowered = {str(key).lower(): value for key, value in content.items()}
     implied = next((name for key, name in _IMPLIED.items() if key in lowered), None)
     implied = None if {"_target_", "defaults"} & set(lowered) else implied
     repeats = len(lowered) < len(content)
-    lowered["name"] = str(lowered.get("name", implied)).lower()
+    lowered["name"] = str(lowered.get("name") or implied).lower()
     if lowered["name"] not in registry.names("problem"):
-        return config
+        return content
     if any(option != option.lower() for option in registry.parameters("problem", lowered["name"])):
-        return config
+        return content
     if repeats:
         raise InputError(f"The config file {file} has a key twice, in different letter case.")
-    return OmegaConf.create(lowered)
+    return lowered
 
 
 def _store_file(kind: str, file: Path) -> str:
     config, header = read_config(file, kind)
     section = config.get(kind) if header["package"] == "_global_" else config
-    if isinstance(section, DictConfig) and section.get("name") in registry.names(kind):  # noqa: SIM102
-        # The paths in a file that is named by its path start from where it lies.
-        if "directory" in registry.parameters(kind, section.name):
-            section.directory = str(file.parent / Path(section.get("directory") or "").expanduser())
+    if isinstance(section, DictConfig) and section.get("name") in registry.names(kind):
+        _anchor_paths(section, kind, file.parent)
     # The folder's name tells apart a/problem.yaml and b/problem.yaml in a sweep's report.
     stem = re.sub(r"\W", "_", f"{file.parent.name}_{file.stem}", flags=re.ASCII)
     store = ConfigStore.instance()
@@ -144,6 +143,19 @@ def _store_file(kind: str, file: Path) -> str:
     name = next(name for name in _numbered(f"{stem}_yaml") if f"{name}.yaml" not in taken)
     store.store(name, config, group=kind, package=header["package"])
     return name
+
+
+def _anchor_paths(section: DictConfig, kind: str, folder: Path) -> None:
+    """The paths in a file that is named by its path start from where it lies."""
+    if "directory" in registry.parameters(kind, section.name):
+        section.directory = str(folder / Path(section.get("directory") or "").expanduser())
+    typed: Any = OmegaConf.to_container(section)
+    for key in _OTHER_PATHS if kind == "problem" else ():
+        path = typed.get(key)
+        # One that is not there is still sought from the current folder.
+        if isinstance(path, str) and folder != Path.cwd() and os.path.isfile(folder / path):
+            inside = folder.is_relative_to(Path.cwd())
+            section[key] = str((folder.relative_to(Path.cwd()) if inside else folder) / path)
 
 
 def _numbered(name: str) -> "itertools.chain[str]":

@@ -13,8 +13,7 @@ import yaml
 import madsfw
 from madsfw import registry
 from madsfw.cli import main
-from madsfw.cli.overrides import KEYS
-from madsfw.cli.sources import GROUPS
+from madsfw.cli.keys import GROUPS, KEYS
 from madsfw.storage.journal import read_journal
 
 MODEL = "def cost(x, shift=0):\n    return (x[0] - shift) ** 2 + x[1] ** 2, [0.5 - x[1]]\n"
