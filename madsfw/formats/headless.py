@@ -73,8 +73,10 @@ def _begins_with_point(sheet: Sheet, n: int) -> bool:
     head = [row.cells for row in sheet.head if not rows.is_comment(row)]
     for cells in head[len(head) > 1 and is_placeholder(head[0]) :][:1]:
         cells = list(filter(None, cells))
-        point = cells[:n] if is_number(cells[0]) else cells[1 : n + 2]
-        return len(point) >= n + (not is_number(cells[0])) and all(map(is_number, point))
+        labelled = not is_number(cells[0]) and bool(rows.ROW_NAME.match(cells[0]))
+        # After a label comes an objective too, unlike in a title such as "Run 3".
+        point = cells[1 : n + 2] if labelled else cells[:n]
+        return len(point) == n + labelled and all(map(is_number, point))
     return False
 
 

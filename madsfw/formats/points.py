@@ -104,7 +104,11 @@ def _from_other_header(document: Document, expected: Expected) -> Points | None:
         top = table.rows[0]
         if sheet.delimiter == BLANKS and _may_be_title(sheet.head[first - 1], top, n):
             continue
-        if any(top.cells[len(table.header) :]) or not _fills(top, table):
+        if (
+            any(top.cells[len(table.header) :])
+            or not _fills(top, table)
+            or table.row_names_are_doubtful
+        ):
             continue
         if len(table.header) < 2 or not all(
             table.header[i] for i, c in enumerate(top.cells) if i and c

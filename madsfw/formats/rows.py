@@ -25,7 +25,7 @@ from madsfw.formats.trials import as_plain, is_trials_header
 _TRUTH = {"true": 1.0, "false": 0.0}
 _RULE = re.compile(r"[-=:+_]*")
 #: A word that is nearly a number, or stands for a missing one, is a fault and not a name.
-_NAME = re.compile(r"(?!(?:na|n/a|none|null|true|false)$)[^\W\d](?![.,]\d)", re.IGNORECASE)
+ROW_NAME = re.compile(r"(?!(?:na|n/a|none|null|true|false)$)[^\W\d](?![.,]\d)", re.IGNORECASE)
 _NEARLY_A_NUMBER = re.compile(r"[^\w#=]{0,2}\d")
 _LISTED = 5
 
@@ -71,6 +71,12 @@ def rows_of_points(table: Table, x: Sequence[int], used: Sequence[int]) -> tuple
     """The table without its comments, remarks and labelled summaries; and the last two of these."""
     names = {table.header[i].casefold(): i for i in used if table.header[i]}
     rows = [row for row in table.rows if not _is_layout(table, row, names)]
+    if table.row_names_are_doubtful:
+        warnings.warn(
+            f"{table.subject} has one more cell in each row than in its header, so the first is "
+            "taken for the name of the row.",
+            stacklevel=2,
+        )
     marked = summaries.labelled(rows)
     kept: list[Row] = []
     skipped: list[Row] = []
@@ -183,7 +189,7 @@ def without_margins(table: Table, wanted: int | None, least: int) -> Table:
 def _are_names(table: Table, numbered: list[Row]) -> bool:
     """Whether the first column has words, or R's "1", "2", …."""
     if not numbered:
-        return all(map(_NAME.match, table.column(0)))
+        return all(map(ROW_NAME.match, table.column(0)))
     first = [row.cells[0] for row in numbered]
     return table.sheet.delimiter == BLANKS and are_row_numbers(first) and numbered[0].quoted
 

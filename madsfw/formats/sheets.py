@@ -18,6 +18,7 @@ HEADER_WITHIN = 50
 BLANKS = " "
 _DELIMITERS = f"\t;,|{BLANKS}"
 _COMMENT_AFTER_NUMBER = re.compile(rf'(?<=\d)(?: +(?!{SPREADSHEET_ERROR})#(?!\d)|\t+# )[^"\n]*$')
+_BLANK = re.compile(r"[,;]?[ \t]")
 _UNIT = re.compile(r"\(.*\)|\[.*\]")
 _END = "\uffff"
 
@@ -52,7 +53,7 @@ class Sheet:
         lines, aligned = self._content, self.delimiter == BLANKS and _is_aligned(self._content)
         if self.delimiter == BLANKS:
             # R's write.table puts a backslash before a quote inside a cell.
-            lines = [line.replace("\t", " ").replace('\\"', '""') for line in lines]
+            lines = [_BLANK.sub(" ", line).replace('\\"', '""') for line in lines]
         reader = csv.reader(
             (f"{line.strip() if aligned else line}\n" for line in itertools.chain(lines, [_END])),
             delimiter=self.delimiter,
@@ -98,10 +99,11 @@ def _with_units_joined(cells: list[str]) -> list[str]:
 
 def _is_aligned(lines: list[str]) -> bool:
     """Whether a run of blanks is one delimiter. pandas leaves an empty cell between two."""
-    first = next((line for line in lines if line), "")
-    if "\t" in first or "  " in first or first.endswith(" "):
+    first, *others = list(filter(None, lines)) or [""]
+    if "\t" in first or "  " in first or first.endswith(" ") or first.startswith("#"):
         return True
-    return any(line and line.count(" ") != first.count(" ") for line in lines)
+    even = all(line.count(" ") == first.count(" ") for line in others)
+    return not (even and any(all(line.split(" ")) for line in others))
 
 
 class Document:
@@ -150,6 +152,12 @@ class Table:
     def subject(self) -> str:
         return self.sheet.subject
 
+    @property
+    def row_names_are_doubtful(self) -> bool:
+        """Whether they are numbers that might be values, under a header that lacks a name."""
+        numbers = [r.cells[0] for r in self.rows if not r.quoted and is_number(r.cells[0])]
+        return self.has_row_names and not is_count(numbers)
+
     def place(self, row: Row) -> str:
         """The beginning of an error about a row."""
         return f"{self.subject}, {'line' if self.sheet.delimiter else 'row'} {row.line}"
@@ -170,8 +178,11 @@ class Table:
 
     def check_width(self, row: Row) -> None:
         """Refuse a row whose cells may have slipped to the right."""
-        # Under tabs and in a workbook, a further cell can only be a note beside the table.
-        if self.sheet.delimiter not in ("", "\t") and any(row.cells[len(self.header) :]):
+        further = row.cells[len(self.header) :]
+        # A note beside the table is harmless where no delimiter can have been typed in a cell.
+        if self.sheet.delimiter and any(
+            map(is_number, further) if self.sheet.delimiter == "\t" else further
+        ):
             raise InputError(
                 f"{self.place(row)}: there are more cells than the {len(self.header)} columns; "
                 "a number with a decimal comma needs quotes, or semicolons between the cells."
@@ -202,6 +213,9 @@ def _have_names(rows: list[Row], width: int, delimiter: str) -> bool:
     """Whether each row begins with a name that has no cell in the header, as R writes a table."""
     rows = [row for row in rows if any(map(is_number, row.cells[1:]))]
     if not any(row.cells[-1] for row in rows) or any(len(row.cells) != width + 1 for row in rows):
+        return False
+    if width == 1 and not all(row.quoted for row in rows):
+        # That is a title.
         return False
     numbered = [row for row in rows if is_number(row.cells[0])]
     if numbered and not are_row_numbers(row.cells[0] for row in numbered):

@@ -176,7 +176,7 @@ NAMED_TABLES = {
     "pandas blanks": " height width t f c1\n0 2.0 1.5  1234.5 -0.25\n1 0.125 -3.0 4.0 7.0 1e-07\n",
     "R": '"height" "width" "f" "c1" "note"\n"1" 2 1.5 1234.5 -0.25 "a \\"b\\" c"\n'
     '"2" 0.125 -3 7 1e-07 NA\n',
-    "R tabs": "height\twidth\tf\tc1\n7\t2\t1.5\t1234.5\t-0.25\n3\t0.125\t-3\t7\t1e-07\n",
+    "R tabs": "height\twidth\tf\tc1\n1\t2\t1.5\t1234.5\t-0.25\n2\t0.125\t-3\t7\t1e-07\n",
     "R commas": '"height","width","f","c1"\n"a",2,1.5,1234.5,-0.25\n"b",0.125,-3,7,1e-07\n',
     "R csv2": '"";"height";"width";"f";"c1"\n"1";2;1,5;1234,5;-0,25\n"2";0,125;-3;7;1e-07\n',
     "NumPy": "# height width f c1\n2.0e+00 1.5e+00 1234.5 -0.25\n0.125 -3 7 1e-07\n",
@@ -215,6 +215,7 @@ def test_tables_with_names_are_data_and_starts(read, save, name):
         "0,1.5,2.0,1234.5,-0.25\n1,-3.0,0.125,7.0,1e-07\n",
         '"V1" "V2" "V3" "V4"\n"1" 1.5 2 1234.5 -0.25\n"2" -3 0.125 7 1e-07\n',
         '"1" 1.5 2 1234.5 -0.25\n"2" -3 0.125 7 1e-07\n',
+        "1.5, 2, 1234.5, -0.25\n-3, 0.125, 7, 1e-7\n",
         [[1.5, 2, 1234.5, -0.25], [-3, 0.125, 7, 1e-7]],
     ],
 )
@@ -279,6 +280,7 @@ def test_variables_that_are_not_evident_are_named_or_refused(read, script):
         "# height width\n60 50\n",
         "height [mm]  width [mm]\n60 50\n",
         "```csv\nheight,width\n６０．０,50\n```\n",
+        "height width\n60.0, 50\n",
         "x2\tx1\n60\t50\n",
         ",0\nheight,60\nwidth,50\n",
         '"x"\n"height" 60\n"width" 50\n',
@@ -340,11 +342,20 @@ def test_one_start(save, content, dimension):
     assert read_points(save(content), dimension) == [[1.5, -20.75]]
 
 
+@pytest.mark.parametrize("title", ["Starts", "My starts", "# Two of them", "One for each"])
+@pytest.mark.parametrize("delimiter", [" ", "  ", "\t", ";", ", "])
+@pytest.mark.parametrize("dimension", [2, None])
+def test_a_title_does_not_make_an_index_of_whole_numbers(save, title, delimiter, dimension):
+    content = f"{title}\n1{delimiter}5.5\n2{delimiter}6.5\n"
+    assert read_points(save(content), dimension) == [[1, 5.5], [2, 6.5]]
+
+
 @pytest.mark.parametrize(
     ("content", "notice"),
     [
         ("0,1\n1.5,2.0\n-3.0,0.125\n", "numbers of the columns"),
         ("0,1.5,2.0\n1,-3.0,0.125\n", "numbers of the rows"),
+        ("width\theight\n7\t1.5\t2\n3\t-3\t0.125\n", "taken for the name of the row"),
         ("w,h\n1.5,2\n-3,0.125\n", "columns w, h, which are taken for width, height"),
         (",width,height\na,1.5,2\nb,-3,0.125\nMin,-3,0.125\n", "skipped"),
     ],
