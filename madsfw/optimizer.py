@@ -26,16 +26,21 @@ from madsfw.mads.steps import Origin, Step
 from madsfw.mads.stopping import Limits, Status
 from madsfw.mads.strategy import Poll, State
 from madsfw.poll.guard import guarded_poll
-from madsfw.search.combined import make_search
+from madsfw.search.combined import ignored, make_search
 from madsfw.search.common.options import SurrogateOptions
 from madsfw.storage import checkpoint, old_pickles
 
 logger = logging.getLogger("madsfw")
 
 _ENDS = [status.value for status in Status if status is not Status.RUNNING]
+_ENSEMBLES = "auto and ensemble_sp1 to ensemble_sp8 use it"
+_REMEDIES = {
+    "restarts": "list restart beside it, as in search=[quad,restart]",
+    "formulation": "the ensemble_sp and kriging_sp searches use it",
+}
 _OWN_ATTRIBUTES = ("_mads", "_batch_size", "_recipe")
 #: A told point this close to an asked one, relative to its size, is that point after rounding.
-_SAME_POINT = 1e-6
+_SAME_POINT, _MOST_ROUNDED = 1e-6, 1e5
 
 
 class Optimizer:
@@ -162,6 +167,10 @@ class Optimizer:
         options = SurrogateOptions(formulation, models, weighting, uncertainty)
         options.check_names()
         searcher = make_search(search, options)
+        for key in ignored(searcher, options, bool(settings["restarts"])):
+            logger.warning(
+                "%s has no effect with this search; %s.", key, _REMEDIES.get(key, _ENSEMBLES)
+            )
         poller = registry.create_as(Poll, "poll", searcher.poll if poll is None else poll)
         poller = guarded_poll(copy.deepcopy(poller))
         if surrogate is not None and not callable(surrogate):
@@ -333,7 +342,8 @@ class Optimizer:
         # An evaluated point is told again, unless this caller is known to round what is asked.
         if state.history.find(x) is not None and not state.history.rounded:
             return None
-        size = np.abs(x) + state.mesh.scale
+        # No rounding is as large as a first step, whatever the offset.
+        size = np.minimum(np.abs(x) + state.mesh.scale, _MOST_ROUNDED * state.mesh.scale)
         gaps = {
             key: np.max(np.abs(asked - x) / size, initial=0.0)
             for key, (asked, _) in state.pending.items()

@@ -32,3 +32,8 @@ class Problem:
     initial_data: Sequence[tuple[ArrayLike, Any]] = ()
     #: Instances of ``Observer``, to be told of each evaluation and of the end.
     observers: Sequence[Any] = ()
+
+    def __post_init__(self) -> None:
+        for key in ("variable_names", "constraint_names"):
+            if (names := getattr(self, key)) is not None:
+                object.__setattr__(self, key, [str(name) for name in names])

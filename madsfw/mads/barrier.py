@@ -78,6 +78,11 @@ class Barrier:
         front[place:end] = [(h, f, row)]
         return True
 
+    def shut(self) -> None:
+        """Lower ``h_max`` to 0, if that leaves an incumbent."""
+        if self.feasible is not None:
+            self.h_max, self.infeasible, self._reference, self._front = 0.0, None, None, []
+
     def close_iteration(self) -> None:
         """Lower ``h_max`` as the iteration's progress demands and choose the next incumbents."""
         f_feasible, self.feasible = self._least_feasible

@@ -8,8 +8,12 @@ import numpy as np
 
 from madsfw.base.arrays import Floats, Indices
 from madsfw.definition.outcome import HUGE
+from madsfw.mads.axes import Unevaluated
 from madsfw.mads.barrier import Barrier, Progress
+from madsfw.mads.calibration import calibrate
+from madsfw.mads.confirmation import confirm
 from madsfw.mads.mesh import Mesh
+from madsfw.mads.scales import Scales, guess_scales
 from madsfw.mads.start import Start
 from madsfw.mads.steps import Origin, Step
 from madsfw.mads.stopping import Limits, Status
@@ -21,6 +25,9 @@ Trial = tuple[Floats, Origin]
 _POLLS_AT_GRAIN = 3
 #: Iterations, and rounds of a search, in a row without a new point after which none will come.
 _MOST_IDLE = 1000
+#: Below this share of the first frame, a search that has converged needs no infeasible incumbent,
+#: whose creeping toward feasibility would only keep the frame from shrinking.
+_LAST_FRAMES = 0.05
 _SPECULATIVE_FACTOR = 2.0
 _BOTH_WAYS = np.array([[1.0], [-1.0]])
 
@@ -50,6 +57,9 @@ class Mads:
         self._start, self._poll, self._search = start, poll, search
         self._order, self._opportunistic = order, opportunistic
         self._starting = True
+        #: While probes along the variables are under way: what to do with them, and from which row.
+        self._probing: tuple[Callable[[int], None], int] | None = None
+        self._first_scales = self.state.scales
         self._first_iteration = 0
         self._improved_at = 0
         self._polls_at_grain = 0
@@ -122,6 +132,11 @@ class Mads:
         while self.status is Status.RUNNING:
             if state.iteration > last_iteration:
                 self.stop(Status.MIN_MESH)
+            elif self._probing:
+                if self._has_new(self._queue):
+                    return self._queue
+                if not self._probe(*self._probing):
+                    return self._extra_poll()
             elif self._starting:
                 if self._has_new(self._queue):
                     return self._queue
@@ -169,10 +184,14 @@ class Mads:
             self._enqueue(self._queue, points, step)
         elif state.barrier.winner is not None:
             state.barrier.close_iteration()
-            if not state.restarts:
-                state.mesh = self._new_mesh(state.x)
             self._starting = False
-            self._begin_iteration()
+            if not state.restarts:
+                self._first_scales = guess_scales(state.space, state.x, self._start.frame)
+                self._set_scales(self._first_scales)
+            if state.scales.in_doubt and self.limits.max_iterations != 0:
+                self._probing = self._calibrate, state.centre
+            else:
+                self._begin_iteration()
         elif self._awaits_results():
             return False
         elif state.restarts:
@@ -185,8 +204,47 @@ class Mads:
                 self.stop(Status.ALL_FAILED)
         return True
 
-    def _new_mesh(self, x: Floats) -> Mesh:
-        return self._start.mesh(x, self._search.mesh_refinement)
+    def _probe(self, finish: Callable[[int], None], centre: int) -> bool:
+        """End the probing, or queue the probes that it needs; False if it must wait for them."""
+        try:
+            self._probing = None
+            finish(centre)
+        except Unevaluated as missing:
+            self._probing = finish, centre
+            self._enqueue(self._queue, missing.args[0], Step.SCALING)
+            return self._has_new(self._queue)
+        return True
+
+    def _calibrate(self, centre: int) -> None:
+        state = self.state
+        self._first_scales = state.scales.calibrated(calibrate(state, centre, state.scales))
+        self._set_scales(self._first_scales)
+        state.barrier.close_iteration()
+        self._begin_iteration()
+
+    def _confirm(self, centre: int) -> None:
+        """Converge, unless another scale offers a decrease."""
+        state, limits, history = self.state, self.limits, self.state.history
+        checked = ~state.space.granular & (limits.min_frame == 0) & (limits.min_mesh == 0)
+        # A basin that holds no answer is not worth the probes.
+        worth = centre == history.best or not state.restarts
+        steps = confirm(state, centre, state.scales, self._first_scales, checked & worth)
+        state.barrier.close_iteration()
+        if steps is not None:
+            self._set_scales(state.scales.refitted(steps))
+            self._begin_iteration()
+            return
+        rows = (row for row in (self.converged_at, state.centre) if row is not None)
+        self.converged_at = min(rows, key=lambda row: (history.h[row], history.f[row]))
+        if not (self._start.restarts and self._restart(converged=True)):
+            self.stop(Status.MIN_MESH)
+
+    def _set_scales(self, scales: Scales) -> None:
+        state = self.state
+        state.scales, state.descent = scales, state.descent + 1
+        state.mesh = Mesh(state.space, scales.frame, self._search.mesh_refinement)
+        state.failures = self._polls_at_grain = 0
+        self._last_move = None
 
     def _begin_iteration(self) -> None:
         state = self.state
@@ -209,14 +267,11 @@ class Mads:
         progress, winner, centres = barrier.progress, barrier.winner, barrier.centres
         barrier.close_iteration()
         state.failures = state.failures + 1 if progress is Progress.FAILED else 0
-        converged = progress is Progress.FAILED and self._refine()
-        if converged:
-            rows = (row for row in (self.converged_at, state.centre) if row is not None)
-            self.converged_at = min(rows, key=lambda row: (history.h[row], history.f[row]))
-        if self._start.restarts and self._restart(converged):
+        if progress is Progress.FAILED and self._refine():
+            self._queue.clear()
+            self._probing = self._confirm, state.centre
+        elif self._start.restarts and self._restart(converged=False):
             return
-        if converged:
-            self.stop(Status.MIN_MESH)
         elif winner is None:
             self._begin_iteration()
         else:
@@ -241,10 +296,13 @@ class Mads:
         state = self.state
         discrete = state.space.all_granular
         self._polls_at_grain += discrete and bool(state.mesh.at_grain.all())
-        state.mesh.refine(max(self._search.refinement_levels(state), 1))
+        levels = max(self._search.refinement_levels(state), 1)
+        state.mesh.refine(levels)
+        if levels > 1 and state.mesh.relative_frame < _LAST_FRAMES:
+            state.barrier.shut()
         if discrete and state.mesh.at_grain.all():
             return self._polls_at_grain >= _POLLS_AT_GRAIN
-        return self.limits.mesh_converged(state.mesh, state.x)
+        return self.limits.mesh_converged(state.mesh, state.x, state.scales.tolerance)
 
     def _restart(self, converged: bool) -> bool:
         state = self.state
@@ -254,9 +312,8 @@ class Mads:
         state.iteration += 1
         state.barrier, state.restarted_at = Barrier(self._start.h_max), len(state.history)
         state.restarts += 1
-        state.mesh.reset()
-        state.failures = self._polls_at_grain = 0
-        self._first_iteration, self._starting, self._last_move = state.iteration, True, None
+        self._set_scales(self._first_scales)
+        self._first_iteration, self._starting = state.iteration, True
         self._origin = Origin(Step.RESTART, state.iteration)
         point = state.space.snap(point)
         self._queue = deque([(point, self._origin)])

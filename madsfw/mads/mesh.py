@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from madsfw.base.arrays import Floats, Mask
-from madsfw.mads.space import Space, tidy
+from madsfw.mads.space import Space, resolution, tidy
 
 _MANTISSAS = np.array([1.0, 2.0, 5.0])
 #: After a success a variable's frame grows if the variable moved by more than this share of it.
@@ -13,12 +13,6 @@ _ANISOTROPY = 0.1
 _MAX_LAG = 6
 #: Keeps sizes within floating point however long a run succeeds or fails.
 _LEVEL_RANGE = 150
-
-
-def first_frame(space: Space, x: Floats) -> Floats:
-    """A tenth of the range; lacking telling bounds a tenth of ``|x|``, or 1."""
-    unbounded = np.where(np.abs(x) > 1e-8, np.abs(x) / 10, 1.0)
-    return np.where(space.sized, (space.upper - space.lower) / 10, unbounded)
 
 
 class Mesh:
@@ -65,7 +59,11 @@ class Mesh:
 
     def below_resolution(self, x: Floats) -> Mask:
         """The variables that a step of a whole frame from ``x`` no longer changes."""
-        return tidy(x + self.frame, self.scale) == tidy(x, self.scale)
+        return self.frame < self.resolution(x)
+
+    def resolution(self, x: Floats) -> Floats:
+        """The spacing of the values that each variable can take around ``x``."""
+        return resolution(x, self.scale)
 
     def enlarge(self, move: Floats) -> None:
         """Grow the frame after a success that moved the incumbent by ``move``."""
@@ -78,10 +76,6 @@ class Mesh:
     def refine(self, levels: int = 1) -> None:
         """Shrink the frame after a failed poll."""
         self._set(np.maximum(self._levels - levels, self._lowest))
-
-    def reset(self) -> None:
-        """Go back to the first frame."""
-        self._set(self._first)
 
     def project(self, points: Floats, centre: Floats) -> Floats:
         """The mesh points closest to ``points``, on the mesh through ``centre``.

@@ -12,9 +12,9 @@ from madsfw.errors import InputError
 #: A bound this large is how many programs write "none".
 NO_BOUND = 1e20
 _GRAIN_TOLERANCE = 1e-7
-_DIGITS = 14
-#: In units of the start, or of 1.
-_WIDEST_RANGE = 1e6
+_DIGITS, _LARGEST_EXPONENT = 14, 300
+#: A value this many times its variable's size has an offset, and needs every bit.
+_OFFSET = 1e3
 
 
 class Space:
@@ -48,9 +48,6 @@ class Space:
         self.all_granular = bool(self.granular.all())
         self.bounded = np.isfinite(self.lower) & np.isfinite(self.upper)
         self.starts = self.snap(starts[:, self.free])
-        size = np.maximum(np.abs(self.starts[0]), 1) if len(starts) else np.inf
-        #: Where the bounds tell the size of a variable, and are not just there for safety.
-        self.sized = self.bounded & (self.upper - self.lower <= _WIDEST_RANGE * size)
 
     def arguments(self) -> dict[str, Any]:
         """Plain arrays from which the same space is built again."""
@@ -75,7 +72,7 @@ class Space:
         """The closest points that respect bounds and granularity."""
         if self.any_granular:
             grain = np.where(self.granular, self.granularity, 1.0)
-            x = np.where(self.granular, tidy(np.rint(x / grain) * grain, grain), x)
+            x = np.where(self.granular, _multiples(np.rint(x / grain), grain), x)
         # Adding zero turns -0.0 into 0.0, which the cache would tell apart.
         return np.minimum(np.maximum(x, self.lower), self.upper) + 0.0
 
@@ -87,13 +84,31 @@ class Space:
         )
 
 
-def tidy(x: Floats, floor: Floats) -> Floats:
+def tidy(x: Floats, size: Floats) -> Floats:
     """Round off the last bits, so that two sums that lead to one mesh point give one number.
 
-    Values smaller than ``floor`` keep as many decimals as ``floor`` would.
+    Values below their variable's ``size`` keep as many decimals as that would, and those far above
+    it keep all.
     """
-    power = 10.0 ** (_DIGITS - np.ceil(np.log10(np.maximum(np.abs(x), floor))))
-    return np.rint(x * power) / power
+    power = _decimals(x, size)
+    return np.where(np.abs(x) < _OFFSET * size, np.rint(x * power) / power, x)
+
+
+def resolution(x: Floats, size: Floats) -> Floats:
+    """The spacing of the values that `tidy` leaves."""
+    return np.where(np.abs(x) < _OFFSET * size, 1 / _decimals(x, size), np.spacing(np.abs(x)))
+
+
+def _decimals(x: Floats, size: Floats) -> Floats:
+    exponent = np.ceil(np.log10(np.maximum(np.abs(x), size)))
+    return 10.0 ** np.minimum(_DIGITS - exponent, _LARGEST_EXPONENT)
+
+
+def _multiples(counts: Floats, grain: Floats) -> Floats:
+    """Whole multiples of a grain as one would write them: 0.3, and not 0.30000000000000004."""
+    x = counts * grain
+    power = _decimals(x, grain)
+    return np.where(np.abs(counts) < 10.0 ** (_DIGITS - 2), np.rint(x * power) / power, x)
 
 
 def _read_starts(x0: ArrayLike | None) -> Floats | None:
@@ -154,7 +169,8 @@ def _read_granularity(
 
 def _off_grain(x: Floats, grain: Floats) -> Any:
     multiples = x / np.where(grain > 0, grain, 1.0)
-    return (grain > 0) & (np.abs(multiples - np.rint(multiples)) > _GRAIN_TOLERANCE)
+    slack = np.maximum(_GRAIN_TOLERANCE, 4 * np.spacing(np.abs(multiples)))
+    return (grain > 0) & (np.abs(multiples - np.rint(multiples)) > slack)
 
 
 def _check_starts(starts: Floats, lower: Floats, upper: Floats, grain: Floats) -> None:
@@ -170,13 +186,13 @@ def _check_starts(starts: Floats, lower: Floats, upper: Floats, grain: Floats) -
 def _shrink_to_grain(lower: Floats, upper: Floats, grain: Floats) -> tuple[Floats, Floats]:
     lower, upper = lower.copy(), upper.copy()
     for i in np.flatnonzero(grain):
-        first = np.ceil(lower[i] / grain[i] - _GRAIN_TOLERANCE) * grain[i]
-        last = np.floor(upper[i] / grain[i] + _GRAIN_TOLERANCE) * grain[i]
+        first = np.ceil(lower[i] / grain[i] - _GRAIN_TOLERANCE)
+        last = np.floor(upper[i] / grain[i] + _GRAIN_TOLERANCE)
         if first > last:
             raise InputError(
                 f"No multiple of {grain[i]:g} lies between the bounds of x[{i}], "
                 f"{lower[i]:g} and {upper[i]:g}."
             )
-        inside = [tidy(end, grain[i]) if np.isfinite(end) else end for end in (first, last)]
+        inside = [_multiples(end, grain[i]) if np.isfinite(end) else end for end in (first, last)]
         lower[i], upper[i] = np.clip(inside, lower[i], upper[i]) + 0.0
     return lower, upper

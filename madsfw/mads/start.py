@@ -10,8 +10,9 @@ from madsfw.base.checks import whole_number
 from madsfw.errors import InputError
 from madsfw.mads.barrier import Barrier
 from madsfw.mads.history import History
-from madsfw.mads.mesh import Mesh, first_frame
+from madsfw.mads.mesh import Mesh
 from madsfw.mads.sampling import latin_hypercube
+from madsfw.mads.scales import guess_scales
 from madsfw.mads.space import Space
 from madsfw.mads.steps import Step
 from madsfw.mads.strategy import State
@@ -63,13 +64,11 @@ class Start:
             )
 
     def state(self, refinement: float) -> State:
-        mesh = self.mesh(self._anchor(), refinement)
-        rng = np.random.default_rng(self.seed)
-        return State(self.space, self.history, mesh, Barrier(self.h_max), rng)
-
-    def mesh(self, x: Floats, refinement: float) -> Mesh:
-        frame = np.where(self.frame > 0, self.frame, first_frame(self.space, x))
-        return Mesh(self.space, frame, refinement)
+        scales = guess_scales(self.space, self._anchor(), self.frame)
+        mesh, rng = Mesh(self.space, scales.frame, refinement), np.random.default_rng(self.seed)
+        state = State(self.space, self.history, mesh, Barrier(self.h_max), rng)
+        state.scales = scales
+        return state
 
     def first_points(self, state: State) -> tuple[Floats, str]:
         """The starts, then the Latin hypercube, then nothing; each with its step's name."""
@@ -96,7 +95,7 @@ class Start:
         return self._sample(state, space.n + 1)
 
     def _anchor(self) -> Floats:
-        return self.space.starts[0] if len(self.space.starts) else self.space.lower
+        return self.space.starts[0] if len(self.space.starts) else self.space.upper
 
     def _sample(self, state: State, count: int) -> Floats:
         if self.space.n == 0:

@@ -13,6 +13,8 @@ class Step(StrEnum):
     LATIN_HYPERCUBE = "latin hypercube"
     #: After every start has failed.
     SAMPLING = "sampling"
+    #: Along one variable, to learn its size or to confirm convergence.
+    SCALING = "scaling"
     RESTART = "restart"
     POLL = "poll"
     SPECULATIVE = "speculative"

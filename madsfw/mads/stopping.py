@@ -9,9 +9,6 @@ import numpy as np
 from madsfw.base.arrays import Floats
 from madsfw.mads.mesh import Mesh
 
-#: With no ``min_frame``, a variable has converged once its frame is this share of its first.
-MIN_RELATIVE_FRAME = 1e-8
-
 
 class Status(StrEnum):
     """Why a run stopped. Each compares equal to its name in lower case."""
@@ -72,8 +69,8 @@ class Limits:
         """How many more points may be evaluated."""
         return min((self.max_evals or math.inf) - evaluations, (self.max_calls or math.inf) - calls)
 
-    def mesh_converged(self, mesh: Mesh, x: Floats) -> bool:
+    def mesh_converged(self, mesh: Mesh, x: Floats, tolerance: Floats) -> bool:
         """Whether no variable is worth a smaller frame around ``x``, or can have one."""
-        least = np.where(self.min_frame > 0, self.min_frame, MIN_RELATIVE_FRAME * mesh.scale)
+        least = np.where(self.min_frame > 0, self.min_frame, tolerance)
         small = (mesh.frame < least) | (mesh.nominal_size < self.min_mesh)
         return bool((small | mesh.at_grain | mesh.below_resolution(x)).all())

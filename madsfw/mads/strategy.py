@@ -12,6 +12,7 @@ from madsfw.base.arrays import Floats, Indices
 from madsfw.mads.barrier import Barrier
 from madsfw.mads.history import History
 from madsfw.mads.mesh import Mesh
+from madsfw.mads.scales import Scales
 from madsfw.mads.space import Space
 from madsfw.mads.steps import Origin, Step
 
@@ -37,6 +38,9 @@ class State:
     restarts: int = 0
     #: The length of the history at the last restart.
     restarted_at: int = 0
+    #: Rises at a restart and when the scales change; a search then begins anew.
+    descent: int = 0
+    scales: Scales = field(init=False)
 
     @property
     def centre(self) -> int:

@@ -11,7 +11,7 @@ from madsfw.base.arrays import Floats, Indices
 from madsfw.errors import InputError
 from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.search.common.options import SurrogateOptions
-from madsfw.search.guard import guarded_search
+from madsfw.search.guard import GuardedSearch, guarded_search
 
 
 @registry.register("search", "combined")
@@ -68,3 +68,24 @@ def make_search(spec: Any, options: SurrogateOptions) -> Search:
     if isinstance(spec, Search):
         return guarded_search(copy.deepcopy(spec))
     return guarded_search(registry.create_as(Search, "search", spec, **vars(options)))
+
+
+def ignored(search: Search, options: SurrogateOptions, restarts: bool) -> list[str]:
+    """The settings that were given and that the search has no use for."""
+    given = [key for key, value in vars(options).items() if value is not None]
+    used = {key for part in _leaves(search) for key in _reads(part)}
+    return [key for key in given + ["restarts"] * restarts if key not in used]
+
+
+def _leaves(search: Search) -> list[Search]:
+    if isinstance(search, CombinedSearch):
+        return [leaf for part in search.parts for leaf in _leaves(part)]
+    return [search]
+
+
+def _reads(search: Search) -> list[str]:
+    """A plugin is trusted to use whatever it takes, which cannot be seen from outside."""
+    if isinstance(search, GuardedSearch):
+        return [*vars(SurrogateOptions()), "restarts"]
+    restarts = type(search).restart is not Search.restart
+    return [*getattr(search, "reads", ()), *["restarts"] * restarts]

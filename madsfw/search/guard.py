@@ -13,10 +13,10 @@ from madsfw.mads.strategy import Proposal, Search, State
 
 def guarded_search(search: Search) -> Search:
     """A plugin under guard, or a search of ours as it is."""
-    return _Guarded(search) if is_plugin(search) else search
+    return GuardedSearch(search) if is_plugin(search) else search
 
 
-class _Guarded(Search):
+class GuardedSearch(Search):
     """Checks each answer, and from the first bad one on has no opinion."""
 
     def __init__(self, search: Search) -> None:

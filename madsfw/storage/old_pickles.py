@@ -188,10 +188,16 @@ def _settings(
         "opportunistic": mads["_opportunistic"],
         "initial_samples": start["samples"],
         "initial_frame": _with_fixed(start["frame"], space),
-        **{key: start[key] for key in ("seed", "h_max", "restarts")},
+        **{key: start[key] for key in ("seed", "h_max")},
+        "restarts": start["restarts"] and _may_restart(mads["_search"]),
         **{key: limits[key] for key in ("max_evals", "max_iterations", "max_stall", "target")},
         **{key: _with_fixed(limits[key], space) for key in ("min_frame", "min_mesh")},
     }
+
+
+def _may_restart(search: Any) -> bool:
+    parts = vars(search).get("parts", ())
+    return type(search).__name__ in ("RestartSearch", "_Guarded") or any(map(_may_restart, parts))
 
 
 def _strategy(strategy: Any) -> Any:

@@ -68,7 +68,7 @@ def test_a_released_optimizer_keeps_its_settings(load):
 
     assert {"kriging", "latin hypercube"} <= steps("kriging")
     assert {"ensemble", "jump"} <= steps("plugins")
-    assert steps("poll") <= {"poll", "speculative"}
+    assert steps("poll") <= {"poll", "speculative", "scaling"}
     settings = load("optimizer_ensemble")[0].__getstate__()["settings"]["search"]
     assert settings["formulation"] == {"name": "sp5", "lam": 0.2}
     assert (settings["training_size"], settings["weighting"]["name"]) == (12, "wta3")

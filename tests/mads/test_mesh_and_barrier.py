@@ -2,14 +2,15 @@ import numpy as np
 import pytest
 
 from madsfw.mads.barrier import Barrier, Progress
-from madsfw.mads.mesh import Mesh, first_frame
+from madsfw.mads.mesh import Mesh
+from madsfw.mads.scales import guess_scales
 from madsfw.mads.space import Space
 
 
 def test_the_first_frame_is_a_tenth_of_the_range_or_of_the_start_or_one():
     x0 = np.array([3.0, -200.0, 0.0])
     space = Space(x0, [(0, 50), (None, 0), (None, None)])
-    assert first_frame(space, x0).tolist() == [5, 20, 1]
+    assert guess_scales(space, x0, np.zeros(space.n)).frame.tolist() == [5, 20, 1]
 
 
 def test_sizes_follow_the_ladder_and_stop_at_the_grain():

@@ -28,7 +28,7 @@ def test_trial_points_are_new_on_the_mesh_and_in_bounds(search, seed):
         multiples = x[grain > 0] / grain[grain > 0]
         assert multiples == pytest.approx(np.rint(multiples), abs=1e-9)
         free = x[state.space.free]
-        if state.pending[free.tobytes()][1].step in ("start", "restart", "sampling"):
+        if state.pending[free.tobytes()][1].step in ("start", "restart", "sampling", "scaling"):
             return
         # The mesh passes through every evaluated point, and the bounds belong to it.
         size = state.mesh.size

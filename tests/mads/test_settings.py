@@ -112,3 +112,25 @@ def test_a_column_of_starts_gets_one_warning(caplog):
     result = madsfw.minimize(lambda x: x @ x, [[1.0], [2.0], [3.0]], max_evals=3)
     assert result.history.x.tolist() == [[1], [2], [3]]
     assert ["3 starts of one variable" in line for line in caplog.messages] == [True]
+
+
+@pytest.mark.parametrize(
+    ("keywords", "ignored"),
+    [
+        ({"search": "quad", "restarts": True}, ["restarts"]),
+        ({"search": ["quad", "restart"], "restarts": True}, []),
+        ({"search": "quad", "max_evals": 9}, []),
+        ({"formulation": "sp3", "models": "light", "restarts": True}, ["formulation"]),
+        ({"search": "kriging_sp1", "formulation": "sp3", "models": "light"}, ["models"]),
+    ],
+)
+def test_a_setting_that_the_search_ignores_gets_a_warning(keywords, ignored, caplog):
+    Optimizer([0, 0], **keywords)
+    assert [message.split()[0] for message in caplog.messages] == ignored
+
+
+@pytest.mark.parametrize("search", ["auto", "none"])
+@pytest.mark.parametrize("bounds", [None, BOX])
+def test_the_first_steps_are_those_of_initial_frame(search, bounds):
+    result = minimize(bowl, [0, 1], bounds, initial_frame=1e-3, search=search, max_evals=2)
+    assert np.abs(result.history.x[1] - [0, 1]).max() == pytest.approx(1e-3)

@@ -126,7 +126,7 @@ def test_the_training_set_is_capped_and_holds_both_incumbents():
 
 
 def test_many_variables_get_the_light_models():
-    optimizer = start(x0=-np.ones(60), bounds=None, max_evals=20)
+    optimizer = start(x0=-np.ones(60), bounds=[(-3, 3)] * 60, max_evals=20)
     finish(optimizer, lambda x: (x @ x,))
     used = [o.details["weights"] for o in optimizer.state.history.origins if o.step == "ensemble"]
     assert used

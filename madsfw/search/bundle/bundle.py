@@ -117,6 +117,7 @@ class Bundle:
         rounding = (
             state.mesh.size * ~space.granular / self._scale + ROUNDOFF + _SLOPE_ERROR * radius
         )
+        rounding += state.mesh.resolution(x) / self._scale
         values = z[outputs] - alpha[planes, outputs] + (np.abs(slopes) @ rounding) * ~objective
         values = np.where(equality, z[outputs], values) - z[f] * objective
 

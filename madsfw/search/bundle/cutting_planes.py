@@ -32,7 +32,7 @@ from madsfw.search.bundle.kink import find_kink, line_through, zoom
 from madsfw.search.common.constants import max_rounds
 from madsfw.search.common.neighbourhood import quantified
 from madsfw.search.common.reductions import negligible_reduction, significant_reduction
-from madsfw.search.common.scales import FINE_MESH, MIN_RADIUS, variable_scale
+from madsfw.search.common.scales import FINE_MESH, MIN_RADIUS
 
 #: The spacing of the test is the distance that holds this many groups of n + 1 points.
 _NEAREST_GROUPS = 2
@@ -44,8 +44,8 @@ _ZOOMS = 2
 #: Δ begins at this many spacings, but no lower than the second number and no higher than 1.
 _FIRST_RADIUS, _LEAST_FIRST_RADIUS = 3, 1e-4
 #: The step of a difference is a small share of the last step, so that it seldom crosses a kink.
-#: Against rounding it has a floor, and another as a share of |x|.
-_DIFFERENCE, _LEAST_DIFFERENCE, _LEAST_RELATIVE_DIFFERENCE = 1e-5, 1e-9, 1e-11
+#: Against rounding it has a floor, and another in spacings of the values that x can take.
+_DIFFERENCE, _LEAST_DIFFERENCE, _LEAST_RESOLUTIONS = 1e-5, 1e-9, 100
 #: So many differences are taken first, to find noise before a whole gradient is paid for.
 _TRIAL_DIFFERENCES = 2
 #: A difference quotient this many times the slope seen at a distance is noise.
@@ -80,7 +80,7 @@ class CuttingPlaneSearch(Search):
 
     def __init__(self) -> None:
         self._noisy = False
-        self._restarts = 0
+        self._descent = 0
         #: The next decision, and the points whose values it needs. Each decision names the next.
         #: No points at all is a pause, and ``None`` the end of a descent.
         self._wanted: Floats | None = None
@@ -94,8 +94,8 @@ class CuttingPlaneSearch(Search):
     def propose(self, state: State, count: int) -> Proposal | None:
         if self._noisy or state.space.all_granular:
             return None
-        if self._restarts != state.restarts:
-            self._restarts, self._wanted, self._stage = state.restarts, None, self._begin
+        if self._descent != state.descent:
+            self._descent, self._wanted, self._stage = state.descent, None, self._begin
         while True:
             wanted = [] if self._wanted is None else list(self._wanted)
             rows = [row for x in wanted if (row := state.history.find(x)) is not None]
@@ -111,7 +111,7 @@ class CuttingPlaneSearch(Search):
 
     def _begin(self, state: State, rows: list[int]) -> Floats | None:
         history = state.history
-        self._centre, self._scale = state.centre, variable_scale(state)
+        self._centre, self._scale = state.centre, state.scales.step
         close = history.nearest(self._centre, self._scale, _NEAREST_GROUPS * (state.space.n + 1))
         spacing = float(np.linalg.norm((history.X[close[-1]] - state.x) / self._scale))
         if self._tested is not None:
@@ -156,7 +156,7 @@ class CuttingPlaneSearch(Search):
 
     def _difference_points(self, state: State, row: int, length: float) -> Floats:
         space, x = state.space, state.history.X[row]
-        least = np.maximum(state.mesh.size, _LEAST_RELATIVE_DIFFERENCE * np.abs(x))
+        least = np.maximum(state.mesh.size, _LEAST_RESOLUTIONS * state.mesh.resolution(x))
         steps = np.maximum(max(_DIFFERENCE * length, _LEAST_DIFFERENCE) * self._scale, least)
         steps = np.where(x + steps > space.upper, -steps, steps)
         self._base, self._backtracked, self._stage = row, False, self._after_differences

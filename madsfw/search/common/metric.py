@@ -9,6 +9,8 @@ where C and the new M are scaled to determinant 1. For a single Hessian B is its
 the region is short where the problem curves most, whatever the sign of the curvature.
 """
 
+import copy
+
 import numpy as np
 
 from madsfw.base.arrays import Floats
@@ -48,4 +50,10 @@ class Metric:
         moved = Metric(self.scale)
         moved.matrix, moved.cholesky = matrix / volume**2, cholesky / volume
         moved.inverse = np.linalg.inv(moved.matrix)
+        return moved
+
+    def stretched(self, factors: Floats) -> "Metric":
+        """This metric with each variable's scale times its factor, at the same volume."""
+        moved = copy.copy(self)
+        moved.scale = self.scale * factors / np.exp(np.log(factors).mean())
         return moved

@@ -20,6 +20,8 @@ _KRIGING_ITERATIONS = 10
 class EnsembleSearch(SurrogateSearch):
     """The search of the paper. The options are those of ``Ensemble`` and ``SurrogateSearch``."""
 
+    reads = tuple(vars(SurrogateOptions()))
+
     def __init__(
         self,
         preset: str = "sp3",
@@ -45,6 +47,8 @@ class EnsembleSearch(SurrogateSearch):
 
 class KrigingSearch(SurrogateSearch):
     """The same search on Gaussian processes, with the Gaussian EI, PI and P."""
+
+    reads = ("formulation",)
 
     def __init__(
         self,

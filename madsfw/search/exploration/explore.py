@@ -9,7 +9,7 @@ from madsfw.registry import register
 from madsfw.search.common.constants import max_rounds
 from madsfw.search.common.options import SurrogateOptions
 from madsfw.search.common.reductions import significant_reduction
-from madsfw.search.common.scales import FINE_MESH, variable_scale
+from madsfw.search.common.scales import FINE_MESH
 from madsfw.search.exploration.jumps import Jumps
 
 #: The lengths of the jumps, in initial radii. Each is drawn in proportion to its credit.
@@ -31,6 +31,7 @@ class ExploringSearch(Search):
 
     mesh_refinement = FINE_MESH
     speculate = False
+    reads = ("models", "weighting", "uncertainty")
 
     def __init__(self, options: SurrogateOptions) -> None:
         self._ensemble = options.ensemble()
@@ -59,7 +60,7 @@ class ExploringSearch(Search):
             left = int(self._patience * group)
         if left > 0:
             choice = state.rng.choice(len(_REACHES), p=self._credit / self._credit.sum())
-            jumps = Jumps(state, _REACHES[choice] * variable_scale(state))
+            jumps = Jumps(state, _REACHES[choice] * state.scales.step)
             if points := jumps.best(self._ensemble, count):
                 self._turn = left - len(points), wins_before
                 self._tried += [(x, choice, state.centre) for x in points]

@@ -7,7 +7,6 @@ from madsfw.mads.steps import Step
 from madsfw.mads.strategy import State
 from madsfw.registry import register
 from madsfw.search.common.reductions import significant_reduction
-from madsfw.search.common.scales import variable_scale
 from madsfw.search.none import NoSearch
 
 #: The spread of successive jumps, in initial radii.
@@ -85,7 +84,7 @@ class RestartSearch(NoSearch):
 
     def _distant_row(self, state: State, reach: float) -> int | None:
         """The best point of the long steps that lies well away from the earlier descents."""
-        history, scale = state.history, variable_scale(state)
+        history, scale = state.history, state.scales.step
         rows = np.arange(max(len(history) - _RECENT_ROWS, 0), len(history))
         long_step = [
             origin.step in (Step.ENSEMBLE, Step.POLL) for origin in history.origins[rows[0] :]
@@ -119,7 +118,7 @@ def _stagnates(state: State) -> bool:
 
 def _jump(state: State, origin: Floats, reach: float) -> Floats | None:
     space = state.space
-    spread = np.maximum(reach * variable_scale(state), space.granularity)
+    spread = np.maximum(reach * state.scales.step, space.granularity)
     points = origin + spread * state.rng.standard_normal((_DRAWS, space.n))
     # Reflected, since clipping would pile the starts up on the bounds.
     points = np.where(points < space.lower, 2 * space.lower - points, points)

@@ -8,7 +8,6 @@ from madsfw.mads.strategy import State
 from madsfw.search.common.merit import Merit
 from madsfw.search.common.metric import Metric
 from madsfw.search.common.neighbourhood import Neighbourhood
-from madsfw.search.common.scales import variable_scale
 from madsfw.search.quadratic import radius
 from madsfw.search.quadratic.restoration import restoration
 from madsfw.search.quadratic.smoothness import SmoothnessMonitor
@@ -27,8 +26,9 @@ class Descent:
 
     def __init__(self, state: State) -> None:
         self.centre, self.radius = state.centre, radius.INITIAL_RADIUS
+        self.first_x = state.x.copy()
         self.first_f = float(state.history.f[self.centre])
-        self.metric = Metric(variable_scale(state))
+        self.metric = Metric(state.scales.step)
         self.merit: Merit | None = None
         self.penalty_floor: Floats | float = 0.0
         #: |z_j − q_j| / ‖d‖² at the last step, (m,).

@@ -17,6 +17,7 @@ from madsfw.search.common.constants import TINY
 from madsfw.search.common.merit import BINARY_PENALTY, Merit
 from madsfw.search.common.metric import Metric
 from madsfw.search.common.neighbourhood import Neighbourhood
+from madsfw.search.quadratic.balance import balanced
 from madsfw.search.quadratic.descent import Descent
 from madsfw.search.quadratic.geometry import Poisedness, geometry_points
 from madsfw.search.quadratic.hidden_constraints import FailurePattern, separating_planes
@@ -72,16 +73,22 @@ class LocalModel:
         self.covariance = models.gradient_covariance(order[0])
         self.noise, self.curvature = models.noise[order[0]], importance[order[0]]
 
-    def adapted_metric(self) -> Metric:
+    def adapted_metric(self, state: State) -> Metric:
         """The metric after one more step toward these models' curvature, if they show any."""
         (p, n), metric = self.near.steps.shape, self.descent.metric
         if self.models is None or p < _GROUPS_FOR_CURVATURE * (n + 1):
             return metric
-        hessians = self.models.quadratics.hessians
-        hessians = hessians * self._penalties[: len(hessians), None, None]
-        bend = np.abs(hessians).max() * self.descent.radius**2
-        curved = _LEAST_BEND * self._variation < bend < _MOST_BEND
-        return metric.adapted(hessians) if curved else metric
+        quadratics, radius = self.models.quadratics, self.descent.radius
+        hessians = quadratics.hessians * self._penalties[: len(quadratics.hessians), None, None]
+        bend = np.abs(hessians).max() * radius**2
+        if bend >= _MOST_BEND:
+            return metric
+        if bend > _LEAST_BEND * self._variation:
+            metric = metric.adapted(hessians)
+        slopes = self._penalties @ np.abs(quadratics.gradients)
+        moved = np.abs(self.near.x - self.descent.first_x)
+        longest, (lower, upper) = np.maximum(state.scales.step, moved), self.near.box
+        return balanced(metric, radius, slopes, hessians, longest, (lower < 0) & (upper > 0))
 
 
 class Region:

@@ -144,7 +144,8 @@ class Subproblem:
         margins = np.minimum(error_constants * length**2, _LARGEST_MARGIN * self.variations)
         margins *= min(_MARGIN_COST * max(reduction, 0) / (self.multipliers @ margins + TINY), 1)
         scale = near.metric.scale
-        rounding = state.mesh.size * ~state.space.granular + ROUNDOFF * (np.abs(near.x) + scale)
+        rounding = state.mesh.size * ~state.space.granular + ROUNDOFF * scale
+        rounding += state.mesh.resolution(near.x)
         margins += np.abs(models.quadratics.gradients) @ (rounding / scale)
         if state.history.h[near.centre] > 0:
             margins += models.curvature * models.noise**2 * (np.abs(near.values) < self.variations)

@@ -48,8 +48,8 @@ _RESERVED_WORKERS = 2
 #: While a step is under way, another is solved only after this many new results.
 _RESULTS_PER_STEP = 2
 #: A descent that has converged has been through the small scales, so the poll only checks them:
-#: the frame shrinks by this many levels, a factor of 10.
-_FAST_REFINEMENT = 3
+#: the frame shrinks by a factor of 10, or of 100 if the models show the centre to be critical.
+_FAST_REFINEMENT, _CRITICAL_REFINEMENT = 3, 6
 #: A shorter move by another search only polishes the point, and does not reopen the region.
 _LEAST_JUMP = 10 * MIN_RADIUS
 
@@ -64,11 +64,11 @@ class TrustRegionSearch(Search):
 
     def __init__(self, model_failures: bool = True) -> None:
         self._failures = FailurePattern(bool(model_failures))
-        self._restarts = -1
+        self._descent_number = -1
         self._local: LocalModel | None = None
 
     def _begin(self, state: State) -> None:
-        self._restarts = state.restarts
+        self._descent_number = state.descent
         self._descent = Descent(state)
         self._hyperparameters = HyperparameterSearch()
         self._local = None
@@ -83,8 +83,9 @@ class TrustRegionSearch(Search):
         return max_rounds(state.space.n)
 
     def refinement_levels(self, state: State) -> int:
-        converged = self._restarts >= 0 and self._descent.radius < MIN_RADIUS
-        return _FAST_REFINEMENT if converged else 1
+        if self._descent_number < 0 or self._descent.radius >= MIN_RADIUS:
+            return 1
+        return _FAST_REFINEMENT if self._descent.radius else _CRITICAL_REFINEMENT
 
     def rank(self, state: State, points: Floats) -> Indices | None:
         if self._local is None or self._local.models is None:
@@ -93,7 +94,7 @@ class TrustRegionSearch(Search):
         return state.order_by_prediction(Z[:, state.history.outputs.f], state.history.excess(Z))
 
     def propose(self, state: State, count: int) -> Proposal | None:
-        if self._restarts != state.restarts:
+        if self._descent_number != state.descent:
             self._begin(state)
         descent = self._descent
         if self._paused_at is not None and not self._resume(state, self._paused_at):
@@ -146,7 +147,7 @@ class TrustRegionSearch(Search):
             _, row, trial, fully_linear = min(valued, key=lambda entry: entry[:2])
             descent.note_step(history, trial, row, fully_linear)
             if self._local is not None:
-                descent.metric = self._local.adapted_metric()
+                descent.metric = self._local.adapted_metric(state)
         elif blocked:
             descent.note_blocked_step(blocked[0])
         descent.recentre(history, range(self._seen, len(history)))
