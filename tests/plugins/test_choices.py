@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from madsfw import registry
-from madsfw.cli.sources import GROUPS
+from madsfw.cli.keys import GROUPS
 
 
 @pytest.mark.parametrize("kind", GROUPS)
