@@ -125,8 +125,8 @@ class _Ladder:
             changes = [self._values[r] - self._value for r in rows if np.isfinite(self._values[r])]
             if len(changes) < len(rows) or max(map(abs, changes)) > least:
                 shape = _shape(changes, length)
-                if direction > 0 and (found := self._off_the_plateau(length, changes, last)):
-                    return found
+                if direction > 0 and (edge := self._off_the_plateau(length, changes, last)):
+                    return edge
                 if direction > 0 or length <= self._shortest:
                     break
                 shorter = self._shorter(rows, changes, least)
