@@ -1,2 +1,3 @@
 # No search: the poll alone.
 name: none
+fine_mesh: null

@@ -1,12 +1,21 @@
 """MADS with no search."""
 
+from madsfw.base.checks import flag
 from madsfw.mads.strategy import Search, State
 from madsfw.registry import register
+
+#: The mesh of the searches that the paper compares, as a share of the usual one.
+_MESH_REFINEMENT = 1e-4
 
 
 @register("search", "none")
 class NoSearch(Search):
     """No search: the poll alone."""
+
+    def __init__(self, fine_mesh: bool = False) -> None:
+        """``fine_mesh`` gives the poll the mesh that it has under the paper's searches."""
+        if flag("search.fine_mesh", fine_mesh):
+            self.mesh_refinement = _MESH_REFINEMENT
 
     def propose(self, state: State, count: int) -> None:
         return None

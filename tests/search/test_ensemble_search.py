@@ -7,9 +7,10 @@ from numpy.testing import assert_array_equal
 import madsfw
 from madsfw import InputError, Optimizer, registry
 from madsfw.search.common.options import SurrogateOptions
+from madsfw.search.ensemble.calibration import Calibration
 from madsfw.search.ensemble.formulations import TABLE
 from madsfw.search.ensemble.presets import EnsembleSearch
-from madsfw.search.ensemble.training import training_rows
+from madsfw.search.ensemble.training import rows_of_whole_domain, training_rows, whole_domain
 
 BOX = [(-4, 4)] * 2
 
@@ -125,6 +126,80 @@ def test_the_training_set_is_capped_and_holds_both_incumbents():
     assert set(state.barrier.centres) <= set(rows)
 
 
+def test_the_whole_domain_trains_on_everything_and_thins_only_distant_points():
+    optimizer = start("none", max_evals=100)
+    finish(optimizer)
+    state = optimizer.state
+    assert sorted(rows_of_whole_domain(state, None)) == list(range(100))
+    rows = rows_of_whole_domain(state, 20)
+    assert len(set(rows)) == 20
+    assert rows[0] == state.centre
+    assert {0, *training_rows(state, 10)} <= set(rows)
+
+
+def test_the_data_stand_in_for_a_missing_bound():
+    optimizer = start("none", bounds=[(-40, 40), (None, 30)], max_evals=100)
+    finish(optimizer)
+    lower, upper = whole_domain(optimizer.state)
+    assert lower.tolist() == [-40, optimizer.state.history.X[:, 1].min()]
+    assert upper.tolist() == [40, 30]
+
+
+@pytest.mark.parametrize("name", ["ensemble_sp3", "kriging_sp3"])
+def test_the_setting_of_the_paper(name):
+    search = {"name": name, "domain": "whole", "order_poll": False, "calibrate": False}
+    optimizer = start(search, max_evals=60)
+    assert finish(optimizer).fun == pytest.approx(-2, abs=0.05)
+    assert registry.create("search", search).rank(optimizer.state, np.eye(2)) is None
+
+
+def test_quad_can_leave_the_order_to_the_last_success():
+    optimizer = start("none")
+    finish(optimizer)
+    for order_poll in (True, False):
+        search = registry.create("search", {"name": "quad", "order_poll": order_poll})
+        search.propose(optimizer.state, 1)
+        assert (search.rank(optimizer.state, np.eye(2)) is not None) == order_poll
+
+
+def test_the_compared_searches_share_a_mesh_and_the_plain_poll_keeps_the_usual_one():
+    def size(search):
+        return start(search).state.mesh.size
+
+    for search in ("quad", "kriging_sp1", {"name": "none", "fine_mesh": True}):
+        assert_array_equal(size(search), size("ensemble_sp3"))
+    assert size("none") == pytest.approx(1e4 * size("quad"))
+    assert_array_equal(size({"name": "quad", "fine_mesh": False}), size("none"))
+
+
+def test_the_control_only_orders_the_poll():
+    control = start({"name": "ensemble_sp1", "propose": False})
+    poll = start({"name": "none", "fine_mesh": True})
+    finish(control), finish(poll)
+    assert set(steps(control)) <= {"start", "poll", "speculative", "scaling"}
+    assert not np.array_equal(control.state.history.X, poll.state.history.X)
+
+
+def test_calibration_gives_sigma_the_size_of_the_errors_and_never_raises_it():
+    X, new = np.random.default_rng(0).uniform(-1, 1, (2, 30, 2))
+    model = madsfw.Ensemble().fit(X, np.c_[np.sin(3 * X[:, 0]) + X[:, 1], X.sum(axis=1)])
+    fit, calibration = model.standardised(), Calibration()
+    batch = fit.scaling.batch(new)
+    before = fit.evaluate(batch)[1]
+    assert_array_equal(calibration.applied(fit).evaluate(batch)[1], before)
+    calibration.observe(fit, new, model.predict(new).mean + np.array([1e-5, 1e20]))
+    after = calibration.applied(fit).evaluate(batch)[1]
+    assert after[0].mean() * fit.scaling.z_scale[0] == pytest.approx(1e-5)
+    assert_array_equal(after[1], before[1])
+
+
+def test_a_calibrated_sigma_lets_the_search_close_in_on_an_active_constraint():
+    def gap(calibrate):
+        return finish(start({"name": "ensemble_sp5", "calibrate": calibrate}, max_evals=80)).fun + 2
+
+    assert gap(True) < 0.1 * gap(False)
+
+
 def test_many_variables_get_the_light_models():
     optimizer = start(x0=-np.ones(60), bounds=[(-3, 3)] * 60, max_evals=20)
     finish(optimizer, lambda x: (x @ x,))
@@ -201,6 +276,10 @@ def test_with_one_model_left_the_run_just_polls():
         ({"formulation": 3}, "sp1, sp2"),
         ({"search": {"name": "ensemble_sp1", "lam_decay": 2}}, "between 0 and 1"),
         ({"search": {"name": "kriging_sp1", "training_size": 1}}, "search.training_size"),
+        ({"search": {"name": "kriging_sp1", "domain": "all"}}, "local or whole"),
+        ({"search": {"name": "ensemble_sp1", "calibrate": "no"}}, "search.calibrate"),
+        ({"search": {"name": "ensemble_sp1", "propose": 0, "order_poll": 0}}, "search=none"),
+        ({"search": {"name": "none", "fine_mesh": 1e-4}}, "search.fine_mesh"),
     ],
 )
 def test_bad_options_are_refused_before_the_first_evaluation(options, message):

@@ -9,6 +9,7 @@ from madsfw.registry import register
 from madsfw.search.common.options import SurrogateOptions
 from madsfw.search.ensemble.formulations import TABLE
 from madsfw.search.ensemble.search import SurrogateSearch
+from madsfw.search.ensemble.settings import Settings
 from madsfw.surrogates import Kriging
 
 #: From this many variables on, the default models are the light ones.
@@ -18,7 +19,7 @@ _KRIGING_ITERATIONS = 10
 
 
 class EnsembleSearch(SurrogateSearch):
-    """The search of the paper. The options are those of ``Ensemble`` and ``SurrogateSearch``."""
+    """The search of the paper. The options are those of ``Ensemble`` and ``Settings``."""
 
     reads = tuple(vars(SurrogateOptions()))
 
@@ -32,12 +33,23 @@ class EnsembleSearch(SurrogateSearch):
         lam_decay: float | None = None,
         training_size: int | None = None,
         effort: int | None = None,
+        domain: str | None = None,
+        calibrate: bool = True,
+        order_poll: bool | None = None,
+        propose: bool | None = None,
     ) -> None:
+        settings = Settings.checked(
+            lam_decay=lam_decay,
+            training_size=training_size,
+            effort=effort,
+            domain=domain,
+            calibrate=calibrate,
+            order_poll=order_poll,
+            propose=propose,
+        )
         model = options.ensemble(local_alpha=local_alpha)
         self._light = options.ensemble(local_alpha=local_alpha, models="light")
-        super().__init__(
-            model, Step.ENSEMBLE, options.formulation, preset, lam_decay, training_size, effort
-        )
+        super().__init__(model, Step.ENSEMBLE, options.formulation, preset, settings)
 
     def _fit(self, state: State) -> None:
         if state.space.n >= _MANY_VARIABLES:
@@ -59,9 +71,22 @@ class KrigingSearch(SurrogateSearch):
         lam_decay: float | None = None,
         training_size: int | None = None,
         effort: int | None = None,
+        domain: str | None = None,
+        calibrate: bool = False,
+        order_poll: bool | None = None,
+        propose: bool | None = None,
     ) -> None:
+        settings = Settings.checked(
+            lam_decay=lam_decay,
+            training_size=training_size,
+            effort=effort,
+            domain=domain,
+            calibrate=calibrate,
+            order_poll=order_poll,
+            propose=propose,
+        )
         model = Kriging(max_iterations=_KRIGING_ITERATIONS, warm_start=True)
-        super().__init__(model, Step.KRIGING, formulation, preset, lam_decay, training_size, effort)
+        super().__init__(model, Step.KRIGING, formulation, preset, settings)
 
 
 for _preset, (_, _summary) in TABLE.items():

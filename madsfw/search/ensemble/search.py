@@ -1,32 +1,34 @@
-"""The paper's search: fit a surrogate near the incumbents, and solve a subproblem on it."""
+"""The paper's search: fit a surrogate, and solve a subproblem on it."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from madsfw.base.arrays import Floats, Indices
-from madsfw.base.checks import real_number, whole_number
 from madsfw.base.guard import Guard
 from madsfw.base.threads import single_thread
-from madsfw.errors import InputError
 from madsfw.mads.strategy import Proposal, Search, State
+from madsfw.search.ensemble.calibration import Calibration
 from madsfw.search.ensemble.formulations import (
     PLAIN,
     FormulationError,
     build_formulation,
     subproblem,
 )
+from madsfw.search.ensemble.settings import LEAST_POINTS, Settings
 from madsfw.search.ensemble.subproblem import Local
-from madsfw.search.ensemble.training import region, training_rows
+from madsfw.search.ensemble.training import (
+    region,
+    rows_of_whole_domain,
+    training_rows,
+    whole_domain,
+)
 from madsfw.surrogates.base import CannotFitError, Surrogate
 
-#: The default number of evaluations of a subproblem.
-_EFFORT = 1000
 #: Rounding to the usual mesh would spoil a step onto an active constraint.
 _MESH_REFINEMENT = 1e-4
-#: A single point has no spread by which to standardise.
-_LEAST_POINTS = 2
 #: With no feasible point, the search aims inside each constraint by this share of its violation.
 _OVERSHOOT = 0.1
 #: In standard deviations, the width that the solver needs to move along an equality.
@@ -42,12 +44,8 @@ class SurrogateSearch(Search):
         The surrogate, and the name under which the history records its points.
     formulation, preset
         The formulation's description, and its name in case that gives none.
-    lam_decay
-        λ is multiplied by this after each search.
-    training_size
-        The limit on the training set; by default it depends on the number of variables.
-    effort
-        About how often each subproblem is evaluated.
+    settings
+        The options of the search.
     """
 
     mesh_refinement = _MESH_REFINEMENT
@@ -58,21 +56,11 @@ class SurrogateSearch(Search):
         step: str,
         formulation: Any,
         preset: str,
-        lam_decay: float | None,
-        training_size: int | None,
-        effort: int | None,
+        settings: Settings,
     ) -> None:
         self._model, self._step, self._preset = model, step, preset
         self._formulate(formulation)
-        self._lam_decay = (
-            1.0 if lam_decay is None else real_number("search.lam_decay", lam_decay, 0)
-        )
-        if self._lam_decay > 1:
-            raise InputError(f"search.lam_decay must lie between 0 and 1, not {lam_decay!r}.")
-        if training_size is not None:
-            training_size = whole_number("search.training_size", training_size, _LEAST_POINTS)
-        self._training_size = training_size
-        self._effort = _EFFORT if effort is None else whole_number("search.effort", effort, 1)
+        self._settings, self._calibration = settings, Calibration()
         self._usable = False
         self._fitted_in = self._fitted_on = -1
 
@@ -83,8 +71,8 @@ class SurrogateSearch(Search):
             if not self._usable:
                 return None
             try:
-                box = region(state, self._rows)
-                points = self._posed(state).mesh_points(state, *box, self._effort, count)
+                box = whole_domain(state) if self._whole else region(state, self._rows)
+                points = self._posed(state).mesh_points(state, *box, self._settings.effort, count)
             except CannotFitError:
                 self._usable = False
                 return None
@@ -93,11 +81,16 @@ class SurrogateSearch(Search):
                 Guard(f"The formulation {name} gives way to {self._preset}.").report(*error.args)
                 self._formulate(None)
                 return self.propose(state, count)
-        self.lam *= self._lam_decay
+        self.lam *= self._settings.lam_decay
         details = self._model.standardised().details()
         return Proposal(points, self._step, details, projected=True)
 
+    def rounds(self, state: State) -> int:
+        return int(self._settings.propose)
+
     def rank(self, state: State, points: Floats) -> Indices | None:
+        if not self._settings.order_poll:
+            return None
         if state.iteration != self._fitted_in:
             self._fit(state)
         if not self._usable:
@@ -109,6 +102,10 @@ class SurrogateSearch(Search):
             self._usable = False
             return None
 
+    @property
+    def _whole(self) -> bool:
+        return self._settings.domain == "whole"
+
     def _formulate(self, spec: Any) -> None:
         self._formulation = build_formulation(spec, self._preset)
         #: The present λ. A search that contains this one may set it between proposals.
@@ -116,17 +113,29 @@ class SurrogateSearch(Search):
 
     def _fit(self, state: State) -> None:
         history = state.history
+        if self._usable and self._settings.calibrate:
+            self._check_last_fit(state)
         self._fitted_in, self._fitted_on = state.iteration, len(history)
-        self._rows = training_rows(state, self._training_size)
+        choose = rows_of_whole_domain if self._whole else training_rows
+        self._rows = choose(state, self._settings.training_size)
         # In frames, a variable that the training set leaves constant still has a sensible unit.
         self._origin, self._unit = state.x.copy(), state.mesh.frame
-        self._usable = len(self._rows) >= _LEAST_POINTS
+        self._usable = len(self._rows) >= LEAST_POINTS
         if self._usable:
             points = (history.X[self._rows] - self._origin) / self._unit
             try:
                 self._model.fit(points, history.inequalities(self._rows))
             except CannotFitError:
                 self._usable = False
+
+    def _check_last_fit(self, state: State) -> None:
+        history = state.history
+        rows = self._fitted_on + np.flatnonzero(history.ok[self._fitted_on :])
+        if len(rows):
+            points = (history.X[rows] - self._origin) / self._unit
+            with suppress(CannotFitError):
+                fit = self._model.standardised()
+                self._calibration.observe(fit, points, history.inequalities(rows))
 
     def _posed(self, state: State) -> Local:
         """The formulation or, until it has a feasible point to improve on, a way to find one."""
@@ -136,6 +145,8 @@ class SurrogateSearch(Search):
 
     def _local(self, state: State, formulation: Any, lam: float, overshoot: float) -> Local:
         fit = self._model.standardised()
+        if self._settings.calibrate and formulation is not PLAIN:
+            fit = self._calibration.applied(fit)
         scaling = fit.scaling
         offsets = overshoot * np.maximum(scaling.y[:, 0] - scaling.thresholds, 0)
         offsets[state.history.outputs.f] = 0.0

@@ -27,6 +27,29 @@ def training_rows(state: State, size: int | None) -> Indices:
     return rows
 
 
+def rows_of_whole_domain(state: State, size: int | None) -> Indices:
+    """Every usable row, the main incumbent first.
+
+    Beyond ``size``, half are those closest to the incumbents, and the rest are spread evenly over
+    the run, so that the models keep what they knew of distant places.
+    """
+    size = size or _MOST_POINTS
+    near = training_rows(state, max(size // 2, 1))
+    others = np.setdiff1d(np.flatnonzero(state.history.ok), near)
+    count = min(size - len(near), len(others))
+    return np.concatenate([near, others[np.linspace(0, len(others) - 1, count).astype(int)]])
+
+
+def whole_domain(state: State) -> tuple[Floats, Floats]:
+    """The bounds; where one is missing, the side of the region of all usable points."""
+    space = state.space
+    lower, upper = region(state, np.flatnonzero(state.history.ok))
+    return (
+        np.where(np.isfinite(space.lower), space.lower, lower),
+        np.where(np.isfinite(space.upper), space.upper, upper),
+    )
+
+
 def region(state: State, rows: Indices) -> tuple[Floats, Floats]:
     """The box that holds the training points and a few frames, within the bounds."""
     points, reach = state.history.X[rows], _LEAST_FRAMES * state.mesh.frame

@@ -16,6 +16,7 @@ from dataclasses import replace
 import numpy as np
 
 from madsfw.base.arrays import Floats, Indices
+from madsfw.base.checks import flag
 from madsfw.base.threads import single_thread
 from madsfw.mads.steps import Step
 from madsfw.mads.strategy import Proposal, Search, State
@@ -25,6 +26,8 @@ from madsfw.search.common.neighbourhood import Neighbourhood
 from madsfw.search.common.program import Quadratics, minimise
 from madsfw.search.quadratic.models import Hyperparameters, QuadraticModels
 
+#: The mesh of the ensemble and kriging searches, with which this one is compared.
+_MESH_REFINEMENT = 1e-4
 #: The models are minimised within this many frames of an incumbent.
 _REACH = 2.0
 #: In frames: points much farther away than this count for little.
@@ -35,7 +38,11 @@ _HYPERPARAMETERS = Hyperparameters(length=10.0, noise=0.0)
 class QuadraticSearch(Search):
     """Minimises quadratic models within two frames of each incumbent."""
 
-    def __init__(self) -> None:
+    def __init__(self, fine_mesh: bool = True, order_poll: bool = True) -> None:
+        """Without these, it has the usual mesh, and the last success orders the poll."""
+        if flag("search.fine_mesh", fine_mesh):
+            self.mesh_refinement = _MESH_REFINEMENT
+        self._order_poll = flag("search.order_poll", order_poll)
         self._fitted: tuple[int, Neighbourhood, Quadratics] | None = None
 
     def propose(self, state: State, count: int) -> Proposal | None:
@@ -58,7 +65,7 @@ class QuadraticSearch(Search):
         return Proposal(points[::-1], Step.QUADRATIC, projected=True) if points else None
 
     def rank(self, state: State, points: Floats) -> Indices | None:
-        if self._fitted is None or self._fitted[0] != state.iteration:
+        if not self._order_poll or self._fitted is None or self._fitted[0] != state.iteration:
             return None
         _, near, models = self._fitted
         Z = models(near.step(points))
