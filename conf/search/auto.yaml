@@ -1,3 +1,4 @@
-# The default: a trust region, cutting planes at kinks, the ensemble, and restarts.
+# The default: a trust region, cutting planes, and a global search on the ensemble.
 name: auto
 parts: null
+bonus: null

@@ -1,2 +1,3 @@
-# After convergence, begins anew at a varying distance from the best point.
+# The global search: samples by the ensemble and its σ, and descends in several basins.
 name: restart
+bonus: null

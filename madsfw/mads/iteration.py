@@ -17,7 +17,7 @@ from madsfw.mads.scales import Scales, guess_scales
 from madsfw.mads.start import Start
 from madsfw.mads.steps import Origin, Step
 from madsfw.mads.stopping import Limits, Status
-from madsfw.mads.strategy import Poll, Proposal, Search, State
+from madsfw.mads.strategy import Poll, Proposal, Restart, Search, State
 
 Trial = tuple[Floats, Origin]
 
@@ -60,6 +60,7 @@ class Mads:
         #: While probes along the variables are under way: what to do with them, and from which row.
         self._probing: tuple[Callable[[int], None], int] | None = None
         self._first_scales = self.state.scales
+        self._rescale_first = False
         self._first_iteration = 0
         self._improved_at = 0
         self._polls_at_grain = 0
@@ -190,6 +191,8 @@ class Mads:
                 self._set_scales(self._first_scales)
             if state.scales.in_doubt and self.limits.max_iterations != 0:
                 self._probing = self._calibrate, state.centre
+            elif self._rescale_first:
+                self._probing, self._rescale_first = (self._rescale, state.centre), False
             else:
                 self._begin_iteration()
         elif self._awaits_results():
@@ -222,16 +225,27 @@ class Mads:
         state.barrier.close_iteration()
         self._begin_iteration()
 
-    def _confirm(self, centre: int) -> None:
-        """Converge, unless another scale offers a decrease."""
-        state, limits, history = self.state, self.limits, self.state.history
+    def _rescale(self, centre: int) -> None:
+        self._finds_other_scales(centre)
+        self._begin_iteration()
+
+    def _finds_other_scales(self, centre: int) -> bool:
+        state, limits = self.state, self.limits
         checked = ~state.space.granular & (limits.min_frame == 0) & (limits.min_mesh == 0)
         # A basin that holds no answer is not worth the probes.
-        worth = centre == history.best or not state.restarts
+        history = state.history
+        worth = not state.restarts or history.answer.is_matched_by(centre, history.f, history.h)
+        worth |= history.origins[history.best or 0].iteration == state.iteration
         steps = confirm(state, centre, state.scales, self._first_scales, checked & worth)
         state.barrier.close_iteration()
         if steps is not None:
             self._set_scales(state.scales.refitted(steps))
+        return steps is not None
+
+    def _confirm(self, centre: int) -> None:
+        """Converge, unless another scale offers a decrease."""
+        state, history = self.state, self.state.history
+        if self._finds_other_scales(centre):
             self._begin_iteration()
             return
         rows = (row for row in (self.converged_at, state.centre) if row is not None)
@@ -307,19 +321,22 @@ class Mads:
     def _restart(self, converged: bool) -> bool:
         state = self.state
         point = self._search.restart(state, converged)
-        if point is None:
-            return False
+        if point is not None:
+            self._begin_anew(point)
+        return point is not None
+
+    def _begin_anew(self, point: Floats, share: float = 1.0) -> None:
+        state = self.state
         state.iteration += 1
         state.barrier, state.restarted_at = Barrier(self._start.h_max), len(state.history)
         state.restarts += 1
-        self._set_scales(self._first_scales)
+        self._set_scales(self._first_scales.shrunk(share))
         self._first_iteration, self._starting = state.iteration, True
         self._origin = Origin(Step.RESTART, state.iteration)
         point = state.space.snap(point)
         self._queue = deque([(point, self._origin)])
         if (row := state.history.find(point)) is not None:
             self._offer(row)
-        return True
 
     def _offer(self, row: int) -> None:
         history = self.state.history
@@ -339,6 +356,10 @@ class Mads:
             self._rounds_left = self._rounds_left - 1 if state.pending else 0
             return False
         self._rounds_left -= 1
+        if isinstance(proposal, Restart):
+            self._begin_anew(np.asarray(proposal.points, dtype=float), proposal.share)
+            self._rescale_first = proposal.rescale
+            return True
         if not isinstance(proposal, Proposal):
             proposal = Proposal(proposal)
         points = np.atleast_2d(np.asarray(proposal.points, dtype=float))

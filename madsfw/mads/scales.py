@@ -32,12 +32,20 @@ class Scales:
     ranged: Mask
     #: Whether the function must be asked if they are right.
     in_doubt: bool
+    #: Whether it has been.
+    asked: bool = False
 
     def calibrated(self, step: Floats) -> Self:
         """The same with other first steps, and the other lengths in proportion."""
         factor = step / self.step
         frame, tolerance = self.frame * factor, self.tolerance * factor
-        return replace(self, frame=frame, step=step, tolerance=tolerance, in_doubt=False)
+        return replace(
+            self, frame=frame, step=step, tolerance=tolerance, in_doubt=False, asked=True
+        )
+
+    def shrunk(self, share: float) -> Self:
+        """Those for taking up a descent that had come some way."""
+        return replace(self, frame=share * self.frame, step=share * self.step)
 
     def refitted(self, step: Floats) -> Self:
         """Those for going on from a point that only seemed to have converged."""

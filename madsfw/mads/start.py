@@ -67,7 +67,7 @@ class Start:
         scales = guess_scales(self.space, self._anchor(), self.frame)
         mesh, rng = Mesh(self.space, scales.frame, refinement), np.random.default_rng(self.seed)
         state = State(self.space, self.history, mesh, Barrier(self.h_max), rng)
-        state.scales = scales
+        state.scales, state.may_restart = scales, self.restarts
         return state
 
     def first_points(self, state: State) -> tuple[Floats, str]:

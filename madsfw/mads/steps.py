@@ -25,6 +25,8 @@ class Step(StrEnum):
     GEOMETRY = "geometry"
     CUTTING_PLANES = "cutting planes"
     ENSEMBLE = "ensemble"
+    #: Tests whether the function has other basins.
+    CONVEXITY = "convexity test"
     KRIGING = "kriging"
 
 

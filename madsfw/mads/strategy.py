@@ -40,6 +40,8 @@ class State:
     restarted_at: int = 0
     #: Rises at a restart and when the scales change; a search then begins anew.
     descent: int = 0
+    #: Whether the run may leave a descent for another.
+    may_restart: bool = False
     scales: Scales = field(init=False)
 
     @property
@@ -80,6 +82,16 @@ class Proposal:
     details: Mapping[str, Any] | None = None
     #: Whether ``points`` came from ``State.project``, which MADS then need not repeat.
     projected: bool = False
+
+
+@dataclass(frozen=True)
+class Restart(Proposal):
+    """Asks MADS to leave the present descent, with no poll, and begin anew at ``points``."""
+
+    #: The first frame and step, as a share of the run's first.
+    share: float = 1.0
+    #: Whether to ask first if some variable offers a decrease at another scale.
+    rescale: bool = False
 
 
 class Search(ABC):

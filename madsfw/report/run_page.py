@@ -8,11 +8,12 @@ import numpy as np
 
 from madsfw.profiles.tables import Table
 from madsfw.report import markup, plots
+from madsfw.report.optima import Optimum, local_optima
 from madsfw.report.run import RunData
 
 #: A constraint is active within this share of its usual size over the run.
 ACTIVE = 1e-4
-MAX_CAUSES_LISTED = 30
+MAX_CAUSES_LISTED, MAX_OPTIMA = 30, 6
 UNFINISHED = "This run has not ended: it is still going, or it was killed."
 
 
@@ -35,6 +36,13 @@ def _parts(run: RunData) -> Iterator[str]:
             markup.table(_variables(run, history.best)),
             markup.table(_constraints(run, history.best)) if history.outputs.constraints else "",
         )
+        if len(optima := local_optima(run)) > 1:
+            yield markup.section(
+                "Local optima",
+                "The best feasible point of each basin in which the run descended. One that was "
+                "left early may go a little lower: start a run there to find out.",
+                markup.table(_optima(run, optima[:MAX_OPTIMA])),
+            )
         yield markup.section(
             "Convergence",
             "A distance that still falls at the right edge means that more evaluations may pay.",
@@ -91,6 +99,23 @@ def _variables(run: RunData, best: int) -> Table:
         bounds = [f"{bound:.10g}" if math.isfinite(bound) else "none" for bound in (lower, upper)]
         table.append([name, f"{value:.12g}", *bounds, "fixed" if lower == upper else state])
     return table
+
+
+def _optima(run: RunData, optima: list[Optimum]) -> Table:
+    """A column for each optimum, since the variables may be many."""
+    history = run.history
+    states = ["settled" if optimum.settled else "left early" for optimum in optima[1:]]
+    points = history.full_X[[optimum.row for optimum in optima]].T
+    return [
+        ["", "answer", *(f"no. {rank + 1}" for rank in range(1, len(optima)))],
+        ["f", *(f"{history.f[optimum.row]:.7g}" for optimum in optima)],
+        ["descent", "", *states],
+        ["distance, in ranges", "", *(f"{optimum.distance:.0%}" for optimum in optima[1:])],
+        *(
+            [name, *(f"{value:.6g}" for value in values)]
+            for name, values in zip(run.variable_names, points, strict=True)
+        ),
+    ]
 
 
 def _constraints(run: RunData, best: int) -> Table:

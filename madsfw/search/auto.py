@@ -12,6 +12,9 @@ from madsfw.search.common.options import SurrogateOptions
 def auto(
     options: SurrogateOptions,
     parts: Sequence[Any] = ("trust_region", "cutting_planes", "explore", "restart"),
+    bonus: str | None = None,
 ) -> CombinedSearch:
-    """The default: a trust region, cutting planes at kinks, the ensemble, and restarts."""
+    """The default: a trust region, cutting planes, and a global search on the ensemble."""
+    if bonus is not None:
+        parts = [{"name": p, "bonus": bonus} if p in ("explore", "restart") else p for p in parts]
     return CombinedSearch(parts, options)

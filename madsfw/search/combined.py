@@ -11,6 +11,8 @@ from madsfw.base.arrays import Floats, Indices
 from madsfw.errors import InputError
 from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.search.common.options import SurrogateOptions
+from madsfw.search.common.scales import CRITICAL_REFINEMENT
+from madsfw.search.common.supervisor import Supervisor
 from madsfw.search.guard import GuardedSearch, guarded_search
 
 
@@ -35,8 +37,11 @@ class CombinedSearch(Search):
     def propose(self, state: State, count: int) -> Proposal | ArrayLike | None:
         # The last try comes round to the first part again, which may only have paused.
         for tries in range(len(self.parts) + 1):
+            if (urgent := self._supervise(state, count)) is not None:
+                self._turn = 0
+                return urgent
             index = (self._turn + tries) % len(self.parts)
-            if not self._rounds_left[index]:
+            if not self._rounds_left[index] or isinstance(self.parts[index], Supervisor):
                 continue
             proposal = self.parts[index].propose(state, count)
             if proposal is not None:
@@ -46,6 +51,15 @@ class CombinedSearch(Search):
                 return proposal
         if not state.pending:
             self._turn = 0
+        return None
+
+    def _supervise(self, state: State, count: int) -> Proposal | None:
+        for index, part in enumerate(self.parts):
+            if isinstance(part, Supervisor) and self._rounds_left[index]:
+                critical = self.refinement_levels(state) >= CRITICAL_REFINEMENT
+                if (proposal := part.supervise(state, count, critical)) is not None:
+                    self._rounds_left[index] -= 1
+                    return proposal
         return None
 
     def rank(self, state: State, points: Floats) -> Indices | None:

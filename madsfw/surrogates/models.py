@@ -84,7 +84,19 @@ class Polynomial(CompiledModel):
             return None
         # Without a ridge, as many terms as points would make each leave-one-out value 0/0.
         ridge = self.ridge or (RIDGE if terms >= sample.distinct else 0.0)
-        return _regression(sample, "none", 0.0, _NO_SITES, self.degree, ridge, ridge)
+        monomials = sample.monomials(self.degree)
+        return _regression(sample, "none", 0.0, _NO_SITES, monomials, ridge, ridge)
+
+
+@register("model", "separable")
+class SeparableQuadratic(CompiledModel):
+    """A quadratic without cross terms, whose 2n + 1 coefficients few points can fit."""
+
+    name = "separable"
+
+    def solve(self, sample: Sample) -> Term | None:
+        monomials = sample.monomials(2, separable=True)
+        return _regression(sample, "none", 0.0, _NO_SITES, monomials, RIDGE, RIDGE)
 
 
 @register("model", "rbf")
@@ -101,7 +113,9 @@ class RadialBasis(CompiledModel):
         if sample.distinct < 2 * _LEAST_CENTRES:
             return None
         shape = math.pi * self.shape**2
-        return _regression(sample, self.kernel, shape, sample.centres, 1, self.ridge, 0.0)
+        return _regression(
+            sample, self.kernel, shape, sample.centres, sample.monomials(1), self.ridge, 0.0
+        )
 
 
 @register("model", "ks")
@@ -135,11 +149,11 @@ def _regression(
     basis: str,
     shape: float,
     sites: Indices,
-    degree: int,
+    monomials: Floats,
     site_ridge: float,
     monomial_ridge: float,
 ) -> Term | None:
-    design = (basis, shape, sample.squares, sites, sample.monomials(degree))
+    design = (basis, shape, sample.squares, sites, monomials)
     solution = fit.least_squares(*design, site_ridge, monomial_ridge, sample.y, sample.path)
     if solution is None and not (site_ridge and monomial_ridge):
         ridges = (site_ridge or RIDGE, monomial_ridge or RIDGE)

@@ -33,15 +33,17 @@ class Sample:
         count = min(self.distinct // 2, _CENTRES_PER_VARIABLE * len(self.varying))
         return fit.centres(self.squares, self.best, count, self.path)
 
-    def terms(self, degree: int) -> int:
-        """The number of monomials up to a degree."""
+    def terms(self, degree: int, separable: bool = False) -> int:
+        """The number of monomials up to a degree; if ``separable``, up to the pure squares."""
+        if separable:
+            return 1 + degree * len(self.varying)
         return math.comb(len(self.varying) + degree, degree)
 
-    def monomials(self, degree: int) -> Floats:
+    def monomials(self, degree: int, separable: bool = False) -> Floats:
         """A row for each monomial up to a degree; those of a lower degree come first."""
-        count = self.terms(degree)
+        count = self.terms(degree, separable)
         if count > len(self._monomials):
-            self._parent, variable = _recipe(len(self.varying), degree)
+            self._parent, variable = _recipe(len(self.varying), degree, separable)
             self._factor = self.varying[variable]
             self._monomials = fit.monomials(self.points, self._parent, self._factor)
         return self._monomials[:count]
@@ -71,12 +73,15 @@ class Sample:
 
 
 @lru_cache(maxsize=64)
-def _recipe(n: int, degree: int) -> tuple[Indices, Indices]:
+def _recipe(n: int, degree: int, separable: bool) -> tuple[Indices, Indices]:
     """For each monomial, the earlier one and the variable whose product it is."""
     place: dict[tuple[int, ...], int] = {(): 0}
     parent, variable = [0], [0]
     for order in range(1, degree + 1):
-        for factors in combinations_with_replacement(range(n), order):
+        # The pure powers come first, so that a separable quadratic is the head of the list.
+        pure = [(i,) * order for i in range(n)]
+        mixed = () if separable else combinations_with_replacement(range(n), order)
+        for factors in dict.fromkeys([*pure, *mixed]):
             place[factors] = len(parent)
             parent.append(place[factors[:-1]])
             variable.append(factors[-1])

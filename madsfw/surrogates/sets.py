@@ -13,6 +13,7 @@ from madsfw.surrogates.models import (
     KernelSmoothing,
     Polynomial,
     RadialBasis,
+    SeparableQuadratic,
 )
 from madsfw.surrogates.plugins import PluginModel, SklearnModel, is_sklearn
 
@@ -46,6 +47,18 @@ def light(extra: Any = ()) -> list[Any]:
         RadialBasis("thin_plate"),
         *_listed(extra),
     ]
+
+
+@registry.register("models", "trend")
+def trend(extra: Any = ()) -> list[Any]:
+    """The light models and four that suit wide views of a rugged function, and any `extra` ones."""
+    more = [
+        SeparableQuadratic(),
+        RadialBasis("gaussian", 1),
+        RadialBasis("linear"),
+        KernelSmoothing(10),
+    ]
+    return light([*more, *_listed(extra)])
 
 
 @registry.register("models", "custom")

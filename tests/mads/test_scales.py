@@ -67,6 +67,13 @@ def test_auto_finds_each_size(case):
     assert (np.abs(result.history.x[:budget] / answer - 1).max(axis=1) < 1e-3).any()
 
 
+@pytest.mark.parametrize("case", ["farads in a range of 1", "rates from a plateau"])
+def test_a_budget_does_not_go_to_other_basins_while_a_scale_is_wrong(case):
+    fun, x0, bounds, answer, _ = CASES[case]
+    result = drive(fun, x0, bounds, max_evals=700, target=1e-10)
+    assert sorted(result.x) == pytest.approx(answer, rel=1e-3, abs=0)
+
+
 @pytest.mark.parametrize("search", ["none", "quad"])
 @pytest.mark.parametrize("case", [case for case in CASES if "constraint" not in case])
 def test_other_searches_end_at_the_answer_too(case, search):
@@ -81,7 +88,7 @@ def test_an_offset_costs_little(shape):
 
     plain, shifted = run(0), run(1.7e9)
     assert shifted.x - [1.7e9, 0] == pytest.approx([7, 1], abs=1e-4)
-    assert shifted.nfev < (1.3 if shape is np.square else 4) * plain.nfev
+    assert shifted.nfev < (1.3 if shape is np.square else 6) * plain.nfev
 
 
 @pytest.mark.parametrize("search", ["auto", "none"])

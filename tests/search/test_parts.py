@@ -43,7 +43,8 @@ def rotated(x):
 
 def test_exploration_crosses_plateaus():
     case = (lambda x: np.floor(np.abs(x - 1) + 0.5).sum(), [-3, -3, 4, 4], 0, 200, 6)
-    assert cost(*case) < 0.8 * cost(*case, search=without("explore"))
+    local = ["trust_region", "cutting_planes"]
+    assert cost(*case, search=[*local, "explore"]) < 0.8 * cost(*case, search=local)
 
 
 def test_restarts_find_a_narrow_well_in_another_basin():
@@ -97,10 +98,10 @@ def test_restoration_leaves_a_plateau_of_the_constraint(monkeypatch):
 
 
 def test_geometry_steps_give_the_models_every_direction(monkeypatch):
-    case = (bowl, [-2, -1, -2, 3, 0, 2], 1e-6, 100)
-    with_them = cost(*case)
+    case = (lambda x: np.sum(np.cosh(rotated(x)) - 1), [-2, -1, -2, 3, 0], 1e-6, 150, 6)
+    with_them = cost(*case, search="trust_region")
     monkeypatch.setattr(local_model, "geometry_points", lambda *_: [])
-    assert with_them < 0.8 * cost(*case)
+    assert with_them < 0.8 * cost(*case, search="trust_region")
 
 
 def test_the_likelihood_recognises_a_quadratic(monkeypatch):
@@ -117,7 +118,10 @@ def error_under_noise():
     def noisy(x):
         return bowl(x) + 0.01 * zlib.crc32(x.tobytes()) / 2**32
 
-    histories = [each.history for each in runs(noisy, [-2, -1, -3, 2, 0, 3], 6, max_evals=100)]
+    histories = [
+        each.history
+        for each in runs(noisy, [-2, -1, -3, 2, 0, 3], 6, max_evals=100, restarts=False)
+    ]
     last = [each.x[np.array(each.step) == Step.TRUST_REGION][-8:] for each in histories]
     return np.exp(np.mean([np.log(bowl(x)) for points in last for x in points]))
 

@@ -8,3 +8,6 @@ FINE_MESH = 1e-10
 #: A local search has converged once its radius is this small: about √ε, below which the changes of
 #: a smooth function near its minimum are lost in rounding.
 MIN_RADIUS = 1e-8
+#: Where its models show the centre to be critical, the frame shrinks by this many levels at a time,
+#: a factor of 100.
+CRITICAL_REFINEMENT = 6

@@ -1,126 +1,218 @@
-"""Spends what is left of the budget on other basins."""
+"""The global search: it shares the budget out among basins.
+
+A run alternates between descents, which the other searches make, and turns of sampling. After a
+turn comes the first of these that applies:
+
+1. a descent from a point that the turn found better than all before;
+2. the rest of the descent that the turn interrupted, if sampling has never won;
+3. a slice of polishing for the best basin, if twice the time of the last slice has passed since,
+   or if the scales are in doubt there;
+4. MADS on the best basin until its mesh converges, if it has long been the best;
+5. a descent from a new start.
+
+The slices grow, and a basin that stays the best comes to 4, so the guarantee of MADS holds for the
+answer. No other basin is polled beyond its first failure.
+"""
+
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from madsfw.base.arrays import Floats
+from madsfw.base.threads import single_thread
 from madsfw.mads.steps import Step
-from madsfw.mads.strategy import State
+from madsfw.mads.strategy import Proposal, Restart, State
 from madsfw.registry import register
-from madsfw.search.common.reductions import significant_reduction
-from madsfw.search.none import NoSearch
+from madsfw.search.common.constants import max_rounds
+from madsfw.search.common.options import SurrogateOptions
+from madsfw.search.common.supervisor import Supervisor
+from madsfw.search.exploration.archive import Archive, standing
+from madsfw.search.exploration.basins import SAME, Basins, Way
+from madsfw.search.exploration.course import Aim, Course, End
+from madsfw.search.exploration.landscape import BONUSES, Models
+from madsfw.search.exploration.ruggedness import Ruggedness
+from madsfw.search.exploration.sampler import JUMPS, Draw, Move, Sampler
 
-#: The spread of successive jumps, in initial radii.
-_REACHES = (2, 4, 1, 8)
-#: After this many jumps in a row that fail, the next spread is tried.
-_TRIES_PER_REACH = 8
-#: The draws for one jump, of which the first new point is taken.
-_DRAWS = 20
-#: A descent beats the earlier ones with this share of their h, or an f lower by this share.
-_LESS_VIOLATION, _LOWER_F = 0.99, 1e-7
-#: A known point is in another basin if it lies this many spreads from every earlier descent.
-_DISTANT = 2
-#: Stagnation is judged over this many groups of n + 1 evaluations, this share of them exploring.
-_WINDOW, _EXPLORING = 7, 0.3
-#: How many evaluations and earlier descents are remembered, so that the cost does not grow.
-_RECENT_ROWS, _RECENT_VISITS = 2000, 50
+_MOVES = [*JUMPS, Move(Draw.ANYWHERE, share=3), Move(Draw.TREND, share=3)]
+#: In groups, how long a turn goes on without a win; and its factors after a turn with one and not.
+_LEAST_PATIENCE, _FIRST_PATIENCE, _MOST_PATIENCE = 1.5, 3.0, 6.0
+_MORE_PATIENCE, _LESS_PATIENCE = 1.5, 0.7
+#: As shares of the objective's spread: a win of the sampling, and a better basin.
+_WIN, _BETTER = 0.01, 1e-4
+_LESS_VIOLATION = 0.99
+#: In groups, the first slice of polishing: once a better basin has turned up, and until then.
+_SLICE, _UNRIVALLED_SLICE = 7.0, 20.0
+#: The factor from one slice to the next, and the time between two in slices.
+_SLICE_GROWTH, _BETWEEN_SLICES = 1.5, 2.0
+#: In groups, how long a basin is the best before it is finished: on a rugged function, and not.
+_FINISH_RUGGED, _FINISH_PLAIN = 50, 20
+#: A basin whose models never settle, as with noise, waits this many times as long.
+_UNSETTLED = 2
+#: The first step as a share of the run's: from a start near good points, to polish, and to finish.
+_NEAR_SHARE, _POLISH_SHARE, _FINISH_SHARE = 0.25, 0.1, 0.01
+#: In units, a value so small that the variable may have a size of its own.
+_TINY = 1e-3
 
 
 @register("search", "restart")
-class RestartSearch(NoSearch):
-    """Begins anew, at varying distances from the best point, once a descent has little to give.
+class RestartSearch(Supervisor):
+    """The global search: samples by the ensemble and its σ, and descends in several basins."""
 
-    A best point that was left before its mesh converged is taken up again after a round of jumps,
-    which keeps the guarantee of MADS for the answer.
-    """
+    reads = ("models", "weighting", "uncertainty")
 
-    def __init__(self) -> None:
-        self._jumps = self._failed_jumps = 0
-        #: Rows at which earlier descents began or ended, and the best (h, f) that they reached.
-        self._visited: list[int] = []
-        self._record: tuple[float, float] | None = None
-        self._finished: set[int] = set()
-        self._finishing = False
+    def __init__(self, options: SurrogateOptions, bonus: str = BONUSES[0]) -> None:
+        self._sampler = Sampler(Models(options, bonus), _MOVES)
+        self._ruggedness = Ruggedness()
+        self._restarts = -1
+        self._aim = Aim.APPRAISE
+        #: The evaluations left in the turn of sampling, if one is under way; and its patience.
+        self._turn: float | None = None
+        self._patience = _FIRST_PATIENCE
+        #: The best row when the last descent ended, and how the last descent in its basin ended.
+        self._best: tuple[int, End] | None = None
+        #: When that basin was found, and the descents elsewhere since.
+        self._found_at = self._rivals = self._rescaled_at = 0
+        self._slice, self._polish_at = _UNRIVALLED_SLICE, 0.0
+        #: The ends of descents, to be recorded with the next point for the report.
+        self._news: list[dict[str, Any]] = []
+
+    def rounds(self, state: State) -> int:
+        return max_rounds(state.space.n) * state.may_restart
+
+    def supervise(self, state: State, count: int, critical: bool) -> Proposal | None:
+        self._follow(state, count)
+        if self._turn is None:
+            if not state.restarts and not critical:
+                test = self._ruggedness.test(state, self._course, self._archive)
+                if test is not None:
+                    return test
+            if (end := self._end(state, critical)) is None:
+                return None
+            self._close(state, end)
+            self._turn = self._patience * self._course.group
+        with single_thread():
+            return self._sample(state, count) or self._go_on(state)
 
     def restart(self, state: State, converged: bool) -> Floats | None:
-        history, best = state.history, state.history.best
-        if best is None:
+        if not converged or state.history.best is None:
             return None
+        self._aim, self._turn = Aim.APPRAISE, None
         if not state.barrier.centres:
-            self._failed_jumps += 1
-        elif converged or (not self._finishing and self._has_little_to_give(state)):
-            self._close_descent(state, converged)
+            return self._basins.any_start(state)
+        self._follow(state, 1)
+        self._close(state, End.CONVERGED)
+        with single_thread():
+            return self._basins.next_start(state, self._sampler, self._ruggedness.shown)
+
+    def _follow(self, state: State, count: int) -> None:
+        if self._restarts < 0:
+            self._archive = Archive(state)
+            self._basins = Basins(self._archive)
+        if self._restarts != state.restarts:
+            self._restarts, self._course = state.restarts, Course(state, self._aim)
+        self._archive.update(state)
+        if self._turn is None and self._course.follow(state, count):
+            self._ruggedness.note_move(state, self._course)
+
+    def _end(self, state: State, critical: bool) -> End | None:
+        course, history = self._course, state.history
+        if course.aim is Aim.FINISH:
+            return None
+        assert history.best is not None
+        behind = standing(state, state.centre) > standing(state, history.best)
+        if behind and state.restarts and course.aim is Aim.APPRAISE:
+            if history.h[state.centre] == 0 and self._basins.merges(state, course):
+                return End.MERGED
+            return End.CRITICAL if critical else course.end_behind(state)
+        if critical:
+            return End.CRITICAL
+        spread = self._archive.spread(state)
+        return course.end_ahead(state, self._ruggedness.shown, spread, self._slice)
+
+    def _close(self, state: State, end: End) -> None:
+        history, course, centre = state.history, self._course, state.centre
+        assert history.best is not None
+        is_best = course.aim is Aim.APPRAISE and self._beats_the_best(state)
+        self._basins.note(state, course, end, is_best)
+        if is_best:
+            self._sampler.reward(course.start)
+            self._found_at, self._rivals = len(history), 0
+            if self._best is not None:
+                self._ruggedness.shown, self._slice = True, _SLICE
+        elif course.aim is Aim.APPRAISE:
+            self._rivals += 1
+            self._ruggedness.shown |= end is End.BEHIND
         else:
+            self._polish_at = len(history) + _BETWEEN_SLICES * course.age(state) * course.group
+            self._slice *= _SLICE_GROWTH
+        if self._best is None or is_best or course.aim is not Aim.APPRAISE:
+            self._best = history.best, end
+        self._end_of_last, self._wins = end, self._sampler.wins
+        if history.h[centre] == 0 and end is not End.MERGED:
+            self._news.append({"x": history.full_X[centre].tolist(), "end": end.value})
+
+    def _beats_the_best(self, state: State) -> bool:
+        if self._best is None:
+            return True
+        h, f, rival = state.history.h, state.history.f, self._best[0]
+        mark = _LESS_VIOLATION * h[rival], f[rival] - _BETTER * self._archive.spread(state)
+        return bool((h[state.centre], f[state.centre]) < mark)
+
+    def _sample(self, state: State, count: int) -> Proposal | None:
+        """The next points of the turn, unless it is over."""
+        sampler, archive, group = self._sampler, self._archive, self._course.group
+        assert self._turn is not None
+        assert state.history.best is not None
+        if sampler.absorb(state, _WIN * archive.spread(state)):
+            self._turn, self._ruggedness.shown = self._patience * group, True
+        if self._turn < 1 and self._ruggedness.shown and sampler.trend.advances(state, archive):
+            self._turn = _LEAST_PATIENCE * group * self._basins.ripples
+        if self._turn < 1:
             return None
-        due = self._jumps % len(_REACHES) == 0 and not (self._finishing or self._failed_jumps)
-        self._finishing = due and best not in self._finished and best not in state.barrier.centres
-        if self._finishing:
-            return history.X[best]
-        reach = _REACHES[(self._jumps - 1 + self._failed_jumps // _TRIES_PER_REACH) % len(_REACHES)]
-        known = (
-            self._distant_row(state, reach) if self._jumps % 2 and not self._failed_jumps else None
-        )
-        return _jump(state, history.X[best], reach) if known is None else history.X[known]
+        self._turn -= count
+        proposal = sampler.propose(state, archive, state.history.best, count, self._basins.ripples)
+        if proposal is None or not self._news:
+            return proposal
+        news, self._news = self._news, []
+        return replace(proposal, details={**(proposal.details or {}), "optima": news})
 
-    def _close_descent(self, state: State, converged: bool) -> None:
-        reached = (state.history.h[state.centre], state.history.f[state.centre])
-        self._record = min(self._record or reached, reached)
-        self._visited = [*self._visited[-_RECENT_VISITS:], state.centre]
-        if converged:
-            self._finished.add(state.centre)
-        self._jumps, self._failed_jumps = self._jumps + (not self._finishing), 0
-
-    def _has_little_to_give(self, state: State) -> bool:
-        return (state.failures > 0 and self._lags(state)) or _stagnates(state)
-
-    def _lags(self, state: State) -> bool:
-        """Whether this descent has found nothing clearly better than those before it."""
-        if self._record is None:
-            return False
-        least_h, least_f = self._record
-        h, f = state.history.h[state.centre], state.history.f[state.centre]
-        if h or least_h:
-            return bool(h > _LESS_VIOLATION * least_h)
-        return bool(f > least_f - _LOWER_F * abs(least_f))
-
-    def _distant_row(self, state: State, reach: float) -> int | None:
-        """The best point of the long steps that lies well away from the earlier descents."""
-        history, scale = state.history, state.scales.step
-        rows = np.arange(max(len(history) - _RECENT_ROWS, 0), len(history))
-        long_step = [
-            origin.step in (Step.ENSEMBLE, Step.POLL) for origin in history.origins[rows[0] :]
-        ]
-        rows = rows[long_step & np.isfinite(history.h[rows])]
-        for row in self._visited:
-            distances = np.linalg.norm((history.X[rows] - history.X[row]) / scale, axis=1)
-            rows = rows[distances > _DISTANT * reach]
-        if not len(rows):
+    def _go_on(self, state: State) -> Restart | None:
+        """What follows a turn; ``None`` for the descent that it interrupted."""
+        history, course = state.history, self._course
+        assert self._best is not None
+        assert history.best is not None
+        (row, end), best, self._turn = self._best, history.X[history.best], None
+        won = self._sampler.wins > self._wins
+        self._patience *= _MORE_PATIENCE if won else _LESS_PATIENCE
+        self._patience = min(max(self._patience, _LEAST_PATIENCE), _MOST_PATIENCE)
+        moved = self._archive.distances(history.X[row], best) > 2 * SAME
+        if history.best not in (row, *course.rows) and (won or moved):
+            return self._begin(best, Aim.APPRAISE, _NEAR_SHARE)
+        if end is End.CONVERGED and not history.answer.is_matched_by(row, history.f, history.h):
+            end = End.CRITICAL
+        self._best = (row if end is End.CONVERGED else history.best), end
+        may_polish = end not in (End.CRITICAL, End.CONVERGED) and len(history) >= self._polish_at
+        if may_polish and self._end_of_last is End.APPRAISED and not self._sampler.wins:
+            course.go_on(state, Aim.POLISH)
             return None
-        self._visited.append(int(rows[np.lexsort((history.f[rows], history.h[rows]))[0]]))
-        return self._visited[-1]
+        doubtful = state.scales.asked or bool((np.abs(best) < _TINY * self._archive.unit).any())
+        # Other basins mean little while a wrong scale may hide what this one holds.
+        urgent = doubtful and end is not End.CONVERGED and self._rescaled_at != self._found_at
+        if urgent and (end is not End.APPRAISED or self._slice > _UNRIVALLED_SLICE):
+            self._rescaled_at = self._found_at
+            return self._begin(best, Aim.POLISH, _POLISH_SHARE, rescale=True)
+        if may_polish and self._rivals:
+            return self._begin(best, Aim.POLISH, _POLISH_SHARE, doubtful)
+        wait = _FINISH_RUGGED if self._ruggedness.shown else _FINISH_PLAIN
+        wait *= course.group * (1 if end is End.CRITICAL else _UNSETTLED)
+        if end is not End.CONVERGED and len(history) - self._found_at > wait:
+            return self._begin(best, Aim.FINISH, _FINISH_SHARE)
+        start = self._basins.next_start(state, self._sampler, self._ruggedness.shown)
+        if start is None:
+            return self._begin(best, Aim.FINISH, _FINISH_SHARE)
+        return self._begin(start, Aim.APPRAISE, 1.0 if self._basins.way is Way.FAR else _NEAR_SHARE)
 
-
-def _stagnates(state: State) -> bool:
-    """Whether the function is too rough for local models, and the reductions have become tiny."""
-    history = state.history
-    window = _WINDOW * (state.space.n + 1)
-    start = len(history) - window
-    if start <= state.restarted_at or history.h[state.centre] > 0:
-        return False
-    if (
-        sum(origin.step == Step.ENSEMBLE for origin in history.origins[start:])
-        < _EXPLORING * window
-    ):
-        return False
-    rows, f = slice(state.restarted_at, start), history.f[state.centre]
-    before = history.f[rows].min(where=history.h[rows] == 0, initial=np.inf)
-    return bool(before - f < significant_reduction(history, f))
-
-
-def _jump(state: State, origin: Floats, reach: float) -> Floats | None:
-    space = state.space
-    spread = np.maximum(reach * state.scales.step, space.granularity)
-    points = origin + spread * state.rng.standard_normal((_DRAWS, space.n))
-    # Reflected, since clipping would pile the starts up on the bounds.
-    points = np.where(points < space.lower, 2 * space.lower - points, points)
-    points = space.snap(np.where(points > space.upper, 2 * space.upper - points, points))
-    return next((x for x in points if state.is_new(x)), None)
+    def _begin(self, x: Floats, aim: Aim, share: float, rescale: bool = False) -> Restart:
+        self._aim = aim
+        return Restart(x, Step.RESTART, share=share, rescale=rescale)

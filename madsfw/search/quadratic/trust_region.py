@@ -15,7 +15,8 @@ Each proposal goes through these steps. The modules named hold the formulas.
    are not fully linear and their error may hide a reduction. Stop if the error is negligible, the
    centre feasible and no plane near. Otherwise shrink Δ and go on with the same models.
 
-The descent ends when Δ < 1e-8 and restoration has nothing to offer. Its frame is that of Conn,
+The descent ends when Δ < 1e-8 and restoration has nothing to offer, or after 5(n + 1) geometry
+steps in a row. Its frame is that of Conn,
 Scheinberg and Vicente, *Introduction to Derivative-Free Optimization*, 2009, chapter 10, but we
 claim none of their theorems: the guarantee of convergence is the poll's.
 """
@@ -30,7 +31,7 @@ from madsfw.registry import register
 from madsfw.search.common.constants import max_rounds
 from madsfw.search.common.neighbourhood import quantified
 from madsfw.search.common.reductions import negligible_reduction, significant_reduction
-from madsfw.search.common.scales import FINE_MESH, MIN_RADIUS
+from madsfw.search.common.scales import CRITICAL_REFINEMENT, FINE_MESH, MIN_RADIUS
 from madsfw.search.quadratic import radius
 from madsfw.search.quadratic.descent import Descent
 from madsfw.search.quadratic.geometry import points_around
@@ -48,8 +49,10 @@ _RESERVED_WORKERS = 2
 #: While a step is under way, another is solved only after this many new results.
 _RESULTS_PER_STEP = 2
 #: A descent that has converged has been through the small scales, so the poll only checks them:
-#: the frame shrinks by a factor of 10, or of 100 if the models show the centre to be critical.
-_FAST_REFINEMENT, _CRITICAL_REFINEMENT = 3, 6
+#: the frame shrinks by a factor of 10.
+_FAST_REFINEMENT = 3
+#: So many groups of geometry steps in a row show that the mesh cannot give what the models lack.
+_MOST_GEOMETRY = 5
 #: A shorter move by another search only polishes the point, and does not reopen the region.
 _LEAST_JUMP = 10 * MIN_RADIUS
 
@@ -75,6 +78,7 @@ class TrustRegionSearch(Search):
         self._seen = self._stepped_at = len(state.history)
         #: Trials under way, each with whether its models were fully linear.
         self._trials: list[tuple[Trial, bool]] = []
+        self._geometry_steps = 0
         self._failed_trial: tuple[Trial, bool] | None = None
         #: The incumbent when the search last had nothing to try, while that lasts.
         self._paused_at: int | None = None
@@ -83,9 +87,9 @@ class TrustRegionSearch(Search):
         return max_rounds(state.space.n)
 
     def refinement_levels(self, state: State) -> int:
-        if self._descent_number < 0 or self._descent.radius >= MIN_RADIUS:
+        if self._descent_number != state.descent or self._descent.radius >= MIN_RADIUS:
             return 1
-        return _FAST_REFINEMENT if self._descent.radius else _CRITICAL_REFINEMENT
+        return _FAST_REFINEMENT if self._descent.radius else CRITICAL_REFINEMENT
 
     def rank(self, state: State, points: Floats) -> Indices | None:
         if self._local is None or self._local.models is None:
@@ -103,6 +107,10 @@ class TrustRegionSearch(Search):
             self._judge_trials(state)
             pause = descent.smoothness.calls_for_pause(descent.radius)
             proposal = None if pause else self._retry(state) or self._next(state, count)
+        geometric = proposal is not None and proposal.step == Step.GEOMETRY
+        self._geometry_steps = (self._geometry_steps + (not self._trials)) * geometric
+        if self._geometry_steps > _MOST_GEOMETRY * (state.space.n + 1):
+            proposal, descent.radius, self._geometry_steps = None, MIN_RADIUS / 2, 0
         if proposal is None:
             self._paused_at = state.centre
         return proposal
