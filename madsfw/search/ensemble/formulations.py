@@ -17,12 +17,12 @@ from madsfw.surrogates.base import Prediction, StandardisedFit
 #: defaults are the best of the sweep in docs/benchmarks.md.
 TABLE: dict[str, tuple[float | None, str]] = {
     "sp1": (0.0, "Minimise f − λσ subject to c − λσ ≤ 0."),
-    "sp2": (0.1, "Minimise f − λσ subject to P ≥ 1/2."),
+    "sp2": (0.01, "Minimise f − λσ subject to P ≥ 1/2."),
     "sp3": (0.0, "Maximise EI + λσ subject to c − λσ ≤ 0."),
     "sp4": (None, "Maximise the expected feasible improvement EI·P."),
     "sp5": (0.01, "Maximise EI·P + λσ."),
-    "sp6": (0.1, "Maximise EI·P + λσμ, where μ = 4P(1 − P)."),
-    "sp7": (0.1, "Maximise EI·P + λ(EI·μ + Pσ), where μ = 4P(1 − P)."),
+    "sp6": (0.01, "Maximise EI·P + λσμ, where μ = 4P(1 − P)."),
+    "sp7": (0.01, "Maximise EI·P + λ(EI·μ + Pσ), where μ = 4P(1 − P)."),
     "sp8": (None, "Maximise the probability of a feasible improvement PI·P."),
 }
 #: The probability of feasibility that SP2 asks for.
