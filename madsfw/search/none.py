@@ -3,9 +3,7 @@
 from madsfw.base.checks import flag
 from madsfw.mads.strategy import Search, State
 from madsfw.registry import register
-
-#: The mesh of the searches that the paper compares, as a share of the usual one.
-_MESH_REFINEMENT = 1e-4
+from madsfw.search.common.scales import PAPER_MESH
 
 
 @register("search", "none")
@@ -15,7 +13,7 @@ class NoSearch(Search):
     def __init__(self, fine_mesh: bool = False) -> None:
         """``fine_mesh`` gives the poll the mesh that it has under the paper's searches."""
         if flag("search.fine_mesh", fine_mesh):
-            self.mesh_refinement = _MESH_REFINEMENT
+            self.mesh_refinement = PAPER_MESH
 
     def propose(self, state: State, count: int) -> None:
         return None

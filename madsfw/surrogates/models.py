@@ -95,6 +95,8 @@ class SeparableQuadratic(CompiledModel):
     name = "separable"
 
     def solve(self, sample: Sample) -> Term | None:
+        if sample.terms(2, separable=True) > _MAX_TERMS:
+            return None
         monomials = sample.monomials(2, separable=True)
         return _regression(sample, "none", 0.0, _NO_SITES, monomials, RIDGE, RIDGE)
 

@@ -3,7 +3,7 @@
 A step d, of shape (n,), is a move divided by ``scale``. Its length is ‖d‖ = √(dᵀMd) = |Lᵀd|, where
 M = LLᵀ is positive definite with determinant 1, and begins as the identity. Given Hessians H_j,
 
-    B = (Σ H_j²)^½,   C ∝ B / λ_max(B) + 1e-4 I,   M ← (1 − η) M + η C,   η = 0.5 / √n,
+    B = (Σ H_j²)^½,   C ∝ B / λ_max(B) + 1e-6 I,   M ← (1 − η) M + η C,   η = 0.2 / √n,
 
 where C and the new M are scaled to determinant 1. For a single Hessian B is its absolute value, so
 the region is short where the problem curves most, whatever the sign of the curvature.
@@ -15,10 +15,10 @@ import numpy as np
 
 from madsfw.base.arrays import Floats
 
-#: The least curvature, as a share of the largest. It keeps the ratio of the axes below 100.
-_FLATTEST = 1e-4
+#: The least curvature, as a share of the largest. It keeps the ratio of the axes below 1,000.
+_FLATTEST = 1e-6
 #: η√n. One evaluation says less about a larger Hessian, so the rate falls with n.
-_RATE = 0.5
+_RATE = 0.2
 
 
 class Metric:

@@ -10,6 +10,7 @@ from madsfw.base.arrays import Floats, Indices
 from madsfw.base.guard import Guard
 from madsfw.base.threads import single_thread
 from madsfw.mads.strategy import Proposal, Search, State
+from madsfw.search.common.scales import PAPER_MESH
 from madsfw.search.ensemble.calibration import Calibration
 from madsfw.search.ensemble.formulations import (
     PLAIN,
@@ -27,8 +28,6 @@ from madsfw.search.ensemble.training import (
 )
 from madsfw.surrogates.base import CannotFitError, Surrogate
 
-#: Rounding to the usual mesh would spoil a step onto an active constraint.
-_MESH_REFINEMENT = 1e-4
 #: With no feasible point, the search aims inside each constraint by this share of its violation.
 _OVERSHOOT = 0.1
 #: In standard deviations, the width that the solver needs to move along an equality.
@@ -48,7 +47,7 @@ class SurrogateSearch(Search):
         The options of the search.
     """
 
-    mesh_refinement = _MESH_REFINEMENT
+    mesh_refinement = PAPER_MESH
 
     def __init__(
         self,

@@ -4,7 +4,8 @@ import numpy as np
 
 from madsfw.base.arrays import Floats
 
-COUNT = 200
+#: The candidates for each variable, at least, and at most.
+_PER_VARIABLE, _LEAST, _MOST = 70, 200, 700
 #: The share of them that follow differences between good points.
 _GUIDED = 0.3
 _LEAST_ELITE = 3
@@ -13,18 +14,23 @@ _LEAST_ELITE = 3
 _OFFSET_RANGE, _DIFFERENCE_SHARE, _RANDOM_SHARE = (-1, 0.5), 0.5, 0.2
 
 
+def count(n: int) -> int:
+    return min(max(_PER_VARIABLE * n, _LEAST), _MOST)
+
+
 def jumps(rng: np.random.Generator, elite: Floats) -> Floats:
     """Normal moves of one variable up to all; some lean along the ``elite`` steps' differences."""
     n = elite.shape[1]
-    moved = rng.random((COUNT, n)) < float(n) ** -rng.random((COUNT, 1))
-    moved[np.arange(COUNT), rng.integers(n, size=COUNT)] = True
-    moves = rng.standard_normal((COUNT, n)) * moved
+    size = count(n)
+    moved = rng.random((size, n)) < float(n) ** -rng.random((size, 1))
+    moved[np.arange(size), rng.integers(n, size=size)] = True
+    moves = rng.standard_normal((size, n)) * moved
     if len(elite) >= _LEAST_ELITE:
-        count = int(_GUIDED * COUNT)
-        behind, tip, tail = elite[rng.integers(len(elite), size=(3, count))]
-        along = behind * rng.uniform(*_OFFSET_RANGE, (count, 1))
+        guided = int(_GUIDED * size)
+        behind, tip, tail = elite[rng.integers(len(elite), size=(3, guided))]
+        along = behind * rng.uniform(*_OFFSET_RANGE, (guided, 1))
         along += _DIFFERENCE_SHARE * (tip - tail)
-        moves[:count] = along + _RANDOM_SHARE * moves[:count]
+        moves[:guided] = along + _RANDOM_SHARE * moves[:guided]
     return moves
 
 

@@ -18,7 +18,7 @@ _INFEASIBLE_BEHIND, _INFEASIBLE = 4, 7
 #: but only up to an age.
 _LAG_WINDOW, _OF_GAP, _OF_OWN_GAIN, _OLD = 2.0, 0.15, 0.1, 12
 #: A basin's worth is known once a window gains under this share of the objective's spread.
-_WORTH_WINDOW, _OF_SPREAD = 1.5, 0.02
+_WORTH_WINDOW, _OF_SPREAD = 1.5, 0.04
 #: With constraints the incumbent moves only now and then, so the windows are this much longer.
 _CONSTRAINED = 2
 #: Stagnation is judged over this many groups, if this share of them went without a local model.

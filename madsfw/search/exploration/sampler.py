@@ -29,6 +29,8 @@ _WEIGHT_NEAR, _WEIGHT_ANYWHERE = 0.15, 0.5
 #: A candidate's least distance from known points: in reaches of a jump, in deviations of the
 #: trend, and in units for one known point in the whole domain.
 _JUMP_GAP, _TREND_GAP, _DOMAIN_GAP = 0.3, 0.2, 2.0
+#: Beyond this many variables, points drawn anywhere say less and less, and their share falls.
+_FEW_VARIABLES = 4
 #: In reaches, the cells that hold one training point each.
 _CELL = 0.5
 #: The points that are thinned for a jump; then its training set, in groups and at most.
@@ -78,6 +80,8 @@ class Sampler:
     ) -> Proposal | None:
         """Up to ``count`` points. ``near`` scales the share of moves that stay near good ones."""
         odds = self._credit * [m.share * (near if m.stays_near else 1) for m in self._moves]
+        blind = [move.draw is Draw.ANYWHERE for move in self._moves]
+        odds[blind] *= min(1, _FEW_VARIABLES / state.space.n)
         choice = int(state.rng.choice(len(odds), p=odds / odds.sum()))
         move = self._moves[choice]
         if move.draw is Draw.JUMP:
@@ -136,7 +140,7 @@ class Sampler:
 
     def _anywhere(self, state: State, archive: Archive, x: Floats) -> Offer:
         landscape, n = self.overview(state, archive, x), state.space.n
-        points = state.rng.uniform(*archive.box(x), (candidates.COUNT, n))
+        points = state.rng.uniform(*archive.box(x), (candidates.count(n), n))
         gap = _DOMAIN_GAP * np.sqrt(n) * len(landscape.rows) ** (-1 / n)
         return landscape, points, _WEIGHT_ANYWHERE, gap
 
@@ -144,7 +148,7 @@ class Sampler:
         rows = self.trend.training_rows(state)
         rows = archive.overview(state) if rows is None else rows
         mean, deviations = self.trend.distribution(state, archive)
-        points = mean + deviations * state.rng.standard_normal((candidates.COUNT, len(x)))
+        points = mean + deviations * state.rng.standard_normal((candidates.count(len(x)), len(x)))
         return (
             Landscape(state, rows, x, archive.unit, self._models),
             candidates.reflected(points, *archive.box(x)),

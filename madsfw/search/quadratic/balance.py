@@ -1,6 +1,6 @@
 """Keeps every variable in play, however many decades its scale has to travel.
 
-The metric alone keeps the axes of the region within a ratio of 100. Along variable i the region
+The metric alone keeps the axes of the region within a ratio of 1,000. Along variable i the region
 reaches a_i = Δ / √M_ii, over which the model of the merit changes by about
 
     e_i = Σ_j μ_j |g_ji| a_i + b_i,    b_i = ½ Σ_j μ_j |H_jii| a_i².

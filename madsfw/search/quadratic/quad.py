@@ -24,10 +24,9 @@ from madsfw.registry import register
 from madsfw.search.common.metric import Metric
 from madsfw.search.common.neighbourhood import Neighbourhood
 from madsfw.search.common.program import Quadratics, minimise
+from madsfw.search.common.scales import PAPER_MESH
 from madsfw.search.quadratic.models import Hyperparameters, QuadraticModels
 
-#: The mesh of the ensemble and kriging searches, with which this one is compared.
-_MESH_REFINEMENT = 1e-4
 #: The models are minimised within this many frames of an incumbent.
 _REACH = 2.0
 #: In frames: points much farther away than this count for little.
@@ -41,7 +40,7 @@ class QuadraticSearch(Search):
     def __init__(self, fine_mesh: bool = True, order_poll: bool = True) -> None:
         """Without these, it has the usual mesh, and the last success orders the poll."""
         if flag("search.fine_mesh", fine_mesh):
-            self.mesh_refinement = _MESH_REFINEMENT
+            self.mesh_refinement = PAPER_MESH
         self._order_poll = flag("search.order_poll", order_poll)
         self._fitted: tuple[int, Neighbourhood, Quadratics] | None = None
 

@@ -2,13 +2,14 @@
 
 After a step d, with ρ the ratio of the actual to the predicted reduction of φ, Δ becomes
 
-    ρ ≥ 0.7                             max(2‖d‖, Δ/2)
-    0.1 ≤ ρ < 0.7                       max(‖d‖, Δ/2)
-    ρ < 0.1, models fully linear        max(0.5 min(‖d‖, Δ), 0.2Δ)
-    ρ < 0.1, otherwise                  max(0.7 min(‖d‖, Δ), 0.5Δ)
+    ρ ≥ 0.7                             max(2‖d‖, 0.8Δ)
+    0.1 ≤ ρ < 0.7                       max(‖d‖, 0.8Δ)
+    ρ < 0.1, models fully linear        max(0.7 min(‖d‖, Δ), 0.5Δ)
+    ρ < 0.1, otherwise                  max(0.85 min(‖d‖, Δ), 0.7Δ)
 
-The first two lines are those of Powell, *The NEWUOA software for unconstrained optimization without
-derivatives*, 2006. The other events are
+The form is that of Powell, *The NEWUOA software for unconstrained optimization without
+derivatives*, 2006, but Δ shrinks more slowly. A poor step mends these models by itself, since
+they regress on many points, and a region that has shrunk sees only ripples. The other events are
 
     three steps in a row violate a hidden or binary constraint      ½ clip(‖d‖, Δ/2, Δ)
     the models offer no step                                        Δ/10, or Δ/2 beside a plane
@@ -20,10 +21,10 @@ INITIAL_RADIUS = 1.0
 POOR_RATIO, _GOOD_RATIO = 0.1, 0.7
 _GROWTH = 2
 #: The region follows a short step that succeeds only down to this share of its size.
-_LEAST_AFTER_SUCCESS = 0.5
+_LEAST_AFTER_SUCCESS = 0.8
 #: After a poor step, shares of ‖d‖ and, as a floor, of Δ. They are milder if the geometry may be
 #: at fault.
-_SHRINK_FULLY_LINEAR, _SHRINK_OTHERWISE = (0.5, 0.2), (0.7, 0.5)
+_SHRINK_FULLY_LINEAR, _SHRINK_OTHERWISE = (0.7, 0.5), (0.85, 0.7)
 _SHRINK_BLOCKED = 0.5
 #: A plane is drawn at random and may bar the way falsely, so beside one the region shrinks slowly.
 _SHRINK_NO_STEP, _SHRINK_NO_STEP_BESIDE_PLANE = 0.1, 0.5
