@@ -88,8 +88,8 @@ def test_the_metric_update():
     hessians = np.random.default_rng(0).normal(size=(2, 4, 4))
     hessians += hessians.swapaxes(1, 2)
     B = sqrtm((hessians @ hessians).sum(axis=0))
-    C = unit_volume(B / np.linalg.norm(B, 2) + 1e-4 * np.eye(4))
-    expected = unit_volume(0.75 * np.eye(4) + 0.25 * C)
+    C = unit_volume(B / np.linalg.norm(B, 2) + 1e-6 * np.eye(4))
+    expected = unit_volume(0.9 * np.eye(4) + 0.1 * C)
     assert Metric(np.ones(4)).adapted(hessians).matrix == pytest.approx(expected)
 
 

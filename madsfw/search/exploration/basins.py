@@ -3,7 +3,8 @@
 A start is the sampled point of least merit among those that lie *apart*: far from every better
 point, and from where descents began and ended (nearest-better clustering; Preuss, 2010). Far starts
 suit separate wells. Near ones, and the mean of the trend, suit ripples on a slope. Each way is
-drawn in proportion to a credit that follows how its descents ended.
+drawn in proportion to a credit that follows how its descents ended. The models favour the slopes of
+known basins, so when starts keep leading back to those, the next goes where nothing is known.
 """
 
 from enum import IntEnum
@@ -23,10 +24,13 @@ from madsfw.search.exploration.sampler import Sampler
 SAME, _NEAR, _TREND_APART = 0.15, 0.3, 0.22
 #: A far start lies apart by a share, drawn from this range, of the most that any point does.
 _FAR = (0.2, 0.8)
-#: A descent has merged with a basin once it is within this share of that basin's known radius.
-_CORE = 0.4
+#: A descent has merged with a basin once it is within this share of that basin's known radius,
+#: up to a limit, since a basin is no ball.
+_CORE, _WIDEST_CORE = 0.4, 0.7
 #: Within that radius, a point counts as lying apart by only this share.
 _INSIDE = 0.1
+#: After so many descents in a row that found nothing new, a far start is in the emptiest place.
+_MOST_MERGES = 2
 #: By `Way`.
 _SHARES = np.array([1.0, 1.5, 0.5])
 #: A credit moves at this rate toward a floor, plus rewards for a new best basin, and for one
@@ -58,11 +62,12 @@ class Basins:
         self.way: Way | None = None
         #: From 1 while basins seem narrow, down as near starts keep leading back to known ones.
         self.ripples = 1.0
+        self._merges = 0
 
     def merges(self, state: State, course: Course) -> bool:
         """Whether the incumbent is in the basin of a better point, whose radius then grows."""
         history, rows = state.history, np.array(list(self._radii), dtype=np.intp)
-        cores = np.maximum(SAME, _CORE * np.array(list(self._radii.values())))
+        cores = np.clip(_CORE * np.array(list(self._radii.values())), SAME, _WIDEST_CORE)
         inside = self._archive.distances(history.X[rows], state.x) < cores
         for row in rows[
             inside & (history.h[rows] == 0) & (history.f[rows] <= history.f[state.centre])
@@ -75,6 +80,10 @@ class Basins:
     def note(self, state: State, course: Course, end: End, is_best: bool) -> None:
         """A descent has ended."""
         history, centre = state.history, state.centre
+        known = history.X[np.array(list(self._radii), dtype=np.intp)]
+        if self.way is not None:
+            again = end is End.MERGED or (self._archive.distances(known, state.x) < SAME).any()
+            self._merges = self._merges + 1 if again else 0
         self._starts = [*self._starts[-_MEMORY:], course.start]
         self._radii = dict(list(self._radii.items())[-_MEMORY:])
         self._radii.setdefault(centre, 0.0)
@@ -106,19 +115,23 @@ class Basins:
             if archive.distances(visited, mean).min() > _TREND_APART and state.is_new(mean):
                 return mean
             self.way = Way.NEAR
+        if self.way is Way.FAR and self._merges >= _MOST_MERGES:
+            return self.empty_start(state)
         landscape = sampler.overview(state, archive, history.X[history.best])
         apart = self._apart(state, landscape, visited)
         if not apart.any():
-            return self.any_start(state)
+            return self.empty_start(state)
         least = state.rng.uniform(*_FAR) * apart.max()
         eligible = apart >= (min(least, _NEAR) if self.way is Way.NEAR else least)
         return history.X[landscape.rows[np.where(eligible, landscape.merits, np.inf).argmin()]]
 
-    def any_start(self, state: State) -> Floats | None:
-        """A random point that is new."""
+    def empty_start(self, state: State) -> Floats | None:
+        """Of some random points, the farthest from known ones. With many it is a corner."""
         lower, upper = self._archive.box(state.history.X[state.history.best])
         points = state.space.snap(state.rng.uniform(lower, upper, (_DRAWS, state.space.n)))
-        return next((x for x in points if state.is_new(x)), None)
+        known, unit = state.history.X[self._archive.rows], self._archive.unit
+        room = squared_distances((points - lower) / unit, (known - lower) / unit).min(axis=1)
+        return next((x for x in points[np.argsort(-room)] if state.is_new(x)), None)
 
     def _apart(self, state: State, landscape: Landscape, visited: Floats) -> Floats:
         history, known, merits = state.history, landscape.known, landscape.merits

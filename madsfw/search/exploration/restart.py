@@ -99,7 +99,7 @@ class RestartSearch(Supervisor):
             return None
         self._aim, self._turn = Aim.APPRAISE, None
         if not state.barrier.centres:
-            return self._basins.any_start(state)
+            return self._basins.empty_start(state)
         self._follow(state, 1)
         self._close(state, End.CONVERGED)
         with single_thread():
