@@ -7,13 +7,12 @@ from madsfw.search.common.options import SurrogateOptions
 from madsfw.search.common.scales import FINE_MESH
 from madsfw.search.exploration.archive import Archive
 from madsfw.search.exploration.landscape import BONUSES, Models
+from madsfw.search.exploration.patience import renewed_patience
 from madsfw.search.exploration.sampler import JUMPS, Sampler
 
 #: In groups of n + 1 evaluations: how long a turn goes on without a win, and the rest after it.
 _LEAST_PATIENCE, _FIRST_PATIENCE, _MOST_PATIENCE = 1.0, 2.0, 4.0
 _REST = 3
-#: The factors on the patience after a turn with a win, and after one without.
-_MORE_PATIENCE, _LESS_PATIENCE = 1.5, 0.7
 
 
 @register("search", "explore")
@@ -51,6 +50,6 @@ class ExploringSearch(Search):
             self._turn = left - count, wins_before
             return proposal
         self._turn, self._rests_until = None, len(state.history) + _REST * group
-        self._patience *= _MORE_PATIENCE if sampler.wins > wins_before else _LESS_PATIENCE
-        self._patience = min(max(self._patience, _LEAST_PATIENCE), _MOST_PATIENCE)
+        won = sampler.wins > wins_before
+        self._patience = renewed_patience(self._patience, won, _LEAST_PATIENCE, _MOST_PATIENCE)
         return None

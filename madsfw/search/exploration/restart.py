@@ -31,13 +31,13 @@ from madsfw.search.exploration.archive import Archive, standing
 from madsfw.search.exploration.basins import SAME, Basins, Way
 from madsfw.search.exploration.course import Aim, Course, End
 from madsfw.search.exploration.landscape import BONUSES, Models
+from madsfw.search.exploration.patience import renewed_patience
 from madsfw.search.exploration.ruggedness import Ruggedness
 from madsfw.search.exploration.sampler import JUMPS, Draw, Move, Sampler
 
 _MOVES = [*JUMPS, Move(Draw.ANYWHERE, share=3), Move(Draw.TREND, share=3)]
-#: In groups, how long a turn goes on without a win; and its factors after a turn with one and not.
+#: In groups, how long a turn goes on without a win.
 _LEAST_PATIENCE, _FIRST_PATIENCE, _MOST_PATIENCE = 1.5, 3.0, 6.0
-_MORE_PATIENCE, _LESS_PATIENCE = 1.5, 0.7
 #: As shares of the objective's spread: a win of the sampling, and a better basin.
 _WIN, _BETTER = 0.01, 1e-4
 _LESS_VIOLATION = 0.99
@@ -184,8 +184,7 @@ class RestartSearch(Supervisor):
         assert history.best is not None
         (row, end), best, self._turn = self._best, history.X[history.best], None
         won = self._sampler.wins > self._wins
-        self._patience *= _MORE_PATIENCE if won else _LESS_PATIENCE
-        self._patience = min(max(self._patience, _LEAST_PATIENCE), _MOST_PATIENCE)
+        self._patience = renewed_patience(self._patience, won, _LEAST_PATIENCE, _MOST_PATIENCE)
         moved = self._archive.distances(history.X[row], best) > 2 * SAME
         if history.best not in (row, *course.rows) and (won or moved):
             return self._begin(best, Aim.APPRAISE, _NEAR_SHARE)
