@@ -22,6 +22,8 @@ min_mesh: null
 
 # Changes to the problem
 x0: null
+variables: null
+maximize: null
 bounds: null
 integrality: null
 granularity: null

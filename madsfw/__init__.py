@@ -2,6 +2,7 @@
 
 from madsfw import poll, search  # noqa: F401 - they register components
 from madsfw.api import minimize, scipy_method
+from madsfw.definition.kinds import Choice, Integer, Real
 from madsfw.definition.problem import Problem
 from madsfw.errors import InputError, MadsfwError, PluginWarning
 from madsfw.evaluation.executable.program import Executable
@@ -19,9 +20,11 @@ offer_old_names()
 del offer_old_names
 
 __all__ = [
+    "Choice",
     "Ensemble",
     "Executable",
     "InputError",
+    "Integer",
     "Kriging",
     "MadsfwError",
     "Optimizer",
@@ -29,6 +32,7 @@ __all__ = [
     "Poll",
     "Problem",
     "Proposal",
+    "Real",
     "Search",
     "State",
     "minimize",

@@ -15,6 +15,7 @@ from madsfw.base.checks import as_floats
 from madsfw.definition.problem import Problem
 from madsfw.errors import InputError
 from madsfw.mads.space import Space
+from madsfw.optimizer import Sizes
 from madsfw.run.settings import bounds_for, check_keywords
 from madsfw.run.solve import Session
 
@@ -45,9 +46,11 @@ def _naming_the_choices(function: Callable[P, T]) -> Callable[P, T]:
 @_naming_the_choices
 def minimize(
     fun: Callable[..., Any] | Problem | str | Mapping[str, Any],
-    x0: ArrayLike | None = None,
+    x0: Any = None,
     bounds: Any = None,
     *,
+    variables: Mapping[str, Any] | None = None,
+    maximize: bool | Sequence[bool] | None = None,
     args: Any = None,
     constraints: Any = None,
     integrality: ArrayLike | None = None,
@@ -63,8 +66,8 @@ def minimize(
     max_iterations: int | None = None,
     max_stall: int | None = None,
     target: float | None = None,
-    min_frame: ArrayLike | None = None,
-    min_mesh: ArrayLike | None = None,
+    min_frame: Sizes | None = None,
+    min_mesh: Sizes | None = None,
     search: Any = None,
     poll: Any = None,
     formulation: Any = None,
@@ -74,7 +77,7 @@ def minimize(
     seed: int | np.random.Generator | None = None,
     restarts: bool | None = None,
     initial_samples: int | None = None,
-    initial_frame: ArrayLike | None = None,
+    initial_frame: Sizes | None = None,
     h_max: float | None = None,
     opportunistic: bool | None = None,
     run_dir: str | os.PathLike[str] | None = None,

@@ -3,8 +3,8 @@
 import copy
 import logging
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, Self, overload
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +12,10 @@ from scipy.optimize import OptimizeResult
 
 from madsfw import registry
 from madsfw.base.arrays import Floats
-from madsfw.base.checks import as_floats, flag, per_variable, real_number, whole_number
+from madsfw.base.checks import flag, real_number, whole_number
 from madsfw.base.versions import check_version
 from madsfw.definition.outcome import Outcome, as_constraints, as_objective
+from madsfw.definition.translation import Translation
 from madsfw.errors import InputError, MadsfwError
 from madsfw.evaluation.ordering import SurrogateOrder
 from madsfw.mads.history import History
@@ -22,15 +23,17 @@ from madsfw.mads.iteration import Mads
 from madsfw.mads.result import best_so_far, build_result
 from madsfw.mads.space import Space
 from madsfw.mads.start import Start, as_seed
-from madsfw.mads.steps import Origin, Step
 from madsfw.mads.stopping import Limits, Status
 from madsfw.mads.strategy import Poll, State
 from madsfw.poll.guard import guarded_poll
 from madsfw.search.combined import ignored, make_search
 from madsfw.search.common.options import SurrogateOptions
+from madsfw.solver import Solver
 from madsfw.storage import checkpoint, old_pickles
 
 logger = logging.getLogger("madsfw")
+
+Sizes = ArrayLike | Mapping[str, float]
 
 _ENDS = [status.value for status in Status if status is not Status.RUNNING]
 _ENSEMBLES = "auto and ensemble_sp1 to ensemble_sp8 use it"
@@ -38,9 +41,6 @@ _REMEDIES = {
     "restarts": "list restart beside it, as in search=[quad,restart]",
     "formulation": "the ensemble_sp and kriging_sp searches use it",
 }
-_OWN_ATTRIBUTES = ("_mads", "_batch_size", "_recipe")
-#: A told point this close to an asked one, relative to its size, is that point after rounding.
-_SAME_POINT, _MOST_ROUNDED = 1e-6, 1e5
 
 
 class Optimizer:
@@ -61,6 +61,11 @@ class Optimizer:
     bounds
         A (lower, upper) pair a variable, with ``None`` for no bound, or SciPy's ``Bounds``. Equal
         bounds fix a variable.
+    variables
+        In place of the bounds: by name, a `Real`, an `Integer`, a `Choice` or a pair of bounds.
+        Every point, ``x0`` included, is then a dictionary.
+    maximize
+        Whether a higher objective is better. Everything keeps the caller's sign.
     integrality, granularity
         Which variables are integers, and of what each is a multiple (0 for a real one).
     unrelaxable
@@ -77,7 +82,8 @@ class Optimizer:
         The source of all randomness: a number, or a NumPy generator from which one is drawn.
     max_evals, max_iterations, max_stall, target, min_frame, min_mesh
         Stop at this many evaluations, iterations, or evaluations in a row without a better point;
-        at a feasible objective this low; or when every variable's frame or mesh is this small.
+        at a feasible objective this good; or when every variable's frame or mesh is this small.
+        Sizes may be given by name, and that of a logarithmic variable is a share of its value.
     max_calls
         Like ``max_evals``, but it also counts the points that were asked for and not charged.
     restarts
@@ -93,9 +99,11 @@ class Optimizer:
 
     def __init__(
         self,
-        x0: ArrayLike | None = None,
+        x0: Any = None,
         bounds: Any = None,
         *,
+        variables: Mapping[str, Any] | None = None,
+        maximize: bool | Sequence[bool] = False,
         integrality: ArrayLike | None = None,
         granularity: ArrayLike | None = None,
         unrelaxable: Sequence[int] | bool = False,
@@ -114,20 +122,21 @@ class Optimizer:
         max_iterations: int | None = None,
         max_stall: int | None = None,
         target: float | None = None,
-        min_frame: ArrayLike = 0,
-        min_mesh: ArrayLike = 0,
+        min_frame: Sizes = 0,
+        min_mesh: Sizes = 0,
         restarts: bool | None = None,
         initial_samples: int | None = None,
-        initial_frame: ArrayLike = 0,
+        initial_frame: Sizes = 0,
         h_max: float = math.inf,
         opportunistic: bool = True,
         batch_size: int = 1,
     ) -> None:
         settings = {key: value for key, value in locals().items() if key != "self"}
         settings["seed"] = as_seed(seed)
-        space = Space(x0, bounds, integrality, granularity)
+        translation = Translation(variables, x0, maximize)
+        space = Space(**translation.box(bounds, integrality, granularity))
 
-        if bounds is None and space.dimension == 1 < len(space.starts):
+        if bounds is None and variables is None and space.dimension == 1 < len(space.starts):
             logger.warning(
                 "x0 has the shape %s, so it is %d starts of one variable; flatten it if it is one "
                 "point.",
@@ -135,8 +144,8 @@ class Optimizer:
                 len(space.starts),
             )
 
-        def sizes(name: str, value: ArrayLike) -> Floats:
-            return per_variable(name, value, space.dimension)[space.free]
+        def sizes(name: str, value: Sizes) -> Floats:
+            return translation.lengths(name, value, space.dimension)[space.free]
 
         def count(name: str, value: int | None, least: int = 1) -> int | None:
             return None if value is None else whole_number(name, value, least)
@@ -146,7 +155,7 @@ class Optimizer:
             max_calls=count("max_calls", max_calls),
             max_iterations=count("max_iterations", max_iterations, 0),
             max_stall=count("max_stall", max_stall),
-            target=None if target is None else real_number("target", target),
+            target=None if target is None else translation.sign * real_number("target", target),
             min_frame=sizes("min_frame", min_frame),
             min_mesh=sizes("min_mesh", min_mesh),
         )
@@ -175,47 +184,36 @@ class Optimizer:
         poller = guarded_poll(copy.deepcopy(poller))
         if surrogate is not None and not callable(surrogate):
             raise InputError(f"surrogate must be a function, not {surrogate!r}.")
-        order = None if surrogate is None else SurrogateOrder(surrogate)
-        self._batch_size = whole_number("batch_size", batch_size, 1)
-        self._mads = Mads(
-            start, limits, poller, searcher, order, flag("opportunistic", opportunistic)
+        order = None if surrogate is None else SurrogateOrder(surrogate, translation)
+        batch_size = whole_number("batch_size", batch_size, 1)
+        mads = Mads(start, limits, poller, searcher, order, flag("opportunistic", opportunistic))
+        self._solver = Solver(
+            mads, translation, batch_size, checkpoint.kept(settings, space, translation)
         )
-        del settings["surrogate"], settings["integrality"]
-        settings = copy.deepcopy(settings | space.arguments()) | {"surrogate": surrogate}
-        self._recipe = checkpoint.Recipe(settings)
 
     @property
     def done(self) -> bool:
         """Whether the run has stopped. Points that are still outstanding may be told after."""
-        mads = self._mads
-        if mads.status is Status.RUNNING and not mads.state.pending:
-            self._recipe.note(checkpoint.DONE)
-            mads.prepare(self._batch_size)
-        return mads.status is not Status.RUNNING
+        return self._solver.done
 
-    @overload
-    def ask(self) -> Floats: ...
-    @overload
-    def ask(self, count: int) -> Floats: ...
-    def ask(self, count: int | None = None) -> Floats:
-        """The next point to evaluate or, with ``count``, up to that many as rows.
+    def ask(self, count: int | None = None) -> Any:
+        """The next point to evaluate or, with ``count``, up to that many as rows or in a list.
 
         Asking again before telling gives other points. There are fewer rows, or none, when the
         budget is all handed out or the solver must wait for results.
         """
-        space = self._mads.state.space
+        solver = self._solver
         if count is not None:
-            points = self._take(whole_number("count", count, 0))
-            return space.expand(np.array(points).reshape(len(points), space.n))
-        for x in self._take(1):
-            return space.expand(x)
+            return solver.translation.points(solver.ask(whole_number("count", count, 0)))
+        if len(rows := solver.ask(1)):
+            return solver.translation.point(rows[0])
         if self._mads.status is Status.RUNNING:
             raise MadsfwError("There is no point to ask for until the outstanding ones are told.")
         raise MadsfwError(f"There is no point left to ask for. {self._mads.status.reason}")
 
     def tell(
         self,
-        x: ArrayLike,
+        x: Any,
         f: float | None = math.nan,
         c: ArrayLike | None = None,
         ceq: ArrayLike | None = None,
@@ -229,10 +227,11 @@ class Optimizer:
         have been asked for; ``counted=False`` leaves it out of the budget. If this raises
         ``InputError``, nothing was recorded.
         """
-        full = self._point(x)
+        solver = self._solver
+        row = solver.translation.row(x, solver.dimension)
         objective = math.nan if f is None else as_objective(f)
         outcome = Outcome(objective, as_constraints(c), as_constraints(ceq), error, counted)
-        self._tell(full, outcome)
+        solver.tell(row, outcome)
 
     def stop(self, status: str = "interrupted") -> None:
         """End the run with one of the result's statuses, unless it has ended already."""
@@ -242,7 +241,7 @@ class Optimizer:
 
     def result(self) -> OptimizeResult:
         """The best point so far, as ``minimize`` returns it."""
-        return build_result(self._mads)
+        return build_result(self._mads, self._solver.translation)
 
     @property
     def best(self) -> OptimizeResult | None:
@@ -250,7 +249,7 @@ class Optimizer:
 
         ``None`` until an evaluation has succeeded.
         """
-        return best_so_far(self._mads)
+        return best_so_far(self._mads, self._solver.translation)
 
     @property
     def status(self) -> str:
@@ -273,8 +272,8 @@ class Optimizer:
         return self._mads.state
 
     def __getstate__(self) -> checkpoint.Checkpoint:
-        added = {key: value for key, value in vars(self).items() if key not in _OWN_ATTRIBUTES}
-        return checkpoint.checkpoint(self._recipe, self._mads, added)
+        added = {key: value for key, value in vars(self).items() if key != "_solver"}
+        return self._solver.saved(added)
 
     def __setstate__(self, saved: checkpoint.Checkpoint) -> None:
         if not check_version(saved, checkpoint.VERSION, "Optimizer"):
@@ -293,60 +292,14 @@ class Optimizer:
 
     def _restore(self, saved: checkpoint.Checkpoint) -> bool:
         """Begin anew and make the saved calls again; False if they now lead to other points."""
-        Optimizer.__init__(self, **saved["settings"])
-        told = checkpoint.evaluations(saved)
-        self._recipe.adopted = saved["adopted"]
-        checkpoint.adopt(self._mads, told, **saved["adopted"])
-        for call in saved["calls"]:
-            if call == checkpoint.TELL:
-                x, outcome, origin = next(told)
-                if (self._pending_key(x) is None) != (origin.step == Step.GIVEN):
-                    return False
-                self._tell(x, outcome, origin)
-            elif call == checkpoint.DONE:
-                _ = self.done
-            else:
-                self._take(call)
-        return [self._pending_key(x) for x, _ in saved["outstanding"]] == list(self.state.pending)
+        Optimizer.__init__(self, **checkpoint.settings(saved))
+        return self._solver.repeat(saved)
 
-    def _take(self, count: int) -> list[Floats]:
-        if count and self._mads.status is Status.RUNNING:
-            self._recipe.note(count)
-        return self._mads.take(count)
+    @property
+    def _mads(self) -> Mads:
+        return self._solver.mads
 
-    def _tell(self, full: Floats, outcome: Outcome, recorded: Origin | None = None) -> None:
-        state, key = self.state, self._pending_key(full)
-        asked, origin = (None, state.origin(full)) if key is None else state.pending[key]
-        row = state.history.add(full, outcome, recorded or origin, asked)
-        if key is not None:
-            del state.pending[key]
-        self._recipe.note(checkpoint.TELL)
-        self._mads.record(row)
 
-    def _point(self, x: ArrayLike) -> Floats:
-        dimension = self._mads.state.space.dimension
-        full = x if isinstance(x, np.ndarray) and x.dtype == float else as_floats("x", x)
-        if full.shape != (dimension,):
-            raise InputError(
-                f"x must be one point of {dimension} values, not of shape {full.shape}."
-            )
-        return full
-
-    def _pending_key(self, full: Floats) -> bytes | None:
-        state = self._mads.state
-        x = full if state.space.n == len(full) else full[state.space.free]
-        if (key := x.tobytes()) in state.pending:
-            return key
-        if not np.isfinite(full).all():
-            raise InputError("x holds NaN or infinity; every coordinate must be a finite number.")
-        # An evaluated point is told again, unless this caller is known to round what is asked.
-        if state.history.find(x) is not None and not state.history.rounded:
-            return None
-        # No rounding is as large as a first step, whatever the offset.
-        size = np.minimum(np.abs(x) + state.mesh.scale, _MOST_ROUNDED * state.mesh.scale)
-        gaps = {
-            key: np.max(np.abs(asked - x) / size, initial=0.0)
-            for key, (asked, _) in state.pending.items()
-        }
-        closest = min(gaps, key=gaps.__getitem__, default=None)
-        return closest if closest is not None and gaps[closest] <= _SAME_POINT else None
+def solver_of(optimizer: Optimizer) -> Solver:
+    """The same run in rows of floats, for the loop behind ``minimize``."""
+    return optimizer._solver

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 class Problem:
     """A function with all that defines its minimisation; ``minimize`` takes it in place of ``fun``.
 
-    The fields up to ``surrogate`` mean what the arguments of ``minimize`` mean.
+    The fields up to ``surrogate``, and the last two, mean what the arguments of ``minimize`` mean.
     """
 
     fun: Callable[..., Any]
-    x0: ArrayLike | None = None
+    x0: Any = None
     bounds: Any = None
     integrality: ArrayLike | None = None
     granularity: ArrayLike | None = None
@@ -32,6 +32,8 @@ class Problem:
     initial_data: Sequence[tuple[ArrayLike, Any]] = ()
     #: Instances of ``Observer``, to be told of each evaluation and of the end.
     observers: Sequence[Any] = ()
+    variables: Mapping[str, Any] | None = None
+    maximize: bool | Sequence[bool] = False
 
     def __post_init__(self) -> None:
         for key in ("variable_names", "constraint_names"):

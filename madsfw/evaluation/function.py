@@ -7,6 +7,7 @@ import numpy as np
 
 from madsfw.base.arrays import Floats
 from madsfw.definition.outcome import Outcome, as_outcome
+from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.evaluation.blackbox import Blackbox
 from madsfw.evaluation.failures import Unreadable, ends_the_run, failure
@@ -19,8 +20,13 @@ class Listed(Outcome):
 class Function(Blackbox):
     """Calls ``fun(x, *args)``, which returns ``f``, ``(f, c)`` or ``(f, c, ceq)``."""
 
-    def __init__(self, fun: Callable[..., Any], args: tuple[Any, ...] = ()) -> None:
-        self._fun, self._args = fun, args
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        args: tuple[Any, ...] = (),
+        variables: Variables | None = None,
+    ) -> None:
+        self._fun, self._args, self._variables = fun, args, variables
 
     def evaluate(self, points: Floats, call_id: int) -> list[Outcome]:
         return [read_value(self.call(x)) for x in points]
@@ -29,7 +35,8 @@ class Function(Blackbox):
         """What the function returns, or the outcome for what it raises."""
         try:
             # A copy, because a function may change its argument or keep it.
-            return self._fun(x.copy(), *self._args)
+            point = x.copy() if self._variables is None else self._variables.point(x)
+            return self._fun(point, *self._args)
         except (Exception, SystemExit) as error:
             if ends_the_run(error):
                 raise

@@ -10,6 +10,7 @@ import numpy as np
 
 from madsfw.base.arrays import Floats, Indices
 from madsfw.definition.outcome import HUGE, Outcome
+from madsfw.definition.translation import Translation
 from madsfw.errors import MadsfwError
 from madsfw.evaluation.function import Function, read_value
 from madsfw.mads.strategy import State
@@ -20,8 +21,9 @@ logger = logging.getLogger("madsfw")
 class SurrogateOrder:
     """Least violation first, then least objective; where the stand-in fails, last."""
 
-    def __init__(self, surrogate: Callable[..., Any]) -> None:
-        self._surrogate = Function(surrogate)
+    def __init__(self, surrogate: Callable[..., Any], translation: Translation) -> None:
+        self._surrogate = Function(surrogate, variables=translation.variables)
+        self._translation = translation
         self._ratings: dict[bytes, tuple[float, float]] = {}
         self._warned = False
 
@@ -35,7 +37,8 @@ class SurrogateOrder:
 
     def _rate(self, state: State, x: Floats) -> tuple[float, float]:
         try:
-            outcome = read_value(self._surrogate.call(state.space.expand(x)))
+            row = self._translation.decode(state.space.expand(x))
+            outcome = self._translation.outcome(read_value(self._surrogate.call(row)))
         except MadsfwError as error:
             outcome = Outcome(error=str(error))
         if outcome.error and not self._warned:

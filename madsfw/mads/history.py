@@ -72,7 +72,7 @@ class History:
 
     @property
     def full_X(self) -> Floats:
-        """The points with their fixed variables."""
+        """The points as the caller told them, with the fixed variables."""
         return self._full[: self._size]
 
     @property
@@ -106,9 +106,17 @@ class History:
         return self._rows.get(x.tobytes())
 
     def add(
-        self, full: Floats, outcome: Outcome, origin: Origin, asked: Floats | None = None
+        self,
+        full: Floats,
+        outcome: Outcome,
+        origin: Origin,
+        asked: Floats | None = None,
+        told: Floats | None = None,
     ) -> int:
-        """Record an outcome at a point; ``asked`` is the proposal that it answers."""
+        """Record an outcome at a point.
+
+        ``asked`` is the proposal that it answers, and ``told`` the caller's own form of the point.
+        """
         error, outputs = outcome.failure, outcome.outputs
         if error is None:
             self._fix_outputs(outputs)
@@ -119,7 +127,7 @@ class History:
         self.origins.append(origin)
         if not outcome.counted:
             self.uncounted.add(row)
-        self._full[row] = full
+        self._full[row] = full if told is None else told
         space = self._space
         x = self._X[row] = full if space.n == space.dimension else full[space.free]
         admitted = asked is not None or space.admits(full)
@@ -209,7 +217,7 @@ class History:
             older = np.arange(max(centre - _AROUND, 0), min(centre + _AROUND, recent))
             rows = np.concatenate([older, rows])
             points = self._X[rows]
-        offsets = (points - self._X[centre]) / scale
+        offsets = self._space.offsets(points, self._X[centre]) / scale
         distances = np.einsum("ij,ij->i", offsets, offsets)
         if not failed:
             usable = self._ok[rows]

@@ -1,12 +1,14 @@
 """The answer of a run, in the user's terms."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from madsfw.base.arrays import Floats
 from madsfw.base.versions import Versioned
+from madsfw.definition.translation import Translation
 from madsfw.mads.iteration import Mads
 from madsfw.mads.stopping import Status
 
@@ -15,7 +17,8 @@ from madsfw.mads.stopping import Status
 class Evaluations(Versioned):
     """Every evaluation, a row each, in the order in which the solver took them."""
 
-    x: Floats = field(repr=False)
+    #: An array or, with named variables, a list of dictionaries.
+    x: Any = field(repr=False)
     #: NaN where the evaluation failed.
     f: Floats = field(repr=False)
     c: Floats = field(repr=False)
@@ -34,13 +37,13 @@ class Evaluations(Versioned):
         return f"<{len(self)} evaluations: x, f, c, ceq, maxcv, step, error>"
 
 
-def build_result(mads: Mads) -> OptimizeResult:
+def build_result(mads: Mads, translation: Translation) -> OptimizeResult:
     """The best point so far, with the reason for stopping and the history."""
     space, history = mads.state.space, mads.state.history
-    Z, outputs = history.values.copy(), history.outputs
+    Z, outputs = translation.values(history.values), history.outputs
     maxcv = history.maxcv()
     evaluations = Evaluations(
-        x=history.full_X.copy(),
+        x=translation.points(history.full_X),
         f=Z[:, outputs.f],
         c=Z[:, outputs.c],
         ceq=Z[:, outputs.ceq],
@@ -50,19 +53,22 @@ def build_result(mads: Mads) -> OptimizeResult:
     )
     best, message = history.best, mads.status.reason
     if best is None:
-        tried = history.full_X if len(history) else space.expand(space.starts)
-        x = tried[0].copy() if len(tried) else np.full(space.dimension, np.nan)
+        x = np.full(space.dimension, np.nan)
+        if len(history):
+            x = history.full_X[0]
+        elif len(space.starts):
+            x = translation.decode(space.expand(space.starts[0]))
         values, violation = np.full(Z.shape[1], np.nan), np.nan
         if history.errors:
             message += f" Every point failed, the first with: {next(iter(history.errors.values()))}"
     else:
-        x, values, violation = history.full_X[best].copy(), Z[best].copy(), float(maxcv[best])
+        x, values, violation = history.full_X[best], Z[best].copy(), float(maxcv[best])
         if mads.converged and mads.status is not Status.MIN_MESH:
             message += " The answer had converged by then."
         if violation > 0:
             message += f" No feasible point was found; the answer's violation is {violation:.3g}."
     return OptimizeResult(
-        x=x,
+        x=translation.point(x),
         fun=float(values[outputs.f]),
         c=values[outputs.c],
         ceq=values[outputs.ceq],
@@ -77,14 +83,14 @@ def build_result(mads: Mads) -> OptimizeResult:
     )
 
 
-def best_so_far(mads: Mads) -> OptimizeResult | None:
+def best_so_far(mads: Mads, translation: Translation) -> OptimizeResult | None:
     """``x``, ``fun``, ``maxcv``, ``nfev`` and ``nit``, without copying the history."""
     history, row = mads.state.history, mads.state.history.best
     if row is None:
         return None
     return OptimizeResult(
-        x=history.full_X[row].copy(),
-        fun=history.values.item(row, history.outputs.f),
+        x=translation.point(history.full_X[row]),
+        fun=translation.sign * history.values.item(row, history.outputs.f),
         maxcv=float(history.maxcv(row)),
         nfev=mads.evaluations,
         nit=mads.state.iteration,

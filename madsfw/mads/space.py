@@ -1,11 +1,12 @@
 """The variables: their bounds, their granularity, and which of them are free."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from madsfw.base.arrays import Floats
+from madsfw.base.arrays import Floats, Mask
 from madsfw.base.checks import MAX_VARIABLES, as_floats, per_variable
 from madsfw.errors import InputError
 
@@ -19,7 +20,12 @@ _OFFSET = 1e3
 
 class Space:
     """Where the solver moves. ``n``, ``lower``, ``upper`` and ``granularity`` describe the free
-    variables alone; ``expand`` puts the fixed ones back."""
+    variables alone; ``expand`` puts the fixed ones back.
+
+    An ``unordered`` variable numbers some labels, which are only equal or not. The two bounds of a
+    ``periodic`` one are one point. ``rounding`` has, by variable, a function that gives the closest
+    value that can be evaluated.
+    """
 
     def __init__(
         self,
@@ -27,6 +33,9 @@ class Space:
         bounds: Any = None,
         integrality: ArrayLike | None = None,
         granularity: ArrayLike | None = None,
+        unordered: ArrayLike = False,
+        periodic: ArrayLike = False,
+        rounding: Mapping[int, Callable[[float], float]] | None = None,
     ) -> None:
         starts = _read_starts(x0)
         lower, upper = _read_bounds(bounds, None if starts is None else starts.shape[1])
@@ -47,6 +56,17 @@ class Space:
         self.any_granular = bool(self.granular.any())
         self.all_granular = bool(self.granular.all())
         self.bounded = np.isfinite(self.lower) & np.isfinite(self.upper)
+        self.unordered: Mask = np.broadcast_to(unordered, self.dimension)[self.free]
+        self.periodic: Mask = np.broadcast_to(periodic, self.dimension)[self.free]
+        self.any_unordered, self.any_periodic = (
+            bool(self.unordered.any()),
+            bool(self.periodic.any()),
+        )
+        self._rounding = [
+            (column, np.vectorize(rounding[i], otypes=[float]))
+            for column, i in enumerate(self.free.tolist())
+            if rounding and i in rounding
+        ]
         self.starts = self.snap(starts[:, self.free])
 
     def arguments(self) -> dict[str, Any]:
@@ -69,12 +89,30 @@ class Space:
         return bool(np.all((lower <= full) & (full <= upper) & ~_off_grain(full, grain)))
 
     def snap(self, x: Floats) -> Floats:
-        """The closest points that respect bounds and granularity."""
+        """The closest points that respect bounds, granularity and rounding."""
         if self.any_granular:
-            grain = np.where(self.granular, self.granularity, 1.0)
-            x = np.where(self.granular, _multiples(np.rint(x / grain), grain), x)
+            x = self._to_grain(x)
+        if self.any_periodic:
+            beyond = self.periodic & ((x < self.lower) | (x >= self.upper))
+            x = self._to_grain(x - self._turns(x - self.lower, np.floor) * beyond)
         # Adding zero turns -0.0 into 0.0, which the cache would tell apart.
-        return np.minimum(np.maximum(x, self.lower), self.upper) + 0.0
+        x = np.minimum(np.maximum(x, self.lower), self.upper) + 0.0
+        for column, rounded in self._rounding:
+            x[..., column] = rounded(x[..., column])
+        return x
+
+    def offsets(self, points: Floats, x: Floats) -> Floats:
+        """``points`` less ``x``, the short way round where a variable is periodic."""
+        offsets = points - x
+        return offsets - self._turns(offsets, np.rint) if self.any_periodic else offsets
+
+    def _turns(self, offsets: Floats, whole: Callable[[Floats], Floats]) -> Floats:
+        period = np.where(self.periodic, self.upper - self.lower, 1.0)
+        return whole(offsets / period) * period * self.periodic
+
+    def _to_grain(self, x: Floats) -> Floats:
+        grain = np.where(self.granular, self.granularity, 1.0)
+        return np.where(self.granular, _multiples(np.rint(x / grain), grain), x)
 
     def box(self, centre: Floats, reach: Floats) -> tuple[Floats, Floats]:
         """The bounds, with ``centre`` ± ``reach`` in place of those that are missing."""

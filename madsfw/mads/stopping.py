@@ -44,7 +44,7 @@ _REASONS = {
     Status.TARGET: "The target is reached.",
     Status.STALL: "The best point has not improved for max_stall evaluations.",
     Status.UNBOUNDED: (
-        "The objective has reached -1e20, or a variable ±1e20, the limits at which madsfw takes a "
+        "The objective or a variable has reached ±1e20, the limit at which madsfw takes a "
         "problem for unbounded; if such values are meant, use larger units."
     ),
     Status.ALL_FAILED: "No evaluation succeeded.",

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from madsfw.definition.outcome import Outcome
 from madsfw.evaluation.observer import Observer, Record
 from madsfw.mads.steps import Step
-from madsfw.optimizer import Optimizer
+from madsfw.optimizer import Optimizer, solver_of
 
 logger = logging.getLogger("madsfw")
 
@@ -22,7 +22,7 @@ class Exchange:
     """
 
     def __init__(self, optimizer: Optimizer, observers: Sequence[Observer]) -> None:
-        self.optimizer = optimizer
+        self.optimizer, self.solver = optimizer, solver_of(optimizer)
         self.batch_size, self.asynchronous = 1, False
         #: Asked for and not yet told, in the order asked.
         self.open: list[Record] = []
@@ -34,12 +34,11 @@ class Exchange:
         """Open as many new points as the mode allows, and return them."""
         if self.open and not self.asynchronous:
             return []
-        optimizer = self.optimizer
-        points = optimizer.ask(max(self.batch_size - len(self.open), 0))
+        points = self.solver.ask(max(self.batch_size - len(self.open), 0))
         asked = []
         for row in range(len(points)):
             x = points[row]
-            asked.append(Record(x, AWAITED, optimizer.state.origin(x)))
+            asked.append(Record(x, AWAITED, self.solver.origin(x)))
         self.open += asked
         if self._history.best is None and not self._warned:
             self._warn_if_starts_failed(asked)
@@ -66,17 +65,15 @@ class Exchange:
         """Tell points that were not asked for. One that is open all the same is closed."""
         for record in records:
             self._tell(record)
-        state = self.optimizer.state
         self.open = [
             record
             for record in self.open
-            if record.outcome is not AWAITED or state.origin(record.x).step != Step.GIVEN
+            if record.outcome is not AWAITED or self.solver.origin(record.x).step != Step.GIVEN
         ]
 
     def _tell(self, record: Record) -> None:
-        outcome, history = record.outcome, self._history
-        tell, counted = self.optimizer.tell, outcome.counted
-        tell(record.x, outcome.f, outcome.c, outcome.ceq, error=outcome.error, counted=counted)
+        history = self._history
+        self.solver.tell(record.x, record.outcome)
         for observer in self.observers:
             observer.update(record, history.best == len(history) - 1)
 

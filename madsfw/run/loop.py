@@ -7,7 +7,7 @@ from time import perf_counter
 
 import numpy as np
 
-from madsfw.definition.outcome import Outcome
+from madsfw.definition.outcome import Outcome, as_outcome
 from madsfw.errors import InputError
 from madsfw.evaluation.failures import CutShort
 from madsfw.evaluation.function import Function, read_value
@@ -95,22 +95,21 @@ class Loop:
 
     def _run_alone(self, function: Function, signals: Signals, deadline: float) -> None:
         """The same steps when nobody needs a record, which costs more than a cheap function."""
-        optimizer = self._exchange.optimizer
-        while perf_counter() < deadline and not optimizer.done:
-            x = optimizer.ask()
+        solver = self._exchange.solver
+        while perf_counter() < deadline and not solver.done:
+            x = solver.ask(1)[0]
             value = signals.wait(function.call, x)
             parts = value if type(value) is tuple else (value,)
             if 1 <= len(parts) <= 3 and isinstance(parts[0], float):
                 try:
-                    optimizer.tell(x, *parts)
+                    solver.tell(x, as_outcome(parts))
                     continue
                 except InputError:
                     pass  # Nothing was recorded, and the check finds the cause.
             if isinstance(value, CutShort):
                 _note_repeat(value)
                 value = signals.wait(function.call, x)
-            got = self._check.check(read_value(value))
-            optimizer.tell(x, got.f, got.c, got.ceq, error=got.error, counted=got.counted)
+            solver.tell(x, self._check.check(read_value(value)))
 
     def _submit(self, block: list[Record], signals: Signals) -> None:
         self._call += 1

@@ -19,7 +19,7 @@ from madsfw.evaluation.observer import Observer, Record
 from madsfw.evaluation.ordering import with_args
 from madsfw.evaluation.pools.choice import open_pool
 from madsfw.mads.stopping import Status
-from madsfw.optimizer import Optimizer
+from madsfw.optimizer import Optimizer, solver_of
 from madsfw.run.callback import Callback
 from madsfw.run.earlier import EarlierData
 from madsfw.run.exchange import Exchange
@@ -121,7 +121,11 @@ class Session:
         fun = self.problem.fun
         if self._args and isinstance(fun, Blackbox):
             raise InputError("args go to a Python function, and this problem is not one.")
-        blackbox = fun if isinstance(fun, Blackbox) else Function(fun, self._args)
+        blackbox = (
+            fun
+            if isinstance(fun, Blackbox)
+            else Function(fun, self._args, solver_of(self._optimizer).variables)
+        )
         return Constrained(blackbox, self._constraints) if self._constraints else blackbox
 
     def _new_data(self, recorded: Sequence[Record], check: OutputCheck) -> list[Record]:

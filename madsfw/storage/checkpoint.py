@@ -4,10 +4,10 @@ The solver's own state is left out, since it changes from release to release. On
 history, so repeating the calls brings it back.
 """
 
+import copy
 import importlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,10 @@ from madsfw.base.arrays import Floats
 from madsfw.base.versions import VERSION_KEY
 from madsfw.definition.outcome import Outcome
 from madsfw.definition.outputs import Outputs
+from madsfw.definition.translation import Translation
+from madsfw.definition.variables import Variables
 from madsfw.mads.iteration import Mads
+from madsfw.mads.space import Space
 from madsfw.mads.steps import Origin
 
 VERSION = 1
@@ -32,7 +35,7 @@ class Recipe:
     """How an optimizer came to be where it is, less the evaluations, which its history has."""
 
     settings: dict[str, Any]
-    #: The arguments of `adopt`, if it began with the data of a solver that took another course.
+    #: What it took over, if it began with the data of a solver that took another course.
     adopted: dict[str, Any] = field(default_factory=dict)
     calls: list[int] = field(default_factory=list)
 
@@ -41,9 +44,38 @@ class Recipe:
             self.calls.append(call)
 
 
-def checkpoint(recipe: Recipe, mads: Mads, attributes: dict[str, Any]) -> Checkpoint:
+def kept(given: dict[str, Any], space: Space, translation: Translation) -> dict[str, Any]:
+    """An optimizer's arguments in plain types, and safe from the caller's later changes."""
+    variables = translation.variables
+    # Functions and labels may be known by their identity, and need not allow a copy.
+    shared = {"surrogate": given["surrogate"]}
+    if variables is None:
+        given = given | space.arguments() | {"integrality": None}
+    else:
+        starts = variables.starts(given["x0"])
+        shared["x0"] = None if starts is None else translation.points(starts)
+        shared["variables"], shared["formats"] = variables.describe(True), variables.formats
+    return copy.deepcopy({key: given[key] for key in given if key not in shared}) | shared
+
+
+def settings(saved: Checkpoint) -> dict[str, Any]:
+    """The arguments that build the optimizer again."""
+    arguments = dict(saved["settings"])
+    if formats := arguments.pop("formats", None):
+        arguments["variables"] = Variables(arguments["variables"], formats)
+    return arguments
+
+
+def checkpoint(
+    recipe: Recipe,
+    mads: Mads,
+    translation: Translation,
+    outstanding: Floats,
+    attributes: dict[str, Any],
+) -> Checkpoint:
     """The state to pickle. ``attributes`` are those that the user has added to the optimizer."""
     state, history = mads.state, mads.state.history
+    origins = [_plain(origin) for _, origin in state.pending.values()]
     return {
         VERSION_KEY: VERSION,
         "settings": recipe.settings,
@@ -52,12 +84,12 @@ def checkpoint(recipe: Recipe, mads: Mads, attributes: dict[str, Any]) -> Checkp
         "adopted": recipe.adopted,
         "calls": list(recipe.calls),
         "x": history.full_X.copy(),
-        "values": history.values.copy(),
+        "values": translation.values(history.values),
         "outputs": history.outputs._asdict(),
         "errors": dict(history.errors),
         "uncounted": sorted(history.uncounted),
         "origins": [_plain(origin) for origin in history.origins],
-        "outstanding": [(state.space.expand(x), _plain(o)) for x, o in state.pending.values()],
+        "outstanding": list(zip(outstanding, origins, strict=True)),
         "iteration": state.iteration,
         "converged": mads.converged,
         "status": mads.status.value,
@@ -78,26 +110,6 @@ def as_data(saved: Checkpoint) -> Checkpoint:
     """The same with no calls to repeat, and all of its evaluations to be adopted."""
     adopted = {key: saved[key] for key in ("outstanding", "iteration", "converged")}
     return saved | {"adopted": {"count": len(saved["x"]), **adopted}, "calls": []}
-
-
-def adopt(
-    mads: Mads,
-    told: Iterator[tuple[Floats, Outcome, Origin]],
-    count: int = 0,
-    outstanding: Sequence[tuple[Floats, tuple[Any, ...]]] = (),
-    iteration: int = 0,
-    converged: bool = False,
-) -> None:
-    """Give a new solver the first ``count`` evaluations, and the points that were asked for."""
-    state = mads.state
-    state.iteration = iteration
-    for x, outcome, origin in islice(told, count):
-        mads.record(state.history.add(x, outcome, origin))
-    if converged:
-        mads.converged_at = state.history.best
-    for full, fields in outstanding:
-        x = full[state.space.free]
-        state.pending[x.tobytes()] = x, Origin(*fields)
 
 
 def import_plugins(saved: Checkpoint) -> None:

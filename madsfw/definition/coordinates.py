@@ -1,0 +1,172 @@
+"""The float by which the solver knows one variable."""
+
+import math
+from collections.abc import Iterable
+
+from madsfw.definition.kinds import Choice, Integer, Kind, Real, limits
+from madsfw.definition.variables import STEP_TOLERANCE, first_value
+from madsfw.errors import InputError
+
+#: The digits that survive a logarithm or an offset and the way back.
+_DIGITS = 13
+#: Stands for a value that has no logarithm, which earlier data may hold.
+_NEARLY_ZERO = 1e-300
+
+
+class Coordinate:
+    """A value is its own coordinate u, unless a subclass says otherwise."""
+
+    #: The spacing of the coordinates; 0 for none.
+    granularity = 0.0
+    unordered = periodic = False
+
+    def __init__(self, lower: float, upper: float) -> None:
+        #: Of the values.
+        self.lower, self.upper = lower, upper
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.encode(self.lower), self.encode(self.upper)
+
+    def encode(self, value: float) -> float:
+        return value
+
+    def decode(self, u: float) -> float:
+        return u
+
+    def length(self, size: float) -> float:
+        """A frame size in the user's terms, as a difference of coordinates."""
+        return size
+
+
+class Logarithmic(Coordinate):
+    """u = log10(value / lower) + D, for a range of D decades.
+
+    So u has no unit, and lies between D and 2D, where its size tells as much as its range.
+    """
+
+    def __init__(self, lower: float, upper: float, exact: Iterable[float]) -> None:
+        super().__init__(lower, upper)
+        self._origin = 2 * math.log10(lower) - math.log10(upper)
+        self._exact = {self.encode(value): value for value in (*exact, lower, upper)}
+
+    def encode(self, value: float) -> float:
+        return math.log10(max(value, _NEARLY_ZERO)) - self._origin
+
+    def decode(self, u: float) -> float:
+        if u in self._exact:
+            return self._exact[u]
+        return min(max(_rounded(10 ** (u + self._origin)), self.lower), self.upper)
+
+    def length(self, size: float) -> float:
+        return math.log10(1 + size)
+
+
+class Shifted(Coordinate):
+    """u = value − offset, so that steps from the lower bound become multiples of the step."""
+
+    def __init__(self, lower: float, upper: float, step: float) -> None:
+        super().__init__(lower, upper)
+        self._offset, self._step = lower % step, step
+
+    def encode(self, value: float) -> float:
+        return value - self._offset
+
+    def decode(self, u: float) -> float:
+        value = u + self._offset
+        size = max(abs(value), self._step, abs(self.lower))
+        value = round(value, _DIGITS + 1 - math.ceil(math.log10(size)))
+        return min(max(value, self.lower), self.upper)
+
+
+class Labelled(Coordinate):
+    """u numbers the labels by their text, so that the order of the user's list has no effect."""
+
+    granularity = 1.0
+
+    def __init__(self, choice: Choice) -> None:
+        places = list(range(len(choice.texts)))
+        super().__init__(0, places[-1])
+        self.unordered = not choice.ordered
+        self._places = places if choice.ordered else sorted(places, key=choice.texts.__getitem__)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.lower, self.upper
+
+    def encode(self, value: float) -> float:
+        return self._places.index(int(value))
+
+    def decode(self, u: float) -> float:
+        return self._places[round(u)]
+
+    def length(self, size: float) -> float:
+        return 0.0
+
+
+class Written(Coordinate):
+    """Another coordinate, whose values pass through a format on their way to the simulator."""
+
+    def __init__(self, kind: Real | Integer, spec: str, starts: Iterable[float]) -> None:
+        self._spec, self._whole = spec, isinstance(kind, Integer)
+        lower, upper = limits(kind)
+        super().__init__(self._within(lower, 1), self._within(upper, -1))
+        if self.lower > self.upper:
+            raise InputError(f"The format {spec} writes no value between the bounds.")
+        self._plain = coordinate(kind, starts)
+        self.granularity, self.periodic = self._plain.granularity, kind.periodic
+        first = self._plain.decode(self._plain.encode(first_value(kind) + self.granularity))
+        if self.granularity and self._seen(first) != first:
+            raise InputError(f"The format {spec} is too coarse for steps of {self.granularity:g}.")
+
+    def encode(self, value: float) -> float:
+        return self._plain.encode(value)
+
+    def decode(self, u: float) -> float:
+        return min(max(self._seen(self._plain.decode(u)), self.lower), self.upper)
+
+    def length(self, size: float) -> float:
+        return self._plain.length(size)
+
+    def rounded(self, u: float) -> float:
+        """The closest coordinate whose value the format writes exactly."""
+        return self.encode(self.decode(u))
+
+    def _seen(self, value: float) -> float:
+        try:
+            return float(format(int(value) if self._whole else value, self._spec)) + 0.0
+        except ValueError:
+            raise InputError(f"The format {self._spec} does not write it as a number.") from None
+
+    def _within(self, bound: float, inward: int) -> float:
+        """The written value that is closest to a bound, on its inner side."""
+        if math.isinf(bound):
+            return bound
+        seen = self._seen(bound)
+        shift = bound - seen
+        while inward * (seen - bound) < 0:
+            seen, shift = self._seen(bound + shift), 2 * shift
+        return seen
+
+
+def coordinate(kind: Kind, starts: Iterable[float], spec: str = "") -> Coordinate:
+    """``starts`` are values that must come back exactly, and ``spec`` is a format."""
+    if isinstance(kind, Choice):
+        return Labelled(kind)
+    if spec:
+        return Written(kind, spec, starts)
+    lower, upper = limits(kind)
+    if isinstance(kind, Real) and kind.log:
+        return Logarithmic(lower, upper, starts)
+    found = Coordinate(lower, upper)
+    if kind.step:
+        steps = first_value(kind) / kind.step
+        if abs(steps - round(steps)) > STEP_TOLERANCE:
+            found = Shifted(lower, upper, kind.step)
+        found.granularity = kind.step
+    found.periodic = kind.periodic
+    return found
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.{_DIGITS}g}")

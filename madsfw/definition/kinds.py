@@ -1,0 +1,191 @@
+"""The kinds of variable that a user can declare."""
+
+import math
+import numbers
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from enum import Enum
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from madsfw import registry
+from madsfw.base.checks import flag, real_number
+from madsfw.base.numerals import parse_number
+from madsfw.errors import InputError
+
+#: Every integer up to this is a float.
+_LARGEST_INTEGER = 2**53
+
+
+@dataclass(frozen=True)
+class Real:
+    """A real number between two bounds, either of which may be ``None``.
+
+    Parameters
+    ----------
+    log
+        Whether factors matter, and not differences. Both bounds must then be above 0.
+    step
+        Allows only ``lower``, ``lower + step`` and so on; with no lower bound, its multiples.
+    periodic
+        Whether the two bounds are one point, as for an angle.
+    """
+
+    lower: float | None = None
+    upper: float | None = None
+    _: KW_ONLY
+    log: bool = False
+    step: float | None = None
+    periodic: bool = False
+
+    def __post_init__(self) -> None:
+        lower, upper = _check_range(self)
+        if self.step is not None and not 0 < real_number("step", self.step) < math.inf:
+            raise InputError(f"step must be above 0 and finite, not {self.step!r}.")
+        if not flag("log", self.log):
+            return
+        if not 0 < lower <= upper < math.inf:
+            raise InputError(
+                f"A logarithmic variable needs finite bounds above 0, not {lower:g} and {upper:g}."
+            )
+        if self.step is not None:
+            raise InputError(
+                "log and step exclude each other; for a series of sizes, list them in a choice "
+                "that is ordered."
+            )
+        if self.periodic:
+            raise InputError("A variable cannot be both logarithmic and periodic.")
+
+
+@dataclass(frozen=True)
+class Integer:
+    """A whole number from ``lower`` to ``upper``, both included. The options are `Real`'s."""
+
+    lower: int | None = None
+    upper: int | None = None
+    _: KW_ONLY
+    step: int = 1
+    periodic: bool = False
+
+    def __post_init__(self) -> None:
+        given = [bound for bound in _check_range(self) if math.isfinite(bound)]
+        for value in (*given, real_number("step", self.step, 1)):
+            if abs(value) > _LARGEST_INTEGER or value % 1:
+                raise InputError(
+                    f"An integer's bounds and step must be whole numbers up to 2**53, not {value}."
+                )
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One of the ``labels``, which may be any objects.
+
+    Their order means nothing unless ``ordered``, as it is in a catalogue of sizes.
+    """
+
+    labels: Iterable[Any]
+    _: KW_ONLY
+    ordered: bool = False
+
+    def __post_init__(self) -> None:
+        labels = self.labels
+        if isinstance(labels, (str, bytes, Mapping)) or not np.iterable(labels):
+            raise InputError(f"A choice needs a list of labels, not {labels!r}.")
+        if isinstance(labels, (set, frozenset)):
+            if flag("ordered", self.ordered):
+                raise InputError("An ordered choice needs a list, since a set has no order.")
+            labels = sorted(labels, key=_text)
+        flag("ordered", self.ordered)
+        object.__setattr__(self, "labels", tuple(labels))
+        if not self.options:
+            raise InputError("A choice needs at least one label.")
+        for text, count in Counter(self.texts).items():
+            if count > 1:
+                raise InputError(f"A choice has the label {text} {count} times.")
+
+    @property
+    def options(self) -> tuple[Any, ...]:
+        """The labels, as a tuple."""
+        return tuple(self.labels)
+
+    @cached_property
+    def texts(self) -> tuple[str, ...]:
+        """How each label is written. Objects that print alike are numbered."""
+        texts = [_text(label) for label in self.labels]
+        return tuple(
+            f"{text} #{texts[: i + 1].count(text)}"
+            if texts.count(text) > 1 and not _is_scalar(label)
+            else text
+            for i, (text, label) in enumerate(zip(texts, self.labels, strict=True))
+        )
+
+    def written(self, index: int) -> Any:
+        """A label for a file: itself if JSON has it, and otherwise its text."""
+        label = self.options[index]
+        if not _is_scalar(label):
+            return self.texts[index]
+        return label.item() if isinstance(label, np.generic) else label
+
+    def index(self, value: Any) -> int:
+        """The place of a label, given as itself or as it is written."""
+        labels, text = self.options, _text(value)
+        number = parse_number(value) if isinstance(value, str) else value
+        for matches in (
+            (label is value for label in labels),
+            (each == text for each in self.texts),
+            (_is_number(label) and _is_number(number) and label == number for label in labels),
+        ):
+            for index, found in enumerate(matches):
+                if found:
+                    return index
+        raise registry.unknown("label", text, self.texts)
+
+
+Kind = Real | Integer | Choice
+
+
+def limits(kind: Real | Integer) -> tuple[float, float]:
+    """The bounds, infinite where there is none."""
+    return (
+        -math.inf if kind.lower is None else real_number("lower", kind.lower),
+        math.inf if kind.upper is None else real_number("upper", kind.upper),
+    )
+
+
+def _check_range(kind: Real | Integer) -> tuple[float, float]:
+    lower, upper = limits(kind)
+    if lower > upper:
+        raise InputError(f"The lower bound, {lower:g}, is above the upper, {upper:g}.")
+    if lower == math.inf or upper == -math.inf:
+        raise InputError(f"The bounds {lower:g} and {upper:g} hold no number.")
+    if flag("periodic", kind.periodic):
+        if not 0 < upper - lower < math.inf:
+            raise InputError("A periodic variable needs two different, finite bounds.")
+        steps = (upper - lower) / real_number("step", kind.step) if kind.step else 0
+        if not math.isclose(steps, round(steps)):
+            raise InputError("The period must be a whole number of steps.")
+    return lower, upper
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _is_scalar(label: Any) -> bool:
+    if isinstance(label, (float, np.floating)):
+        return math.isfinite(label)
+    plain = isinstance(label, (str, int, np.integer, np.bool_)) and not isinstance(label, Enum)
+    return plain or label is None
+
+
+def _text(label: Any) -> str:
+    """The same in every process, so never with an address."""
+    if isinstance(label, Enum):
+        return label.name
+    if isinstance(name := getattr(label, "__name__", None), str):
+        return name
+    text = str(label)
+    return type(label).__name__ if " at 0x" in text and not isinstance(label, str) else text

@@ -1,0 +1,114 @@
+"""Between the user's terms and the solver's: a box of floats, and objectives to lower."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from madsfw import registry
+from madsfw.base.arrays import Floats
+from madsfw.base.checks import as_floats, flag, per_variable
+from madsfw.definition.coordinates import Coordinate, Written, coordinate
+from madsfw.definition.outcome import HUGE, Outcome
+from madsfw.definition.variables import Variables, about
+from madsfw.errors import InputError
+
+
+class Translation:
+    """A *point* is what the user writes, a *row* the same as floats, and *full* the solver's floats
+    for all the variables. Without ``variables`` the three are one."""
+
+    def __init__(self, variables: Any = None, x0: Any = None, maximize: Any = False) -> None:
+        self.variables = None if variables is None else Variables(variables)
+        if isinstance(maximize, (list, tuple, np.ndarray)) and len(maximize) == 1:
+            maximize = maximize[0]
+        #: The user's objective is the solver's times this.
+        self.sign = -1.0 if flag("maximize", maximize) else 1.0
+        self._x0, self._coordinates = x0, list[Coordinate]()
+        if self.variables is None:
+            several = isinstance(x0, (list, tuple)) and x0
+            if isinstance(x0[0] if several else x0, Mapping):
+                raise InputError("x0 has names, so give variables, with the kind of each.")
+            return
+        starts = self.variables.starts(x0)
+        for i, (name, kind) in enumerate(self.variables.items()):
+            with about(name):
+                exact = [] if starts is None else starts[:, i].tolist()
+                spec = self.variables.formats.get(name, "")
+                self._coordinates.append(coordinate(kind, exact, spec))
+        if starts is not None:
+            self._x0 = np.array([self.encode(row) for row in starts])
+
+    def box(self, bounds: Any, integrality: Any, granularity: Any) -> dict[str, Any]:
+        """The arguments of the solver's space, from these or else from the variables."""
+        given = {"bounds": bounds, "integrality": integrality, "granularity": granularity}
+        if self.variables is None:
+            return {"x0": self._x0, **given}
+        for key in (key for key, value in given.items() if value is not None):
+            raise InputError(f"Give variables or {key}, not both: the variables have their own.")
+        coordinates = self._coordinates
+        bounds = np.array([each.bounds for each in coordinates], dtype=float)
+        return {
+            "x0": None if self._x0 is None else np.clip(self._x0, *bounds.T),
+            "bounds": bounds,
+            "granularity": [each.granularity for each in coordinates],
+            "unordered": [each.unordered for each in coordinates],
+            "periodic": [each.periodic for each in coordinates],
+            "rounding": {i: c.rounded for i, c in enumerate(coordinates) if isinstance(c, Written)},
+        }
+
+    def encode(self, row: Floats) -> Floats:
+        if self.variables is None:
+            return row
+        pairs = zip(self._coordinates, row.tolist(), strict=True)
+        return np.array([each.encode(value) for each, value in pairs], dtype=float)
+
+    def decode(self, full: Floats) -> Floats:
+        if self.variables is None:
+            return full
+        pairs = zip(self._coordinates, full.tolist(), strict=True)
+        return np.array([each.decode(u) for each, u in pairs], dtype=float)
+
+    def point(self, row: Floats) -> Any:
+        """A dictionary with named variables, and otherwise a copy."""
+        return row.copy() if self.variables is None else self.variables.point(row)
+
+    def points(self, rows: Floats) -> Any:
+        """A list of dictionaries, or a copy."""
+        return rows.copy() if self.variables is None else [self.point(row) for row in rows]
+
+    def row(self, point: Any, dimension: int) -> Floats:
+        if self.variables is not None:
+            return self.variables.row(point)
+        plain = isinstance(point, np.ndarray) and point.dtype == float
+        row: Floats = point if plain else as_floats("x", point)
+        if row.shape != (dimension,):
+            raise InputError(
+                f"x must be one point of {dimension} values, not of shape {row.shape}."
+            )
+        return row
+
+    def lengths(self, name: str, sizes: Any, dimension: int) -> Floats:
+        """Frame sizes for the solver, from one, one for each variable, or some by name."""
+        if self.variables is None:
+            return per_variable(name, sizes, dimension)
+        if isinstance(sizes, Mapping):
+            for key in sizes.keys() - self.variables.keys():
+                raise registry.unknown(f"variable in {name}", key, self.variables)
+            sizes = [sizes.get(key, 0) for key in self.variables]
+        pairs = zip(self._coordinates, per_variable(name, sizes, dimension), strict=True)
+        return np.array([each.length(size) for each, size in pairs])
+
+    def outcome(self, told: Outcome) -> Outcome:
+        """With an objective to lower."""
+        if self.sign > 0:
+            return told
+        worst = "the objective is -1e20 or less" if told.f <= -HUGE else None
+        return replace(told, f=-told.f, error=told.error or worst)
+
+    def values(self, lowered: Floats) -> Floats:
+        """A copy of the solver's rows of values, with the user's sign."""
+        values = lowered.copy()
+        values[..., 0] *= self.sign
+        return values

@@ -1,0 +1,155 @@
+"""MADS as seen through the translation: rows of the user's values go out, and outcomes come in."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from madsfw.base.arrays import Floats
+from madsfw.definition.outcome import Outcome
+from madsfw.definition.translation import Translation
+from madsfw.errors import InputError
+from madsfw.mads.iteration import Mads
+from madsfw.mads.steps import Origin, Step
+from madsfw.mads.stopping import Status
+from madsfw.storage import checkpoint
+
+#: A told point this close to an asked one, relative to its size, is that point after rounding.
+_SAME_POINT, _MOST_ROUNDED = 1e-6, 1e5
+
+
+class Solver:
+    """What stands behind an ``Optimizer``. It notes each call, so that a pickle can repeat them."""
+
+    def __init__(
+        self, mads: Mads, translation: Translation, batch_size: int, settings: dict[str, Any]
+    ) -> None:
+        self.mads, self.translation, self.variables = mads, translation, translation.variables
+        self.recipe = checkpoint.Recipe(settings)
+        self._batch_size = batch_size
+        #: The keys of the outstanding points by their rows, since decoding rounds.
+        self._keys: dict[bytes, bytes] = {}
+
+    @property
+    def dimension(self) -> int:
+        return self.mads.state.space.dimension
+
+    @property
+    def starts(self) -> Floats:
+        return self._rows(self.mads.state.space.starts)
+
+    @property
+    def done(self) -> bool:
+        mads = self.mads
+        if mads.status is Status.RUNNING and not mads.state.pending:
+            self.recipe.note(checkpoint.DONE)
+            mads.prepare(self._batch_size)
+        return mads.status is not Status.RUNNING
+
+    def ask(self, count: int) -> Floats:
+        """Up to ``count`` rows."""
+        if count and self.mads.status is Status.RUNNING:
+            self.recipe.note(count)
+        points = self.mads.take(count)
+        rows = self._rows(points)
+        if self.variables is not None:
+            self._keys |= {row.tobytes(): x.tobytes() for row, x in zip(rows, points, strict=True)}
+        return rows
+
+    def tell(self, row: Floats, outcome: Outcome, recorded: Origin | None = None) -> None:
+        """If this raises ``InputError``, nothing was recorded."""
+        state = self.mads.state
+        full, key = self._locate(row)
+        asked, origin = (None, state.origin(full)) if key is None else state.pending[key]
+        outcome = self.translation.outcome(outcome)
+        index = state.history.add(full, outcome, recorded or origin, asked, row)
+        if key is not None:
+            del state.pending[key]
+            self._keys.pop(row.tobytes(), None)
+        self.recipe.note(checkpoint.TELL)
+        self.mads.record(index)
+
+    def origin(self, row: Floats) -> Origin:
+        """Where an outstanding point came from. Any other is a given one."""
+        state = self.mads.state
+        trial = state.pending.get(self._keys.get(row.tobytes(), b""))
+        return state.origin(self.translation.encode(row)) if trial is None else trial[1]
+
+    def saved(self, attributes: dict[str, Any]) -> checkpoint.Checkpoint:
+        outstanding = self._rows([x for x, _ in self.mads.state.pending.values()])
+        return checkpoint.checkpoint(
+            self.recipe, self.mads, self.translation, outstanding, attributes
+        )
+
+    def repeat(self, saved: checkpoint.Checkpoint) -> bool:
+        """Make the saved calls again; False if they now lead to other points."""
+        told = checkpoint.evaluations(saved)
+        self.recipe.adopted = saved["adopted"]
+        self._adopt(told, **saved["adopted"])
+        for call in saved["calls"]:
+            if call == checkpoint.TELL:
+                row, outcome, origin = next(told)
+                if (self._locate(row)[1] is None) != (origin.step == Step.GIVEN):
+                    return False
+                self.tell(row, outcome, origin)
+            elif call == checkpoint.DONE:
+                _ = self.done
+            else:
+                self.ask(call)
+        keys = [self._locate(row)[1] for row, _ in saved["outstanding"]]
+        return keys == list(self.mads.state.pending)
+
+    def _adopt(
+        self,
+        told: Iterator[tuple[Floats, Outcome, Origin]],
+        count: int = 0,
+        outstanding: Sequence[tuple[Floats, tuple[Any, ...]]] = (),
+        iteration: int = 0,
+        converged: bool = False,
+    ) -> None:
+        """Take the first ``count`` evaluations as they are, and the points that were asked for."""
+        mads, state, translation = self.mads, self.mads.state, self.translation
+        state.iteration = iteration
+        for row, outcome, origin in islice(told, count):
+            full = translation.encode(row)
+            mads.record(state.history.add(full, translation.outcome(outcome), origin, told=row))
+        if converged:
+            mads.converged_at = state.history.best
+        for row, fields in outstanding:
+            x = translation.encode(row)[state.space.free]
+            state.pending[x.tobytes()] = x, Origin(*fields)
+
+    def _rows(self, points: Sequence[Floats] | Floats) -> Floats:
+        space = self.mads.state.space
+        full = space.expand(np.array(points).reshape(len(points), space.n))
+        if self.variables is None:
+            return full
+        return np.array([self.translation.decode(x) for x in full]).reshape(full.shape)
+
+    def _locate(self, row: Floats) -> tuple[Floats, bytes | None]:
+        """The solver's floats for a row, and the key of the outstanding point that it answers."""
+        state = self.mads.state
+        if self._keys and (key := self._keys.get(row.tobytes())) in state.pending:
+            return state.space.expand(state.pending[key][0]), key
+        full = self.translation.encode(row)
+        return full, self._pending_key(full)
+
+    def _pending_key(self, full: Floats) -> bytes | None:
+        state = self.mads.state
+        x = full if state.space.n == len(full) else full[state.space.free]
+        if (key := x.tobytes()) in state.pending:
+            return key
+        if not np.isfinite(full).all():
+            raise InputError("x holds NaN or infinity; every coordinate must be a finite number.")
+        # An evaluated point is told again, unless this caller is known to round what is asked.
+        if state.history.find(x) is not None and not state.history.rounded:
+            return None
+        # No rounding is as large as a first step, whatever the offset.
+        size = np.minimum(np.abs(x) + state.mesh.scale, _MOST_ROUNDED * state.mesh.scale)
+        gaps = {
+            key: np.max(np.abs(asked - x) / size, initial=0.0)
+            for key, (asked, _) in state.pending.items()
+        }
+        closest = min(gaps, key=gaps.__getitem__, default=None)
+        return closest if closest is not None and gaps[closest] <= _SAME_POINT else None
