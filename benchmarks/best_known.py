@@ -1,24 +1,29 @@
 """Finds the best known point of each instance that has none of its own, by SLSQP from many starts.
 
-Run it as `python benchmarks/best_known.py [NAME ...]`. It only ever improves the stored table,
-whose points for TRIGON2, pressure_vessel, synthesis, g2, rana and those at the origin began as
-their known solutions. For the suite global it also finds f0.
+Run it as `python benchmarks/best_known.py [--cat-suite PATH] [NAME ...]`. It only ever improves the
+stored table, whose points for TRIGON2, pressure_vessel, synthesis, g2, rana, cat_cstrs_3 and those
+at the origin began as their known solutions. For the suites global and choices it also finds f0.
 """
 
+import argparse
+import itertools
 import json
-import sys
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import differential_evolution, minimize
 
-from madsfw.bench import cutest, mixed, multimodal, suites
+from madsfw.bench import choices, cutest, mixed, multimodal, suites
 
 STARTS = 12
 MIXED_STARTS = 150
 SAMPLE = 20_000
 SAMPLE_STARTS = 200
+#: The generations for each combination of labels, and then for each of the best few.
+GENERATIONS = (60, 600)
+FINALISTS = 3
+INFEASIBLE = 1e15
 
 
 def descend(instance, start):
@@ -87,7 +92,50 @@ def first_value(instance, rng):
     return instance.fun(x)[0]
 
 
-def main(names):
+def evolve(instance, objective, box, generations, rng):
+    """Differential evolution, to which any feasible point is better than any infeasible one."""
+
+    def ranked(columns):
+        points = np.clip(columns.T, instance.lower, instance.upper)
+        f, c = instance.fun.fun.at_rows(points)
+        violation = np.maximum(c, 0).sum(axis=1)
+        return np.where(violation > 0, INFEASIBLE * (1 + violation), objective(points, f))
+
+    options = {"vectorized": True, "updating": "deferred", "polish": False, "tol": 0, "rng": rng}
+    options |= {"integrality": instance.integrality, "maxiter": generations}
+    end = differential_evolution(ranked, box, strategy="randtobest1bin", **options)
+    end.x = np.clip(end.x, instance.lower, instance.upper)
+    return end
+
+
+def explore_labels(instance, best, rng):
+    """The better of ``best`` and the ends of evolutions with each combination of labels."""
+    places = itertools.product(*(range(len(labels)) for labels in instance.labels.values()))
+    boxes = [[(k, k) for k in fixed] + instance.bounds[len(fixed) :] for fixed in places]
+    boxes.sort(key=lambda box: evolve(instance, lambda x, f: f, box, GENERATIONS[0], rng).fun)
+    for box in boxes[:FINALISTS]:
+        x = evolve(instance, lambda x, f: f, box, GENERATIONS[1], rng).x
+        if (f := instance.merit(x, instance.fun(x))) < best["f"]:
+            best = {"f": f, "x": x.tolist()}
+        best = better(instance, best, x)
+    return best
+
+
+def first_value_with_labels(instance, rng):
+    """f at the feasible point that is nearest to the start; another label is a whole range away."""
+
+    def distance(points, f):
+        steps = (points - instance.x0) / (instance.upper - instance.lower)
+        steps[:, list(instance.labels)] = steps[:, list(instance.labels)] != 0
+        return (steps**2).sum(axis=1)
+
+    x = instance.x0
+    if instance.merit(x, instance.fun(x)) == np.inf:
+        x = evolve(instance, distance, instance.bounds, GENERATIONS[1], rng).x
+    return instance.merit(x, instance.fun(x))
+
+
+def main(names, cat_suite):
     table = json.loads(suites.BEST_KNOWN.read_text())
     loaded = map(cutest.load, f"{suites.SMOOTH} {suites.BOUNDS_ONLY} {suites.EQUALITIES}".split())
     rng = np.random.default_rng(len(names))
@@ -102,9 +150,18 @@ def main(names):
             best = improve(instance, explore(instance, known, rng), rng)
             table[instance.name] = {**best, "f0": first_value(instance, rng)}
             print(instance.name, best["f"], flush=True)
+    for instance in choices.instances(cat_suite) if cat_suite else []:
+        if not names or instance.name in names:
+            known = table.get(instance.name, {"f": np.inf})
+            f0 = known.get("f0") or first_value_with_labels(instance, rng)
+            table[instance.name] = {**explore_labels(instance, known, rng), "f0": f0}
+            print(instance.name, table[instance.name]["f"], flush=True)
     rows = ",\n".join(f"{json.dumps(name)}: {json.dumps(best)}" for name, best in table.items())
     suites.BEST_KNOWN.write_text(f"{{\n{rows}\n}}\n")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--cat-suite", help=choices.PATHS["cat_suite"])
+    main(**vars(parser.parse_args()))

@@ -8,7 +8,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import get_args
 
-from madsfw.bench import options, simulators, solvers, suites
+from madsfw.bench import options, solvers, suites
 from madsfw.bench.benchmark import Benchmark
 from madsfw.bench.instance import Instance
 from madsfw.bench.peers import PEERS
@@ -58,7 +58,7 @@ def _plan(settings: SimpleNamespace) -> dict[str, Benchmark]:
 
 
 def _instances(suite: str, settings: SimpleNamespace) -> list[Instance]:
-    paths = {key: getattr(settings, key) for key in simulators.PATHS}
+    paths = {key: getattr(settings, key) for key in suites.PATHS}
     every = suites.instances(suite, **paths)
     patterns = [pattern.lower() for pattern in settings.instances]
     chosen = [i for i in every if any(fnmatch(i.name.lower(), p) for p in patterns)]

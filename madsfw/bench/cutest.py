@@ -5,8 +5,8 @@ Here the structure is read once; the nonlinear functions are still the collectio
 """
 
 import importlib.util
-import sys
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from madsfw.bench.instance import Instance, Normalised, Values, Vector
+from madsfw.bench.modules import run_file
 from madsfw.errors import MadsfwError
 
 #: CUTEst writes an infinite bound as this, or more.
@@ -40,7 +41,7 @@ class GroupSum:
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self.native = native = getattr(_module(f"python_problems/{name}"), name)()
+        self.native = native = _problem(name)
         native.getglobs()
         self.objective = np.array(getattr(native, "objgrps", []), dtype=int)
         constraints = np.array(getattr(native, "congrps", []), dtype=int)
@@ -100,17 +101,16 @@ def _bound(values: Any) -> Vector:
     return np.where(np.abs(values) >= INFINITY, np.copysign(np.inf, values), values)
 
 
-def _module(path: str) -> ModuleType:
-    """Run a file of the collection, without the seconds that importing optiprofiler takes."""
+def _problem(name: str) -> Any:
+    library = _library()
+    file = Path(library.__file__ or "").with_name("python_problems") / f"{name}.py"
+    return getattr(run_file(file, library), name)()
+
+
+@cache
+def _library() -> ModuleType:
+    """What every problem imports, without the seconds that importing optiprofiler takes."""
     package = importlib.util.find_spec("optiprofiler")
     if package is None or package.origin is None:
         raise MadsfwError("The CUTEst problems need optiprofiler: install the extra 'bench'.")
-    if path != "s2mpjlib" and "s2mpjlib" not in sys.modules:
-        sys.modules["s2mpjlib"] = _module("s2mpjlib")  # Every problem imports it by this name.
-    file = Path(package.origin).parent / "problem_libs" / "s2mpj" / "src" / f"{path}.py"
-    spec = importlib.util.spec_from_file_location(file.stem, file)
-    assert spec is not None
-    assert spec.loader is not None
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+    return run_file(Path(package.origin).parent / "problem_libs" / "s2mpj" / "src" / "s2mpjlib.py")

@@ -1,8 +1,8 @@
 """One problem from one start, in the form that every solver of a benchmark is given."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +42,8 @@ class Instance:
     original: str | None = None
     #: The value that the score measures progress from, if the peers' runs are not to set it.
     f0: float | None = None
+    #: The labels of each categorical variable. In x it is an integer, the place of its label.
+    labels: Mapping[int, Sequence[str]] = field(default_factory=dict)
 
     @property
     def n(self) -> int:

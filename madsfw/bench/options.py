@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 from madsfw import registry
 from madsfw.bench.peers import PEERS
-from madsfw.bench.simulators import PATHS
-from madsfw.bench.suites import NAMES
+from madsfw.bench.suites import NAMES, PATHS
 from madsfw.errors import InputError
 
 

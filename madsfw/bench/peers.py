@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from madsfw.bench import global_peers, local_peers
+from madsfw.bench import global_peers, local_peers, sampling_peers
 from madsfw.bench.instance import Instance
 from madsfw.bench.meter import Meter
 from madsfw.profiles.scoring import REFERENCE_SOLVERS
@@ -24,10 +24,18 @@ def constrained(instance: Instance) -> bool:
     return bool(instance.inequalities or instance.equalities)
 
 
-def boxed(instance: Instance) -> bool:
-    """Whether every variable is continuous and has a finite range."""
+def bounded(instance: Instance) -> bool:
+    """Whether every variable has a finite range."""
     width = instance.upper - instance.lower
-    return continuous(instance) and bool((np.isfinite(width) & (width > 0)).all())
+    return bool((np.isfinite(width) & (width > 0)).all())
+
+
+def boxed(instance: Instance) -> bool:
+    return continuous(instance) and bounded(instance)
+
+
+def bounded_without_equalities(instance: Instance) -> bool:
+    return bounded(instance) and not instance.equalities
 
 
 def only_boxed(instance: Instance) -> bool:
@@ -59,6 +67,7 @@ PEERS = {
     "lq_cma": Peer(global_peers.lq_cma_es, "cma", only_boxed, "cma"),
     "dycors": Peer(global_peers.dycors, "pySOT", only_boxed, "pySOT", "bench-global"),
     "pybads": Peer(global_peers.bads, "PyBADS", only_boxed, "pybads", "bench-global"),
+    "tpe": Peer(sampling_peers.tpe, "optuna", bounded_without_equalities, "optuna"),
 }
 
 #: A suite's peers, each with the instances on which it is compared.
@@ -71,4 +80,5 @@ LINEUPS: dict[str, Lineup] = {
         **dict.fromkeys(["cobyla_restarts", "nomad"], constrained),
     },
     "bbob": dict.fromkeys(["lq_cma", "dycors", "pybads"], anything),
+    "choices": dict.fromkeys(["tpe", "nomad"], anything),
 }

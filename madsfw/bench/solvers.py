@@ -16,6 +16,7 @@ from yaml import YAMLError
 
 import madsfw
 from madsfw import registry
+from madsfw.bench import statement
 from madsfw.bench.instance import Instance
 from madsfw.bench.meter import Meter
 from madsfw.bench.peers import LINEUPS, PEERS, USUAL_LINEUP, anything
@@ -29,6 +30,7 @@ RESERVED = (
     "x0",
     "bounds",
     "integrality",
+    "variables",
     "unrelaxable",
     "max_evals",
     "seed",
@@ -95,10 +97,12 @@ class PeerSolver(Solver):
 
 
 class MadsfwSolver(Solver):
-    """``madsfw.minimize`` with some keywords."""
+    """``madsfw.minimize`` with some keywords. If ``plain``, it is not told the kind of problem."""
 
-    def __init__(self, name: str, options: dict[str, Any], label: str | None = None) -> None:
-        self.name, self.options = name, options
+    def __init__(
+        self, name: str, options: dict[str, Any], label: str | None = None, *, plain: bool = False
+    ) -> None:
+        self.name, self.options, self.plain = name, options, plain
         self.version = label or fingerprint()
 
     def prepare(self) -> None:
@@ -110,13 +114,9 @@ class MadsfwSolver(Solver):
         madsfw.minimize(fun, np.ones(2), bounds=[(-3, 3)] * 2, max_evals=25, **self.options)
 
     def solve(self, meter: Meter) -> None:
-        instance = meter.instance
         madsfw.minimize(
-            meter,
-            instance.x0,
-            bounds=instance.bounds,
-            integrality=instance.integrality,
-            unrelaxable=instance.unrelaxable,
+            **statement.keywords(meter, plain=self.plain),
+            unrelaxable=meter.instance.unrelaxable,
             max_evals=meter.run.budget,
             seed=meter.run.seed,
             **self.options,
@@ -161,7 +161,10 @@ def parse(text: str, label: str | None = None) -> Solver:
         raise InputError(
             f"The solver {text} cannot set {taken[0]}, which is the benchmark's to set."
         )
-    return MadsfwSolver(text, options, label)
+    plain = options.pop("plain", False)
+    if not isinstance(plain, bool):
+        raise InputError(f"In the solver {text}, plain must be true or false.")
+    return MadsfwSolver(text, options, label, plain=plain)
 
 
 @cache

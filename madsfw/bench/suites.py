@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from madsfw import registry
-from madsfw.bench import bbob, cutest, mixed, multimodal, rough, simulators, units
+from madsfw.bench import bbob, choices, cutest, mixed, multimodal, rough, simulators, units
 from madsfw.bench.instance import Instance, from_problem
 
 #: Each problem of the paper, with its number of starts.
@@ -26,10 +26,17 @@ BEST_KNOWN = Path(__file__).with_name("best_known.json")
 
 
 def instances(suite: str, **paths: str | None) -> list[Instance]:
-    """The instances of a suite. Only ``simulators`` uses ``paths``, which locate its programs."""
+    """The instances of a suite. ``paths`` locate what is not installed: see ``PATHS``."""
     if suite not in NAMES:
         raise registry.unknown("suite", suite, NAMES)
-    return BUILT_IN[suite]() if suite in BUILT_IN else simulators.instances(**paths)
+    if suite in BUILT_IN:
+        return BUILT_IN[suite]()
+    for key in paths:
+        if key not in PATHS:
+            raise registry.unknown("path", key, PATHS)
+    if suite == "choices":
+        return _choices(paths.get("cat_suite"))
+    return simulators.instances(**{key: paths.get(key) for key in simulators.PATHS})
 
 
 def _registered(starts: dict[str, int]) -> list[Instance]:
@@ -64,6 +71,13 @@ def _rough() -> list[Instance]:
     ]
 
 
+def _choices(checkout: str | None) -> list[Instance]:
+    found, best = _with_best(choices.instances(checkout)), _best_points()
+    for instance in found:
+        choices.check(instance, np.array(best[instance.name]["x"]))
+    return found
+
+
 def _units() -> list[Instance]:
     return [units.converted(smooth, offsets=k % 4 == 2) for k, smooth in enumerate(_cutest(SMOOTH))]
 
@@ -78,6 +92,7 @@ BUILT_IN: dict[str, Callable[[], list[Instance]]] = {
     "global": lambda: _with_best(multimodal.instances()),
     "bbob": bbob.instances,
 }
-NAMES = (*BUILT_IN, "simulators")
+NAMES = (*BUILT_IN, "choices", "simulators")
+PATHS = choices.PATHS | simulators.PATHS
 #: For a suite that restates another, that other: its stored runs set the gaps.
 ORIGINALS = {"units": "smooth"}
