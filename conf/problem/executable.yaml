@@ -1,6 +1,10 @@
-# Your own program, which reads points from a file and prints their values.
+# Your own program or simulator, which reads a file of points or an input deck.
 name: executable
 command: null
+templates: null
+files: null
+own_folder: null
+variables: null
 outputs: null
 x0: null
 bounds: null

@@ -4,3 +4,5 @@ file: null
 command: null
 timeout: null
 patience: null
+own_folder: null
+files: null

@@ -1,8 +1,9 @@
-"""A process that ends the process groups which their owner leaves behind when it is killed.
+"""A process that clears away the process groups and folders of an owner that is killed.
 
 A program or a worker has a group of its own, which a signal to the run does not reach. The owner
-writes a group's number to the reaper when it starts, and its negative when it ends. The reaper is
-this file as a script; it imports nothing of madsfw, so that it starts in milliseconds.
+writes a group's number to the reaper when it starts, and its negative when it ends; a folder is its
+path in hexadecimal after a slash, and is taken back in the same way. The reaper is this file as a
+script; it imports nothing of madsfw, so that it starts in milliseconds.
 """
 
 import os
@@ -36,9 +37,10 @@ class Reaper:
         self._pipe, self._process = starter.stdin, os.getpid()
 
     def watch(self, group: int) -> None:
-        # Losing the reaper is no reason to lose an evaluation.
-        with suppress(OSError, ValueError):
-            self._pipe.write(b"%d\n" % group)
+        self._write(b"%d\n" % group)
+
+    def watch_folder(self, path: str, watched: bool = True) -> None:
+        self._write(b"%s/%s\n" % (b"" if watched else b"-", os.fsencode(path).hex().encode()))
 
     def end(self, group: int) -> None:
         """End a group now, which then needs no more watching."""
@@ -55,6 +57,11 @@ class Reaper:
         if os.getpid() == self._process:
             self.watch(0)
         self._pipe.close()
+
+    def _write(self, line: bytes) -> None:
+        # Losing the reaper is no reason to lose an evaluation.
+        with suppress(OSError, ValueError):
+            self._pipe.write(line)
 
 
 def group_exists(group: int) -> bool:
@@ -83,18 +90,28 @@ def _reaches(target: int, number: int) -> bool:
     return True
 
 
-def _left_behind(owners: list[int]) -> set[int]:
-    running: set[int] = set()
+def _left_behind(owners: list[int]) -> set[bytes]:
+    watched: set[bytes] = set()
     # Unbuffered, since select does not see what a buffer holds.
     pipe = os.fdopen(0, "rb", buffering=0)
     while True:
         if select.select([pipe], [], [], _WATCH_SECONDS)[0]:
-            group = int(pipe.readline() or 0)
-            if not group:
-                return running
-            running = running | {group} if group > 0 else running - {-group}
+            line = pipe.readline()
+            # A path that is cut short would name a folder above ours.
+            if line == b"0\n" or not line.endswith(b"\n"):
+                return watched
+            watched = watched - {line[1:]} if line.startswith(b"-") else watched | {line}
         elif not all(_reaches(owner, 0) for owner in owners):
-            return running
+            return watched
+
+
+def _clear_away(lines: set[bytes]) -> None:
+    folders = {line for line in lines if line.startswith(b"/")}
+    _end_groups({int(line) for line in lines - folders})
+    for line in folders:
+        import shutil  # Here, where it does not slow the script's start.
+
+        shutil.rmtree(os.fsdecode(bytes.fromhex(line[1:].decode())), ignore_errors=True)
 
 
 if __name__ == "__main__":
@@ -102,5 +119,5 @@ if __name__ == "__main__":
     for _number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2):
         signal.signal(_number, signal.SIG_IGN)
     if not os.fork():
-        _end_groups(_left_behind([int(word) for word in sys.argv[1:]]))
+        _clear_away(_left_behind([int(word) for word in sys.argv[1:]]))
     os._exit(0)

@@ -1,7 +1,7 @@
 """The problems whose function is the user's own program."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from madsfw.definition.problem import Problem
 from madsfw.evaluation.executable.command import CommandSpec
+from madsfw.evaluation.executable.folders import Paths
 from madsfw.evaluation.executable.outputs import OutputSpec
 from madsfw.evaluation.executable.program import Executable
 from madsfw.formats.columns import as_names
@@ -34,10 +35,17 @@ def executable(
     directory: FilePath | None = None,
     tmp_dir: FilePath | None = None,
     patience: int | None = None,
+    variables: Mapping[str, Any] | None = None,
+    templates: Paths | None = None,
+    files: Paths | None = None,
+    own_folder: bool | None = None,
 ) -> Problem:
-    """Your own program, which reads points from a file and prints their values."""
+    """Your own program or simulator, which reads a file of points or an input deck."""
     options = _given(
         outputs=outputs,
+        templates=templates,
+        files=files,
+        own_folder=own_folder,
         timeout=timeout,
         block_size=block_size,
         output_file=output_file,
@@ -61,6 +69,7 @@ def executable(
         name=blackbox.name,
         variable_names=variable_names,
         constraint_names=blackbox.constraint_names,
+        variables=variables,
     )
 
 
@@ -71,9 +80,12 @@ def nomad(
     timeout: float | None = None,
     patience: int | None = None,
     seed: int | None = None,
+    own_folder: bool | None = None,
+    files: Paths | None = None,
 ) -> Problem:
     """The problem and settings of a NOMAD 3 or 4 parameter file."""
-    return read_problem(file, command, seed, **_given(timeout=timeout, patience=patience))
+    options = _given(timeout=timeout, patience=patience, own_folder=own_folder, files=files)
+    return read_problem(file, command, seed, **options)
 
 
 def _given(**options: Any) -> dict[str, Any]:

@@ -188,8 +188,8 @@ class _Walk:
         if isinstance(value, Named):
             self._describe(name, value.target, HINTS)
         elif isinstance(value, Executable):
-            for file in value.named_files():
-                self.marks[HINTS][f"the file {file.name}"] = self._file(file)
+            for place, file in value.named_files().items():
+                self.marks[HINTS][f"the file {place}"] = self._file(file)
         elif isinstance(value, FunctionType):
             self._function(name, value)
         elif isinstance(value, MethodType):

@@ -41,8 +41,7 @@ class Identity:
             data |= {f"{name}.{key}": part for key, part in parts.items()}
             self._hints[f"{name}.fun"] = None if linear else constraint.fun
         if isinstance(fun, Executable):
-            # The kind of barrier changes the search, and not the values.
-            data["outputs"] = " ".join(fun.outputs.kinds).replace("EB", "PB")
+            data["outputs"] = fun.outputs.signature
         self._data = data
         self._marks = self._take()
 

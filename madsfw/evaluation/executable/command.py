@@ -11,28 +11,45 @@ from madsfw.errors import InputError
 
 CommandSpec = str | os.PathLike[str] | Sequence[str | float | os.PathLike[str]]
 
+INPUT = "{input}"
 _PLACEHOLDER = re.compile(r"\{(input|output|id)\}")
 SHELL_WORDS = {"<", ">", ">>", "|", "&&", "||", "2>", "2>&1"}
+_SHELLS = {"sh", "bash", "dash", "ksh", "zsh", "csh", "tcsh"}
+_WORD_BREAKS = re.compile(r"""[\s=;'"<]+""")
 
 
 class Command:
-    """A command whose program is known to exist, with a place for the input file."""
+    """A command whose program is known to exist."""
 
     def __init__(self, spec: CommandSpec, directory: Path) -> None:
-        program, *arguments = _words(spec, directory)
-        placeholders = {name for word in arguments for name in _PLACEHOLDER.findall(word)}
-        if "input" not in placeholders:
-            arguments.append("{input}")
-        self.words = [_locate(program, directory), *arguments]
-        self.names_output = "output" in placeholders
+        program, *self.arguments = _words(spec, directory)
+        self.program = _locate(program, directory)
+        self.words = [self.program, *self.arguments]
+        placeholders = {name for word in self.arguments for name in _PLACEHOLDER.findall(word)}
+        self.names_input, self.names_output = "input" in placeholders, "output" in placeholders
 
     def __str__(self) -> str:
         return " ".join(w if _PLACEHOLDER.fullmatch(w) else shlex.quote(w) for w in self.words)
 
-    def fill(self, values: Mapping[str, object]) -> list[str]:
-        """The words of one call."""
-        program, *arguments = self.words
-        return [program, *(_PLACEHOLDER.sub(lambda m: str(values[m[1]]), a) for a in arguments)]
+    @property
+    def shell_script(self) -> int | None:
+        """Which argument a shell runs as code, as it does that after sh -c."""
+        shell = False
+        for i, word in enumerate(self.words[:-1]):
+            if shell and re.fullmatch("-[a-z]*c[a-z]*", word):
+                return i
+            shell = shell or Path(word).stem in _SHELLS
+        return None
+
+
+def fill_word(word: str, values: Mapping[str, object]) -> str:
+    """With the values of {input}, {output} and {id}."""
+    return _PLACEHOLDER.sub(lambda match: str(values[match[1]]), word)
+
+
+def named_in(word: str) -> list[str]:
+    """What in a word may be a file's name: itself, and its parts, as after sh -c."""
+    return [word, *_WORD_BREAKS.split(word)]
 
 
 def _words(spec: CommandSpec, directory: Path) -> list[str]:

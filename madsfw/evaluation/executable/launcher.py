@@ -5,10 +5,11 @@ import os
 import queue
 import signal
 import subprocess
+import tempfile
 import threading
 import time
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -19,6 +20,7 @@ from madsfw.evaluation.reaper import Reaper, group_exists
 
 MAX_OUTPUT_BYTES = 16 * 2**20
 TAIL_BYTES = 1000
+FOLDER_PREFIX = "madsfw-"
 TOO_MUCH_OUTPUT = f"the program gave over {MAX_OUTPUT_BYTES >> 20} MiB of output"
 
 _EXITED, _CANCELLED = "exited", "cancelled"
@@ -53,6 +55,19 @@ class Launcher:
         """Make every call under way end its program and raise ``KeyboardInterrupt``."""
         for events in self._calls.copy():
             events.put(_CANCELLED)
+
+    @contextlib.contextmanager
+    def folder(self, parent: Path | None) -> Iterator[Path]:
+        """A new folder that is removed afterwards, even if this process is killed."""
+        self._start_reaper()
+        with contextlib.ExitStack() as stack:
+            folder = tempfile.TemporaryDirectory(
+                prefix=FOLDER_PREFIX, dir=parent, ignore_cleanup_errors=True
+            )
+            if self._reaper is not None:
+                self._reaper.watch_folder(folder.name)
+                stack.callback(self._reaper.watch_folder, folder.name, False)
+            yield Path(stack.enter_context(folder))
 
     def run(
         self, words: list[str], directory: Path, timeout: float | None, keep_stdout: bool

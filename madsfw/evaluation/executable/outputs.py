@@ -1,25 +1,24 @@
-"""What each value that a program prints stands for, and how to read a line of them."""
+"""What each value that a program gives stands for, and how to read them."""
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 from madsfw.base.checks import MAX_OUTPUTS
 from madsfw.base.numerals import format_number, parse_number
 from madsfw.definition.outcome import HUGE, Outcome
 from madsfw.errors import InputError
+from madsfw.evaluation.executable.declaration import Term, read_output
 
-OutputSpec = str | Sequence[str] | Mapping[str, str]
+OutputSpec = str | Sequence[str] | Mapping[str, str | Mapping[str, Any]]
 
-KINDS = ("OBJ", "PB", "EB", "EQPB", "CNT_EVAL", "NOTHING")
-_SYNONYMS = {
-    **dict.fromkeys(("CSTR", "PEB", "F"), "PB"),
-    **dict.fromkeys(("EXTRA_O", "-", "BBO_UNDEFINED", "STAT_AVG", "STAT_SUM"), "NOTHING"),
-}
 _QUOTED_CHARACTERS = 60
 
 
 class OutputKinds:
-    """The kinds of a program's outputs, in the order in which it prints them."""
+    """A program's outputs in their order. A *line* has a word for each, in its own unit."""
 
     def __init__(self, spec: OutputSpec) -> None:
         words = spec.replace(",", " ").split() if isinstance(spec, str) else spec
@@ -27,28 +26,35 @@ class OutputKinds:
             raise InputError(f"outputs must list a kind for each value printed, not {spec!r}.")
         if len(words) > MAX_OUTPUTS:
             raise InputError(f"There are {len(words)} outputs; the limit is {MAX_OUTPUTS}.")
-        self.kinds = tuple(map(_kind, words.values() if isinstance(words, Mapping) else words))
-        objectives = self._places("OBJ")
-        if len(objectives) > 1:
-            raise InputError(
-                f"Several objectives are not supported, and {len(objectives)} outputs are OBJ; "
-                "keep one and declare the others NOTHING."
-            )
-        if not objectives:
-            raise InputError("One of the outputs must be the objective, OBJ.")
-        self._objective = objectives[0]
-        self._inequalities = self._places("PB", "EB")
-        self._equalities = self._places("EQPB")
-        self._counters = self._places("CNT_EVAL")
+        named = isinstance(words, Mapping)
+        given = list(words.items() if isinstance(words, Mapping) else enumerate(words, 1))
+        #: Whether any output is more than a kind, and so has a unit of its own.
+        self.in_own_units = any(isinstance(item, Mapping) for _, item in given)
+        if self.in_own_units and not named:
+            raise InputError("outputs with a goal, a limit or a pattern must be given by name.")
+        self.names = [str(name) for name, _ in given]
+        self._outputs = [read_output(name, item) for name, item in given]
+        self.kinds = tuple(output.kind for output in self._outputs)
+        self._objective = self._only_objective()
+        self._inequalities, self._equalities = self._terms("PB", "EB"), self._terms("EQPB")
+        self._counters = [i for i, _ in self._terms("CNT_EVAL")]
+        #: "min" or "max", if the objective says so.
+        self.goal = self._outputs[self._objective].goal
         #: The indices into ``c`` of the constraints under the extreme barrier.
-        self.unrelaxable = [j for j, i in enumerate(self._inequalities) if self.kinds[i] == "EB"]
+        self.unrelaxable = [j for j, (_, t) in enumerate(self._inequalities) if t.kind == "EB"]
         #: The inequalities, then the equalities, if the outputs have names.
         self.constraint_names: list[str] | None = None
         self.objective_name: str | None = None
-        if isinstance(words, Mapping):
-            names = list(map(str, words))
-            self.constraint_names = [names[i] for i in self._inequalities + self._equalities]
-            self.objective_name = names[self._objective]
+        if named:
+            self.constraint_names = [
+                f"{self.names[i]} {term}" if term.relation else self.names[i]
+                for i, term in self._inequalities + self._equalities
+            ]
+            self.objective_name = self.names[self._objective]
+        #: Whether they are found by patterns and keys, and not by their places on a line.
+        self.located = self._all_or_none_located()
+        #: The files in which they are found; ``None`` is the program's main output.
+        self.files = list(dict.fromkeys(output.file for output in self._outputs))
 
     def __len__(self) -> int:
         return len(self.kinds)
@@ -57,6 +63,21 @@ class OutputKinds:
     def shape(self) -> tuple[int, int]:
         """The numbers of inequalities and of equalities."""
         return len(self._inequalities), len(self._equalities)
+
+    @property
+    def signature(self) -> str:
+        """All that decides the values. The kind of barrier changes the search, and not them."""
+        words = []
+        for output in self._outputs:
+            words += [str(t) if t.relation else t.kind.replace("EB", "PB") for t in output.terms]
+            words += map(str, filter(None, (output.locator, output.file)))
+        return " ".join(words)
+
+    @property
+    def needed(self) -> list[str]:
+        """The names of the outputs from which the objective and the constraints follow."""
+        places = [self._objective, *(i for i, _ in self._inequalities + self._equalities)]
+        return [self.names[i] for i in dict.fromkeys(places)]
 
     def read(self, line: str) -> Outcome:
         """The outcome that one line of output stands for."""
@@ -71,19 +92,57 @@ class OutputKinds:
         numbers = [math.nan if value is None else value for value in values]
         f = numbers[self._objective]
         # As in NOMAD, an infinite constraint is a violation and not a failure.
-        c = tuple(_finite(numbers[i]) for i in self._inequalities)
-        ceq = tuple(_finite(numbers[i]) for i in self._equalities)
+        c = tuple(_finite(term.of(numbers[i])) for i, term in self._inequalities)
+        ceq = tuple(_finite(term.of(numbers[i])) for i, term in self._equalities)
         error = "the program gave NaN" if any(map(math.isnan, (f, *c, *ceq))) else None
         return Outcome(f, c, ceq, error, counted, raw)
+
+    def find(self, texts: Mapping[Path | None, str], main: str) -> Outcome:
+        """The outcome in the texts of ``files``. ``main`` names the main output in errors."""
+        words, errors = [], []
+        for name, output in zip(self.names, self._outputs, strict=True):
+            assert output.locator is not None
+            found = output.locator.find(texts[output.file])
+            words.append("_".join((found or "").split())[: _QUOTED_CHARACTERS * 10] or "nan")
+            if found is None:
+                errors.append(f"{name} was not found in {output.file or main} ({output.locator})")
+            elif output.kind != "NOTHING" and parse_number(found.strip()) is None:
+                errors.append(f"{name} is {found[:_QUOTED_CHARACTERS]!r}, which is no number")
+        outcome = self.read(" ".join(words))
+        if errors:
+            return Outcome(error=errors[0], counted=outcome.counted, raw=outcome.raw)
+        return outcome
+
+    def from_needed(self, row: Outcome) -> Outcome:
+        """The outcome for a row of a table, whose values are those of the ``needed`` outputs."""
+        values = dict(zip(self.needed, row.values, strict=True))
+        outcome = self.read(" ".join(format_number(values.get(n, math.nan)) for n in self.names))
+        return replace(outcome, error=row.error)
 
     def write(self, outcome: Outcome) -> str:
         """The line that stands for an outcome: as it was printed, if it came from a program."""
         if outcome.raw is not None:
             return outcome.raw
-        values = {self._objective: outcome.f} | dict.fromkeys(self._counters, 1.0)
-        values.update(zip(self._inequalities, outcome.c, strict=False))
-        values.update(zip(self._equalities, outcome.ceq, strict=False))
+        values = dict.fromkeys(self._counters, 1.0)
+        for terms, told in ((self._inequalities, outcome.c), (self._equalities, outcome.ceq)):
+            values |= {i: term.output(v) for (i, term), v in zip(terms, told, strict=False)}
+        values[self._objective] = outcome.f
         return " ".join(format_number(values.get(i, math.nan)) for i in range(len(self)))
+
+    def by_name(self, outcome: Outcome) -> dict[str, float | str]:
+        """Each output in its own unit; NaN for one that a failed call did not give."""
+        words = self.write(outcome).split()
+        if len(words) != len(self):
+            return dict.fromkeys(self.names, math.nan)
+        values: dict[str, float | str] = {}
+        for name, kind, word in zip(self.names, self.kinds, words, strict=True):
+            number = parse_number(word)
+            values[name] = number if number is not None else word if kind == "NOTHING" else math.nan
+        return values
+
+    def limits(self, name: str) -> list[str]:
+        """Those of an output, in words."""
+        return [str(term) for term in self._outputs[self.names.index(name)].terms if term.relation]
 
     def _fault(self, values: list[float | None], raw: str) -> str | None:
         if not values:
@@ -96,17 +155,35 @@ class OutputKinds:
             return f"the program gave {len(values)} values for {len(self)} declared outputs"
         return None
 
-    def _places(self, *kinds: str) -> list[int]:
-        return [i for i, kind in enumerate(self.kinds) if kind in kinds]
+    def _terms(self, *kinds: str) -> list[tuple[int, Term]]:
+        """Each with the place of its output."""
+        places = enumerate(self._outputs)
+        return [(i, term) for i, output in places for term in output.terms if term.kind in kinds]
 
+    def _only_objective(self) -> int:
+        objectives = self._terms("OBJ")
+        if len(objectives) > 1:
+            raise InputError(
+                f"Several objectives are not supported, and {len(objectives)} outputs "
+                + (
+                    "have a goal; keep one, and give the others limits."
+                    if self.in_own_units
+                    else "are OBJ; keep one and declare the others NOTHING."
+                )
+            )
+        if not objectives:
+            how = "with goal: min or goal: max" if self.in_own_units else "OBJ"
+            raise InputError(f"One of the outputs must be the objective, {how}.")
+        return objectives[0][0]
 
-def _kind(word: object) -> str:
-    # The suffix marks an output that NOMAD's DiscoMADS watches; its kind is the same.
-    name = str(word).upper().removesuffix("-R")
-    kind = _SYNONYMS.get(name, name)
-    if kind not in KINDS:
-        raise InputError(f"Unknown kind of output {word!r}; choose from: {', '.join(KINDS)}.")
-    return kind
+    def _all_or_none_located(self) -> bool:
+        pairs = zip(self.names, self._outputs, strict=True)
+        lacking = [name for name, output in pairs if output.locator is None]
+        if 0 < len(lacking) < len(self):
+            raise InputError(
+                f"Output {lacking[0]}: Give a pattern or a key, as the other outputs have."
+            )
+        return not lacking
 
 
 def _finite(value: float) -> float:

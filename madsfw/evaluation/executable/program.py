@@ -1,52 +1,58 @@
-"""A blackbox that is a program: points go to it in a file, and it prints their values."""
+"""A blackbox that is a program: it reads points from files, and writes or prints their values."""
 
-import codecs
 import copy
-import dataclasses
 import math
 import os
-import re
-import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from madsfw.base.arrays import Floats
-from madsfw.base.checks import real_number, whole_number
-from madsfw.base.numerals import format_number, parse_number
+from madsfw.base.checks import flag, real_number, whole_number
 from madsfw.base.versions import VERSION_KEY, check_version
 from madsfw.definition.outcome import Outcome
+from madsfw.definition.variables import Variables
 from madsfw.errors import InputError, MadsfwError
 from madsfw.evaluation.blackbox import Blackbox
-from madsfw.evaluation.executable.command import Command, CommandSpec
-from madsfw.evaluation.executable.launcher import (
-    MAX_OUTPUT_BYTES,
-    TAIL_BYTES,
-    TOO_MUCH_OUTPUT,
-    Finished,
-    Launcher,
-)
+from madsfw.evaluation.executable.command import INPUT, Command, CommandSpec, named_in
+from madsfw.evaluation.executable.folders import Contents, Paths, as_paths
+from madsfw.evaluation.executable.inputs import Inputs, variables_like
+from madsfw.evaluation.executable.kept import hand_over
+from madsfw.evaluation.executable.launcher import Launcher
 from madsfw.evaluation.executable.outputs import OutputKinds, OutputSpec
-from madsfw.evaluation.failures import CutShort
+from madsfw.evaluation.executable.reading import read_call, set_aside
 
 #: First calls that fail in different ways get this many times the patience.
 _MIXED_FAILURES = 5
-_PICKLE_VERSION = 1
-_WORD_BREAKS = re.compile(r"""[\s=;'"<]+""")
+_PICKLE_VERSION = 2
 
 
 class Executable(Blackbox):
-    """A program as the function to minimise, called as NOMAD calls it.
+    """A program as the function to minimise: one that NOMAD could call, or a simulator as it is.
 
     Parameters
     ----------
     command
         The program and its arguments, as text or a list of words; no shell is used. ``{input}``
-        stands for the file of points, one a line, and is added at the end if absent. ``{id}`` is
-        the number of the call, and ``{output}`` a file for the values in place of stdout.
+        stands for the file of points, one a line, and is added at the end unless a template or
+        the command has placeholders such as ``{{R1}}``. ``{id}`` is the number of the call, and
+        ``{output}`` a file for the values in place of stdout.
     outputs
         The kind of each value on a line of output, or a mapping of names to kinds: ``OBJ``,
         ``PB`` (≤ 0), ``EB`` (≤ 0, unrelaxable), ``EQPB`` (= 0), ``CNT_EVAL`` or ``NOTHING``.
+        In place of a kind may stand a mapping with a ``goal`` (``min`` or ``max``) or the limits
+        ``at_most``, ``at_least`` and ``equal_to``, and with a ``pattern`` or a JSON ``key`` that
+        finds the value in stdout or in a ``file``.
+    templates
+        Files that each call gets in its folder, with ``{{R1}}`` or ``{{R1:10.3e}}`` filled in
+        from the ``variables`` of ``minimize``.
+    files
+        Files and folders that each call gets unchanged.
+    own_folder
+        Whether each call runs in a new folder; by default, if there are templates or files.
     timeout
         Seconds after which a call fails, and the program and its children are ended.
     block_size
@@ -54,9 +60,11 @@ class Executable(Blackbox):
     output_file
         Whether the values are in a file named as the input, plus ``.output``.
     directory
-        Where the program runs and relative paths start; by default the current folder.
+        Where relative paths start, and the program runs unless it has its own folder; by default
+        the current folder.
     tmp_dir
-        Where the files of each call go; by default the system's temporary folder.
+        Where the files of each call go; by default the system's temporary folder or, for a call
+        with its own folder, the run's.
     patience
         Raise ``MadsfwError`` once this many first calls have all failed in the same way; 0 never.
     """
@@ -68,6 +76,9 @@ class Executable(Blackbox):
         command: CommandSpec,
         outputs: OutputSpec = "OBJ",
         *,
+        templates: Paths | None = None,
+        files: Paths | None = None,
+        own_folder: bool | None = None,
         timeout: float | None = None,
         block_size: int = 1,
         output_file: bool = False,
@@ -90,12 +101,29 @@ class Executable(Blackbox):
         self._tmp_dir = None if tmp_dir is None else _folder("tmp_dir", tmp_dir, self._directory)
         self._command = Command(command, self._directory)
         self._by_file = output_file or self._command.names_output
+        templates, files = as_paths("templates", templates), as_paths("files", files)
+        self.own_folder = _needs_folder(own_folder, bool(templates or files))
+        #: Whether calls share a folder, and the user has not said that they may.
+        self.shares_folder_by_default = own_folder is None and not self.own_folder
+        written = [file for file in self.outputs.files if file]
+        self._contents = Contents(
+            self._command, self._directory, templates, files, written, self.own_folder
+        )
+        if self.block_size > 1 and self.outputs.located:
+            raise InputError("A pattern or a key finds one value a call, so block_size must be 1.")
+        #: ``None`` while templates wait for the variables.
+        self._inputs = None if templates else Inputs(self._command, self._contents, None)
+        #: Where the run takes over the folders of finished calls.
+        self._calls: Path | None = None
         self._launcher = Launcher()
         #: The error of each call so far; ``None`` once a call has worked.
         self._first_errors: list[str] | None = []
         self._arguments: dict[str, Any] = {
             "command": self._command.words,
             "outputs": copy.deepcopy(outputs),
+            "templates": templates,
+            "files": files,
+            "own_folder": own_folder,
             "timeout": timeout,
             "block_size": block_size,
             "output_file": output_file,
@@ -103,20 +131,22 @@ class Executable(Blackbox):
             "tmp_dir": self._tmp_dir and str(self._tmp_dir),
             "patience": patience,
         }
+        #: What ``for_run`` has added, in plain types.
+        self._run: dict[str, Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {VERSION_KEY: _PICKLE_VERSION, "arguments": self._arguments}
+        return {VERSION_KEY: _PICKLE_VERSION, "arguments": self._arguments, "run": self._run}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_version(state, _PICKLE_VERSION, "Executable")
-        self._arguments = state["arguments"]
+        self._arguments, self._run = state["arguments"], state.get("run", {})
         self.block_size = int(self._arguments["block_size"])
 
     def __getattr__(self, name: str) -> Any:
         # A pickle must open where the program is missing, so it is looked for on first use.
         if name.startswith("__") or "_launcher" in vars(self) or "_arguments" not in vars(self):
             raise AttributeError(f"'Executable' object has no attribute {name!r}")
-        vars(self).update(vars(Executable(**self._arguments)))
+        vars(self).update(vars(Executable(**self._arguments).for_run(**self._run)))
         return getattr(self, name)
 
     def __repr__(self) -> str:
@@ -125,36 +155,51 @@ class Executable(Blackbox):
     @property
     def name(self) -> str:
         """Tells this program from others, and stays the same when its folder moves."""
-        words = [os.path.basename(word) for word in self._command.words if word != "{input}"]
+        words = [os.path.basename(word) for word in self._command.words if word != INPUT]
         return " ".join(words)
 
-    def named_files(self) -> list[Path]:
-        """The program and the files that its command names, also inside a word as after sh -c."""
-        words = self._command.words
-        parts = (part for word in words for part in (word, *_WORD_BREAKS.split(word)))
-        paths = dict.fromkeys(self._directory / part for part in parts)
-        return [path for path in paths if os.path.isfile(path)]
+    def formats(self) -> dict[str, str]:
+        """By name, the format that rounds a variable on its way to the program."""
+        return self._ready_inputs().formats
+
+    def named_files(self) -> dict[str, Path]:
+        """The program, the files that its command names, its templates and its files."""
+        parts = (part for word in self._command.words for part in named_in(word))
+        paths = (self._directory / part for part in parts)
+        return {path.name: path for path in paths if os.path.isfile(path)} | self._contents.files()
+
+    def for_run(self, variables: Any = None, calls: str | Path | None = None) -> Self:
+        """A copy that knows a run's variables, and leaves the calls' own folders in ``calls``."""
+        named = None if variables is None else Variables(variables)
+        inputs = Inputs(self._command, self._contents, named) if named else self._inputs
+        if inputs and inputs.by_name and self.block_size > 1:
+            raise InputError("Placeholders take one point a call, so block_size must be 1.")
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        twin._inputs, twin._first_errors = inputs, []
+        twin._calls = Path(calls) if calls and self.own_folder else None
+        for folder in filter(None, (twin._calls, self._tmp_dir)):
+            self._contents.check_apart_from(folder)
+        # Labels as they are written, since a worker need not be able to load the objects.
+        known = inputs and inputs.variables and inputs.variables.describe()
+        twin._run = {"variables": known, "calls": twin._calls and str(twin._calls)}
+        return twin
+
+    def __call__(self, x: ArrayLike | Mapping[str, Any]) -> Outcome:
+        """Evaluate one point, given as its values or by name."""
+        if not isinstance(x, Mapping):
+            return super().__call__(x)
+        variables = self._inputs.variables if self._inputs else None
+        if variables is None:
+            return self.for_run(variables_like(x))(x)
+        return self.evaluate(np.array([variables.row(x)]), 0)[0]
 
     def evaluate(self, points: Floats, call_id: int) -> Sequence[Outcome]:
         """Call the program once. Raises ``MadsfwError`` if it seems to be set up wrongly."""
         try:
-            finished, answer = self._call(points, call_id)
+            outcomes = self._call(points, call_id)
         except OSError as error:
             raise MadsfwError(f"The files of a call cannot be written or read: {error}.") from None
-        cause = finished.cause
-        if len(answer or b"") > MAX_OUTPUT_BYTES:
-            cause = TOO_MUCH_OUTPUT
-        elif answer is None:
-            cause = cause or "the program wrote no output file"
-        text = "" if cause == TOO_MUCH_OUTPUT else _decode(answer or b"")
-        outcomes = [self.outputs.read(line) for line in self._lines(text, len(points))]
-        if cause is not None:
-            kind = CutShort if finished.cut_short else Outcome
-            outcomes = [kind(error=cause, counted=o.counted, raw="") for o in outcomes]
-        streams = {"stdout": finished.stdout, "stderr": finished.stderr}
-        if self._by_file:
-            streams["output file"] = answer or b""
-        outcomes = [_with_output(o, streams) if o.error else o for o in outcomes]
         self._check_set_up(outcomes)
         return outcomes
 
@@ -162,33 +207,31 @@ class Executable(Blackbox):
         """End the calls under way; each raises ``KeyboardInterrupt`` in its own thread."""
         self._launcher.cancel()
 
-    def _call(self, points: Floats, call_id: int) -> tuple[Finished, bytes | None]:
+    def _call(self, points: Floats, call_id: int) -> list[Outcome]:
+        inputs = self._ready_inputs()
+        # A worker on another machine may not see the run's folder.
+        calls = self._calls if self._calls and self._calls.is_dir() else None
         # A folder for each call also clears away what the program writes beside its input.
-        with tempfile.TemporaryDirectory(
-            prefix="madsfw-", dir=self._tmp_dir, ignore_cleanup_errors=True
-        ) as folder:
-            source = Path(folder, f"x{call_id}.txt")
-            target = Path(f"{source}.output")
-            source.write_text("".join(" ".join(map(format_number, x)) + "\n" for x in points))
-            words = self._command.fill({"input": source, "output": target, "id": call_id})
-            finished = self._launcher.run(words, self._directory, self._timeout, not self._by_file)
-            if not self._by_file:
-                return finished, finished.stdout
-            if not target.is_file():
-                return finished, None
-            with target.open("rb") as file:
-                return finished, file.read(MAX_OUTPUT_BYTES + 1)
+        with self._launcher.folder(self._tmp_dir or calls) as folder:
+            home = folder if self.own_folder else self._directory
+            self._contents.copy_to(folder)
+            words, target = inputs.write(points, folder, call_id)
+            for file in filter(None, self.outputs.files):
+                set_aside(home / file)
+            reads_stdout = None in self.outputs.files and not self._by_file
+            finished = self._launcher.run(words, home, self._timeout, reads_stdout)
+            main = target if self._by_file else None
+            outcomes = read_call(self.outputs, len(points), finished, home, main)
+            if calls:
+                hand_over(folder, calls, call_id, finished)
+            return outcomes
 
-    def _lines(self, text: str, count: int) -> list[str]:
-        """The line of each point; an empty one where the program gave none."""
-        words = text.split(maxsplit=len(self.outputs))
-        if count == 1 and len(words) == len(self.outputs) and None not in map(parse_number, words):
-            # Fortran's list output wraps a long line.
-            return [text]
-        lines = text.splitlines()
-        filled = [line for line in lines if line.strip()]
-        # Unless every point has a line of its own, a blank one may be a point's answer.
-        return ((filled if len(filled) >= count else lines) + [""] * count)[:count]
+    def _ready_inputs(self) -> Inputs:
+        if self._inputs is None:
+            raise InputError(
+                "Templates are filled in by name, so give variables, and a point as a mapping."
+            )
+        return self._inputs
 
     def _check_set_up(self, outcomes: list[Outcome]) -> None:
         errors = self._first_errors
@@ -222,15 +265,8 @@ def _folder(name: str, path: str | os.PathLike[str], base: Path) -> Path:
     return folder
 
 
-def _decode(output: bytes) -> str:
-    # PowerShell's redirection writes UTF-16.
-    wide = output.startswith(codecs.BOM_UTF16_LE)
-    return output.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-
-
-def _with_output(outcome: Outcome, streams: dict[str, bytes]) -> Outcome:
-    """A failure with the end of each stream under its cause."""
-    ends = {name: _decode(data[-TAIL_BYTES:]).strip() for name, data in streams.items()}
-    details = "".join(f"\n{name}: {end}" for name, end in ends.items() if end)
-    raw = (outcome.raw or "") if outcome.c or outcome.ceq else (outcome.raw or "")[:TAIL_BYTES]
-    return dataclasses.replace(outcome, error=f"{outcome.error}{details}", raw=raw)
+def _needs_folder(own_folder: bool | None, filled: bool) -> bool:
+    wanted = filled if own_folder is None else flag("own_folder", own_folder)
+    if filled and not wanted:
+        raise InputError("templates and files go into a call's own folder; leave out own_folder.")
+    return wanted
