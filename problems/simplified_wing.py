@@ -15,7 +15,7 @@ def simplified_wing(executable: Program = None, start: Any = 0) -> Problem:
     """The drag of a wing (7 variables, 3 constraints); needs its simulator."""
     path = program(NAME, executable, NAME, "scaled/truth.exe")
     return Problem(
-        Executable([path], "OBJ PB PB PB"),
+        Executable([path], "OBJ PB PB PB", own_folder=False),
         first_points(NAME, STARTS, start),
         bounds=[(0, 100)] * 7,
         name=NAME,

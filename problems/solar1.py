@@ -25,7 +25,7 @@ def solar1(
             raise InputError(f"{option} must be a whole number of at least {least}, not {value!r}.")
     command = [path, "1", "{input}", f"-seed={stream}", f"-rep={replications}"]
     return Problem(
-        Executable(command, "OBJ PB PB PB PB PB"),
+        Executable(command, "OBJ PB PB PB PB PB", own_folder=False),
         first_points("solar1", STARTS, start),
         bounds=list(zip(LOWER, UPPER, strict=True)),
         integrality=[i == HELIOSTATS for i in range(len(LOWER))],

@@ -16,7 +16,7 @@ OUTPUTS = ["EB"] * 4 + ["PB"] * 7 + ["OBJ"]
 def styrene(executable: Program = None, start: Any = 0) -> Problem:
     """A chemical process that often fails (8 variables, 11 constraints); needs its simulator."""
     path = program("styrene", executable, "styrene", "blackbox/truth/truth.exe")
-    simulator = Executable([path], OUTPUTS)
+    simulator = Executable([path], OUTPUTS, own_folder=False)
     return Problem(
         simulator,
         first_points("styrene", STARTS, start),

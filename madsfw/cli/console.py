@@ -16,6 +16,7 @@ from scipy.optimize import OptimizeResult
 
 from madsfw.definition.problem import Problem
 from madsfw.errors import MadsfwError
+from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.observer import Observer
 from madsfw.mads.stopping import Status
 
@@ -85,14 +86,31 @@ class Summary(Observer):
             )
             rows["violation"] = f"{result.maxcv:.3g} ({verdict})"
             rows["x"] = self._point(result)
+            if "outputs" in result:
+                rows["outputs"] = self._outputs(result)
         rows["evaluations"] = _count(result)
         rows["files"] = folder
+        kept = result.get("folders", {})
+        if kept.get("best"):
+            rows["best call"] = os.path.join(folder, kept["best"].relative_to(self._folder))
+        if kept.get("failed"):
+            paths = (os.path.join(folder, p.relative_to(self._folder)) for p in kept["failed"])
+            rows["failed calls"] = "\n".join(paths)
         if result.status in (Status.INTERRUPTED, Status.MAX_TIME):
             rows["to go on"] = f"madsfw {shlex.quote(f'resume={folder}')}"
         lines = (
             f"{name:<13}{textwrap.indent(text, ' ' * 13).lstrip()}" for name, text in rows.items()
         )
         print("", *lines, sep="\n", flush=True)
+
+    def _outputs(self, result: OptimizeResult) -> str:
+        assert isinstance(self._problem.fun, Executable)
+        lines = []
+        for name, value in result.outputs.items():
+            limits = ", ".join(self._problem.fun.outputs.limits(name))
+            shown = value if isinstance(value, str) else f"{value:.10g}"
+            lines.append(f"{name} = {shown}" + (f" ({limits})" if limits else ""))
+        return "\n".join(lines)
 
     def _point(self, result: OptimizeResult) -> str:
         values = [f"{value:.10g}" for value in result.x[:_SHOWN_VARIABLES]]

@@ -15,6 +15,8 @@ OBJECTIVE_NAMES = ("f", "fun", "obj", "objective")
 _BOOKKEEPING = ("evaluation", "step", "maxcv", "error", "")
 #: Follows the name of an equality in history.csv.
 EQUALITY_SUFFIX = " = 0"
+#: Goes before the name of an output in history.csv, if another column has that name.
+OUTPUT_PREFIX = "output "
 #: Columns that number the rows, if that is what they hold.
 _INDEX = re.compile(
     r"(?:(?:run|trial|case|test|sample|point|start|design|row|exp|experiment|eval|iter|iteration)"

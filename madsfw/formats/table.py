@@ -9,9 +9,10 @@ import numpy as np
 from madsfw.definition.outcome import Outcome
 from madsfw.definition.problem import Problem
 from madsfw.errors import InputError
+from madsfw.evaluation.executable.outputs import OutputKinds
 from madsfw.evaluation.executable.program import Executable
 from madsfw.formats import rows, summaries, verdicts
-from madsfw.formats.columns import Columns, Expected, find_columns, names_objective
+from madsfw.formats.columns import OUTPUT_PREFIX, Columns, Expected, find_columns, names_objective
 from madsfw.formats.headless import read_headless
 from madsfw.formats.nomad.data import Data, is_cache, parse_cache
 from madsfw.formats.numbers import Numbers, is_number
@@ -52,16 +53,27 @@ def _read(document: Document, problem: Problem, dimension: int | None) -> Data:
     )
     mismatches = []
     for table, wanted in rows.headed_tables(document, expected, names_objective):
+        own = outputs if outputs and outputs.in_own_units else None
         try:
-            columns = find_columns(table, wanted)
+            columns = find_columns(table, _in_own_units(wanted, own, table) if own else wanted)
         except InputError as error:
             mismatches.append(error)
         else:
             rows.name_other_sheets(document, table.sheet)
-            return _Evaluations(table, columns).read()
+            data = _Evaluations(table, columns).read()
+            return [(x, own.from_needed(outcome)) for x, outcome in data] if own else data
     if mismatches:
         raise mismatches[0]
     return read_headless(document, dimension, outputs)
+
+
+def _in_own_units(expected: Expected, outputs: OutputKinds, table: Table) -> Expected:
+    """A table has a program's outputs, and not how far they are from their limits."""
+    objective, *others = (
+        OUTPUT_PREFIX + name if OUTPUT_PREFIX + name in table.header else name
+        for name in outputs.needed
+    )
+    return replace(expected, objective=objective, constraints=others, shape=(len(others), 0))
 
 
 class _Evaluations:

@@ -29,6 +29,8 @@ class Evaluations(Versioned):
     step: tuple[str, ...] = field(repr=False)
     #: Why the evaluation failed, or ``None``.
     error: tuple[str | None, ...] = field(repr=False)
+    #: By name, the column of each output that a program gives in its own unit.
+    outputs: dict[str, list[Any]] | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.f)

@@ -14,6 +14,7 @@ from scipy.optimize import OptimizeResult
 from madsfw.errors import InputError, MadsfwError
 from madsfw.evaluation.blackbox import Blackbox
 from madsfw.evaluation.constraints import Constrained, read_constraints
+from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.function import Function
 from madsfw.evaluation.observer import Observer, Record
 from madsfw.evaluation.ordering import with_args
@@ -27,6 +28,7 @@ from madsfw.run.folder import Folder
 from madsfw.run.identity import Identity
 from madsfw.run.loop import Loop
 from madsfw.run.output_check import OutputCheck
+from madsfw.run.programs import ProgramRun, with_programs
 from madsfw.run.progress import progress_observers
 from madsfw.run.replay import replay
 from madsfw.run.settings import PROBLEM_KEYS, read_settings
@@ -47,6 +49,7 @@ class Session:
         options = self._options
         run_dir = options.run_dir
         self._path = None if run_dir is None else Path(run_dir).expanduser().absolute()
+        problem = with_programs(problem, keywords, self._path)
         earlier = EarlierData(options.initial_data, problem, self._path)
         if problem.x0 is None:
             problem = replace(problem, x0=earlier.start(self._settings))
@@ -85,18 +88,22 @@ class Session:
             pool = open_pool(blackbox, options.workers, options.executor)
             stack.enter_context(closing(pool))
             batch_size = int(self._settings.get("batch_size", pool.size * blackbox.block_size))
-            exchange = Exchange(optimizer, self.observers)
+            # First, since the others show what it adds to the result.
+            first: list[Observer] = []
+            if isinstance(self.problem.fun, Executable):
+                first.append(ProgramRun(self.problem.fun, pool.size, self._path, past.records))
+            exchange = Exchange(optimizer, [*first, *self.observers])
             started: list[Observer] = []
             try:
-                for observer in self.observers:
+                for observer in exchange.observers:
                     observer.start()
                     started.append(observer)
                 replay(past, exchange)
                 exchange.batch_size, exchange.asynchronous = batch_size, options.asynchronous
                 if folder:
                     folder.begin(self._describe_segment(pool.size, batch_size, command))
-                    # First, so that nothing that another observer does keeps the files from us.
-                    started.insert(0, folder)
+                    # Next, so that nothing that another observer does keeps the files from us.
+                    started.insert(len(first), folder)
                     folder.journal.save(data)
                 exchange.tell_data(data)
                 save = folder.save if folder else None

@@ -7,14 +7,14 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from scipy.optimize import OptimizeResult
 
 from madsfw.definition.outputs import Outputs
 from madsfw.definition.problem import Problem
 from madsfw.errors import MadsfwError
-from madsfw.formats.columns import EQUALITY_SUFFIX
+from madsfw.formats.columns import EQUALITY_SUFFIX, OUTPUT_PREFIX
 from madsfw.storage.journal_format import plain
 
 RESULT_FILE, HISTORY_FILE = "result.json", "history.csv"
@@ -45,6 +45,8 @@ def write_history(folder: Path, result: OptimizeResult, problem: Problem) -> Non
         "f",
         *_constraint_names(problem, Outputs(1, history.c.shape[1], history.ceq.shape[1])),
     ]
+    own = _own_outputs(history.outputs or {}, problem, names)
+    names += own
     causes = [(error or "").partition("\n")[0] for error in history.error]
     # Excel takes UTF-8 for a legacy code page unless it has the mark, which scripts trip over.
     encoding = "utf-8" if all(text.isascii() for text in (*names, *causes)) else "utf-8-sig"
@@ -53,7 +55,11 @@ def write_history(folder: Path, result: OptimizeResult, problem: Problem) -> Non
         writer.writerow(["evaluation", "step", *map(_as_text, names), "maxcv", "error"])
         for row, (step, cause) in enumerate(zip(history.step, causes, strict=True)):
             values = [*history.x[row], history.f[row], *history.c[row], *history.ceq[row]]
-            cells = ["" if math.isnan(v) else float(v) for v in (*values, history.maxcv[row])]
+            values += [*(column[row] for column in own.values()), history.maxcv[row]]
+            cells = [
+                _as_text(v) if isinstance(v, str) else "" if math.isnan(v) else float(v)
+                for v in values
+            ]
             writer.writerow([row + 1, _as_text(step), *cells, _as_text(cause)])
 
 
@@ -67,6 +73,18 @@ def _constraint_names(problem: Problem, outputs: Outputs) -> list[str]:
     if len(names) != outputs.constraints:
         return outputs.constraint_names()
     return names[:split] + [f"{name}{EQUALITY_SUFFIX}" for name in names[split:]]
+
+
+def _own_outputs(
+    columns: dict[str, list[Any]], problem: Problem, taken: Sequence[str]
+) -> dict[str, list[Any]]:
+    """A program's outputs in their own units, under headings that no other column has."""
+    taken = [*taken, "evaluation", "step", "maxcv", "error"]
+    return {
+        f"{OUTPUT_PREFIX}{name}" if name in taken else name: column
+        for name, column in columns.items()
+        if name not in (problem.constraint_names or ())
+    }
 
 
 def _as_text(text: str) -> str:

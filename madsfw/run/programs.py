@@ -1,0 +1,92 @@
+"""What a run does for a problem whose function is a program."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from madsfw.definition.problem import Problem
+from madsfw.definition.variables import Variables
+from madsfw.errors import InputError
+from madsfw.evaluation.executable.kept import CALLS_FOLDER, KeptFolders
+from madsfw.evaluation.executable.program import Executable
+from madsfw.evaluation.observer import Observer, Record
+
+logger = logging.getLogger("madsfw")
+
+
+def with_programs(problem: Problem, keywords: Mapping[str, Any], folder: Path | None) -> Problem:
+    """Its programs know its variables, and it knows their formats and their goal."""
+    fun, surrogate, variables = problem.fun, problem.surrogate, problem.variables
+    if isinstance(surrogate, Executable):
+        problem = replace(problem, surrogate=surrogate.for_run(variables))
+    if not isinstance(fun, Executable):
+        return problem
+    if variables is not None or fun.own_folder:
+        fun = fun.for_run(variables, folder and folder / CALLS_FOLDER)
+    if formats := fun.formats():
+        variables = Variables(variables).formatted(formats)
+    goal, maximize = fun.outputs.goal, keywords.get("maximize")
+    if maximize is None and np.any(problem.maximize):
+        maximize = True
+    if goal and maximize is not None and bool(np.any(maximize)) != (goal == "max"):
+        raise InputError(
+            f"Output {fun.outputs.objective_name} has the goal {goal}, and maximize says otherwise."
+        )
+    maximize = problem.maximize if goal is None else goal == "max"
+    return replace(problem, fun=fun, variables=variables, maximize=maximize)
+
+
+class ProgramRun(Observer):
+    """Follows a program's calls, to add its outputs and its kept folders to the result."""
+
+    def __init__(
+        self, program: Executable, workers: int, folder: Path | None, past: Sequence[Record]
+    ) -> None:
+        if workers > 1 and not program.own_folder:
+            _check_sharing(program, workers)
+        self._outputs = program.outputs
+        self._kept: KeptFolders | None = None
+        if folder and program.own_folder:
+            self._kept = KeptFolders(folder / CALLS_FOLDER, (record.call for record in past))
+        self._rows: list[dict[str, float | str]] = []
+        self._best: dict[str, float | str] = dict.fromkeys(self._outputs.names, np.nan)
+
+    def start(self) -> None:
+        if self._kept:
+            self._kept.start()
+
+    def update(self, record: Record, improved: bool) -> None:
+        if self._kept:
+            self._kept.update(record, improved)
+        if self._outputs.in_own_units:
+            self._rows.append(self._outputs.by_name(record.outcome))
+            self._best = self._rows[-1] if improved else self._best
+
+    def finish(self, result: OptimizeResult) -> None:
+        if self._kept:
+            self._kept.finish(result)
+            result.folders = self._kept.paths
+        if self._outputs.in_own_units:
+            # Ctrl-C may have come between the solver's taking a value and our hearing of it.
+            unheard = [np.nan] * (len(result.history) - len(self._rows))
+            names = self._outputs.names
+            columns = {name: [row[name] for row in self._rows] + unheard for name in names}
+            result.outputs, result.history = self._best, replace(result.history, outputs=columns)
+
+
+def _check_sharing(program: Executable, workers: int) -> None:
+    """Calls that overwrite each other's files give wrong values, and no sign of it."""
+    for file in filter(None, program.outputs.files):
+        raise InputError(f"All {workers} workers would write the same {file}; set own_folder.")
+    if program.shares_folder_by_default:
+        logger.warning(
+            "%d calls run at once in one folder, so a file that the program writes there under a "
+            "fixed name will mix up their values. Set own_folder to true for a folder each, or to "
+            "false if there is no such file.",
+            workers,
+        )
