@@ -27,6 +27,8 @@ def hand_over(folder: Path, calls: Path, call_id: int, finished: Finished) -> No
         for name, data in {"stdout": finished.stdout, "stderr": finished.stderr}.items():
             if data:
                 (folder / f"madsfw.{name}").write_bytes(data)
+        # A temporary folder is private, and the run's may be meant for colleagues.
+        shutil.copymode(calls, folder)
         _remove(target)
         shutil.move(folder, target)
 

@@ -43,6 +43,9 @@ class Pattern:
         last = deque(self._regex.finditer(text), maxlen=1)
         return (last[0][1] or "") if last else None
 
+    def why_not(self, text: str) -> str:
+        return f"nothing matches the {self}"
+
 
 class Key:
     """A path such as ``dc.power`` or ``modes.0.frequency``, in the last JSON value that has it."""
@@ -61,6 +64,9 @@ class Key:
         if not last:
             return None
         return last[0] if isinstance(last[0], str) else json.dumps(last[0])
+
+    def why_not(self, text: str) -> str:
+        return f"it has no {self}" if _documents(text) else "it is not valid JSON"
 
 
 def read_locator(options: Mapping[str, Any]) -> tuple[Pattern | Key | None, Path | None]:

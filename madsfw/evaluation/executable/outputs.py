@@ -15,6 +15,8 @@ from madsfw.evaluation.executable.declaration import Term, read_output
 OutputSpec = str | Sequence[str] | Mapping[str, str | Mapping[str, Any]]
 
 _QUOTED_CHARACTERS = 60
+#: More than any float has, even with all its digits before the point.
+_LONGEST_WORD = 600
 
 
 class OutputKinds:
@@ -103,9 +105,10 @@ class OutputKinds:
         for name, output in zip(self.names, self._outputs, strict=True):
             assert output.locator is not None
             found = output.locator.find(texts[output.file])
-            words.append("_".join((found or "").split())[: _QUOTED_CHARACTERS * 10] or "nan")
+            words.append("_".join((found or "").split())[:_LONGEST_WORD] or "nan")
             if found is None:
-                errors.append(f"{name} was not found in {output.file or main} ({output.locator})")
+                reason = output.locator.why_not(texts[output.file])
+                errors.append(f"{name} was not found in {output.file or main} ({reason})")
             elif output.kind != "NOTHING" and parse_number(found.strip()) is None:
                 errors.append(f"{name} is {found[:_QUOTED_CHARACTERS]!r}, which is no number")
         outcome = self.read(" ".join(words))
