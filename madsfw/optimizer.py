@@ -20,11 +20,12 @@ from madsfw.errors import InputError, MadsfwError
 from madsfw.evaluation.ordering import SurrogateOrder
 from madsfw.mads.history import History
 from madsfw.mads.iteration import Mads
+from madsfw.mads.known_space import KnownSpace, make_space
 from madsfw.mads.result import best_so_far, build_result
-from madsfw.mads.space import Space
 from madsfw.mads.start import Start, as_seed
 from madsfw.mads.stopping import Limits, Status
 from madsfw.mads.strategy import Poll, State
+from madsfw.poll.conforming import ConformingPoll
 from madsfw.poll.guard import guarded_poll
 from madsfw.search.combined import ignored, make_search
 from madsfw.search.common.options import SurrogateOptions
@@ -66,6 +67,8 @@ class Optimizer:
         Every point, ``x0`` included, is then a dictionary.
     maximize
         Whether a higher objective is better. Everything keeps the caller's sign.
+    constraints
+        SciPy's constraints with ``keep_feasible=True``, which hold at every point asked for.
     integrality, granularity
         Which variables are integers, and of what each is a multiple (0 for a real one).
     unrelaxable
@@ -104,6 +107,7 @@ class Optimizer:
         *,
         variables: Mapping[str, Any] | None = None,
         maximize: bool | Sequence[bool] = False,
+        constraints: Any = None,
         integrality: ArrayLike | None = None,
         granularity: ArrayLike | None = None,
         unrelaxable: Sequence[int] | bool = False,
@@ -134,7 +138,8 @@ class Optimizer:
         settings = {key: value for key, value in locals().items() if key != "self"}
         settings["seed"] = as_seed(seed)
         translation = Translation(variables, x0, maximize)
-        space = Space(**translation.box(bounds, integrality, granularity))
+        box = translation.box(bounds, integrality, granularity)
+        space = make_space(box, constraints, translation, settings["seed"])
 
         if bounds is None and variables is None and space.dimension == 1 < len(space.starts):
             logger.warning(
@@ -182,6 +187,7 @@ class Optimizer:
             )
         poller = registry.create_as(Poll, "poll", searcher.poll if poll is None else poll)
         poller = guarded_poll(copy.deepcopy(poller))
+        poller = ConformingPoll(poller) if isinstance(space, KnownSpace) else poller
         if surrogate is not None and not callable(surrogate):
             raise InputError(f"surrogate must be a function, not {surrogate!r}.")
         order = None if surrogate is None else SurrogateOrder(surrogate, translation)

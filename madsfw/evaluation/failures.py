@@ -60,7 +60,9 @@ def failure(error: BaseException, dimension: int) -> Outcome:
     text = f"{type(error).__name__}: {error}".removesuffix(": ")[:_MAX_MESSAGE]
     *_, (frame, line) = traceback.walk_tb(error.__traceback__)
     # Otherwise the call itself failed, as with a wrong number of arguments.
-    if not frame.f_globals.get("__name__", "").startswith("madsfw.evaluation"):
+    if not frame.f_globals.get("__name__", "").startswith(
+        ("madsfw.evaluation", "madsfw.definition")
+    ):
         text += f"\nraised at {frame.f_code.co_filename}:{line}"
     statuses = [getattr(link, "returncode", None) for link in (error, error.__context__)]
     if isinstance(error, SystemExit):

@@ -38,8 +38,9 @@ def together(task: Callable[[T], U], items: Iterable[T]) -> list[U]:
     return results
 
 
-def row_of(state: State, x: Floats) -> int:
-    """The history's row for a point."""
+def row_of(state: State, x: Floats, centre: int) -> int:
+    """The history's row for a point, or for the closest that the known constraints allow."""
+    x = state.within(x, state.history.X[centre])
     row = state.history.find(x)
     if row is None:
         raise Unevaluated([x])
@@ -66,7 +67,7 @@ class Axis:
         """The evaluation at a step, or at the bound that comes first."""
         x = self.state.history.X[self.centre].copy()
         x[self.index] = tidy(np.array(self.x + step), np.array(abs(step)))
-        return row_of(self.state, self.state.space.snap(x))
+        return row_of(self.state, self.state.space.snap(x), self.centre)
 
     def change(self, step: float) -> Floats | None:
         """How each output differs from the centre's, with 0 for rounding; ``None`` at a failure."""

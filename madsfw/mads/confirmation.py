@@ -84,7 +84,7 @@ def _with_zeros(state: State, centre: int, scales: Scales, checked: Mask) -> int
     history = state.history
     x = history.X[centre]
     tiny = checked & (np.abs(x) * _SLIGHT_STEP < _FIRST_RUNG * scales.tolerance)
-    row = row_of(state, state.space.snap(np.where(tiny, 0.0, x)))
+    row = row_of(state, state.space.snap(np.where(tiny, 0.0, x)), centre)
     return (
         row if (history.h[row], history.f[row]) < (history.h[centre], history.f[centre]) else centre
     )

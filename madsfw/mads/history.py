@@ -1,7 +1,7 @@
 """Every evaluation of a run: the cache, and the data of the models."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -21,9 +21,10 @@ _RECENT, _AROUND = 1500, 250
 class History:
     """Evaluations in the order told. A point is known by its row.
 
-    ``X`` has the free variables, and ``values`` what was told, as ``outputs`` lays it out. ``Z`` is
-    the same for the solver: the inequalities less their tolerance, and nothing beyond ±``HUGE``, so
-    that no model meets an infinity. ``h`` is the violation Σ max(c, 0)², infinite at a failed
+    ``X`` has the free variables, and ``values`` what was told, as ``told`` lays it out. ``Z`` is
+    the same for the solver, as ``outputs`` lays it out: no known constraint, the inequalities less
+    their tolerance, and nothing beyond ±``HUGE``, so that no model meets an infinity.
+    ``h`` is the violation Σ max(c, 0)², infinite at a failed
     point, outside the space, and where an unrelaxable constraint is violated.
     """
 
@@ -42,7 +43,10 @@ class History:
         self._declared = unrelaxable
         self.equality_tol, self.constraint_tol = equality_tol, constraint_tol
         #: Known from the first evaluation that succeeds.
-        self.outputs = Outputs()
+        self.outputs = self.told = Outputs()
+        #: Says which of the values at a point are those of known constraints, if any are told.
+        self.hide: Callable[[Floats, Outputs], Mask] | None = None
+        self._shown: Mask = np.ones(1, dtype=bool)
         #: The indices of the constraints under the extreme barrier.
         self.unrelaxable: list[int] = []
         self.answer = Answer()
@@ -119,7 +123,7 @@ class History:
         """
         error, outputs = outcome.failure, outcome.outputs
         if error is None:
-            self._fix_outputs(outputs)
+            self._fix_outputs(outputs, full if told is None else told)
         row = self._size
         if row == len(self._h):
             self._grow()
@@ -132,7 +136,7 @@ class History:
         x = self._X[row] = full if space.n == space.dimension else full[space.free]
         admitted = asked is not None or space.admits(full)
         # Earlier data with other values of the fixed variables describes another function.
-        comparable = admitted or bool(np.array_equal(space.expand(x), full))
+        comparable = admitted or space.contains(full)
         if comparable:
             self._rows.setdefault(x.tobytes(), row)
         if asked is not None:
@@ -141,7 +145,8 @@ class History:
         self._ok[row] = comparable and error is None
         self._h[row] = math.inf
         values = outcome.values
-        self._Z[row] = self._values[row] = values if outputs == self.outputs else math.nan
+        self._values[row] = values if outputs == self.told else math.nan
+        self._Z[row] = self._values[row] if self.hide is None else self._values[row, self._shown]
         if self.constraint_tol:
             self._Z[row, self.outputs.c] -= self.constraint_tol
         if max(values) > HUGE or min(values) < -HUGE:
@@ -156,7 +161,12 @@ class History:
     def _rate(self, row: int, outcome: Outcome) -> None:
         # Plain Python: for a handful of values it is several times faster than NumPy.
         c = [value - self.constraint_tol for value in outcome.c]
-        h = _squares([*c, *(abs(value) - self.equality_tol for value in outcome.ceq)])
+        ceq = [abs(value) - self.equality_tol for value in outcome.ceq]
+        if self.hide is not None:
+            # The point is admitted, so what a known constraint seems to violate is rounding.
+            shown = self._shown
+            c, ceq = (c * shown[self.told.c]).tolist(), (ceq * shown[self.told.ceq]).tolist()
+        h = _squares([*c, *ceq])
         hard = _squares([c[j] for j in self.unrelaxable]) if h and self.unrelaxable else 0.0
         if hard:
             self.hard_violation[row] = hard
@@ -164,10 +174,10 @@ class History:
             self._h[row] = h
         self.answer.offer(row, outcome.f, h, hard)
 
-    def _fix_outputs(self, outputs: Outputs) -> None:
+    def _fix_outputs(self, outputs: Outputs, point: Floats) -> None:
         if self._shaped:
-            if outputs != self.outputs:
-                raise InputError(outputs.mismatch("The evaluation gave", self.outputs))
+            if outputs != self.told:
+                raise InputError(outputs.mismatch("The evaluation gave", self.told))
             return
         if outputs.size > MAX_OUTPUTS:
             raise InputError(f"The evaluation gave over {MAX_OUTPUTS} outputs, which is the limit.")
@@ -177,9 +187,13 @@ class History:
             raise InputError(
                 f"unrelaxable names c[{max(rows)}], but there are {count} inequalities."
             )
-        self.outputs, self.unrelaxable = outputs, rows
-        self._Z = np.full((len(self._h), outputs.size), np.nan)
-        self._values, self._shaped = self._Z.copy(), True
+        shown = np.ones(outputs.size, bool) if self.hide is None else ~self.hide(point, outputs)
+        self.told, self.unrelaxable, self._shown = outputs, rows, shown
+        self.outputs = outputs._replace(
+            inequalities=int(shown[outputs.c].sum()), equalities=int(shown[outputs.ceq].sum())
+        )
+        self._Z = np.full((len(self._h), self.outputs.size), np.nan)
+        self._values, self._shaped = np.full((len(self._h), outputs.size), np.nan), True
 
     def _grow(self) -> None:
         for name in ("_full", "_X", "_values", "_Z", "_h", "_ok"):
@@ -192,8 +206,10 @@ class History:
 
     def maxcv(self, rows: int | slice = slice(None)) -> Floats:
         """The largest violation at rows, beyond the tolerances."""
-        excess = self.excess(self.values[rows]).copy()
-        excess[..., : self.outputs.inequalities] -= self.constraint_tol
+        excess = self.told.excess(self.values[rows], self.equality_tol).copy()
+        excess[..., : self.told.inequalities] -= self.constraint_tol
+        if self.hide is not None:
+            excess *= self._shown[self.told.c_and_ceq] | np.isinf(self.h[rows])[..., None]
         return excess.max(axis=-1, initial=0.0)
 
     def inequalities(self, rows: Indices) -> Floats:

@@ -160,7 +160,9 @@ class Mads:
         return None
 
     def _has_new(self, queue: deque[Trial]) -> bool:
-        while queue and not self.state.is_new(queue[0][0]):
+        """Drop points until the first is new. This is the gate of the known constraints, too."""
+        state = self.state
+        while queue and not (state.is_new(queue[0][0]) and state.space.allows(queue[0][0])):
             queue.popleft()
         return bool(queue)
 
@@ -333,7 +335,7 @@ class Mads:
         self._set_scales(self._first_scales.shrunk(share))
         self._first_iteration, self._starting = state.iteration, True
         self._origin = Origin(Step.RESTART, state.iteration)
-        point = state.space.snap(point)
+        point = state.within(state.space.snap(point))
         self._queue = deque([(point, self._origin)])
         if (row := state.history.find(point)) is not None:
             self._offer(row)
@@ -345,7 +347,7 @@ class Mads:
 
     def _enqueue(self, queue: deque[Trial], points: Floats, step: str) -> None:
         origin = Origin(step, self._origin.iteration, self._origin.frame)
-        queue.extend([(x, origin) for x in points])
+        queue.extend([(x, origin) for x in self.state.within(points)])
 
     def _run_search(self, wanted: int) -> bool:
         """Queue the search's next points; False if it has none for now."""
@@ -404,6 +406,7 @@ class Mads:
     def _rank(self, points: Floats) -> Indices:
         """Order by the user's surrogate, else the search's model, else the last success."""
         state = self.state
+        points = state.within(points)
         if self._order is not None:
             return self._order(state, points)
         order = self._search.rank(state, points)

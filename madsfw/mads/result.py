@@ -42,7 +42,7 @@ class Evaluations(Versioned):
 def build_result(mads: Mads, translation: Translation) -> OptimizeResult:
     """The best point so far, with the reason for stopping and the history."""
     space, history = mads.state.space, mads.state.history
-    Z, outputs = translation.values(history.values), history.outputs
+    Z, outputs = translation.values(history.values), history.told
     maxcv = history.maxcv()
     evaluations = Evaluations(
         x=translation.points(history.full_X),

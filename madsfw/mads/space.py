@@ -88,6 +88,14 @@ class Space:
         lower, upper, grain = self.definition
         return bool(np.all((lower <= full) & (full <= upper) & ~_off_grain(full, grain)))
 
+    def contains(self, full: Floats) -> bool:
+        """Whether a point with every variable is what ``expand`` makes of its free ones."""
+        return bool(np.array_equal(self.expand(full[self.free]), full))
+
+    def allows(self, x: Floats) -> bool:
+        """Whether a snapped point keeps the known constraints, of which this space has none."""
+        return True
+
     def snap(self, x: Floats) -> Floats:
         """The closest points that respect bounds, granularity and rounding."""
         if self.any_granular:

@@ -103,4 +103,5 @@ class Start:
         lower, upper = self.space.box(self._anchor(), _REACH * state.mesh.scale)
         # Half a grain beyond each bound gives the end values their fair share.
         margin = self.space.granularity / 2
-        return self.space.snap(latin_hypercube(lower - margin, upper + margin, count, state.rng))
+        points = latin_hypercube(lower - margin, upper + margin, count, state.rng)
+        return state.spread(self.space.snap(points), lower, upper)

@@ -11,10 +11,18 @@ from numpy.typing import ArrayLike
 from madsfw.base.arrays import Floats, Indices
 from madsfw.mads.barrier import Barrier
 from madsfw.mads.history import History
+from madsfw.mads.known_space import KnownSpace
 from madsfw.mads.mesh import Mesh
 from madsfw.mads.scales import Scales
 from madsfw.mads.space import Space
 from madsfw.mads.steps import Origin, Step
+from madsfw.mads.walkers import Walkers
+
+#: Shares of a step, and of a value, below which two points that were pulled back are one, and a
+#: point lies on a known constraint.
+_OF_STEP, _OF_VALUE = 1e-9, 4e-15
+#: So many of the latest evaluations are compared with such a point.
+_RECENT = 500
 
 
 @dataclass
@@ -43,6 +51,12 @@ class State:
     #: Whether the run may leave a descent for another.
     may_restart: bool = False
     scales: Scales = field(init=False)
+    _walkers: Walkers = field(default_factory=Walkers, init=False)
+
+    @property
+    def known(self) -> KnownSpace | None:
+        """The space, if it has known constraints."""
+        return self.space if isinstance(self.space, KnownSpace) else None
 
     @property
     def centre(self) -> int:
@@ -54,9 +68,64 @@ class State:
         """The main incumbent."""
         return self.history.X[self.centre]
 
-    def project(self, points: Floats) -> Floats:
-        """What MADS will evaluate for ``points``: the closest mesh points within the bounds."""
-        return self.mesh.project(points, self.x)
+    def project(self, points: Floats, centre: Floats | None = None) -> Floats:
+        """What MADS will evaluate for ``points``: the closest mesh points that are allowed.
+
+        The mesh goes through ``centre``, or the main incumbent. Like a bound, the boundary of a
+        known constraint counts as part of it.
+        """
+        centre = self.x if centre is None else centre
+        rounded = self.mesh.project(points, centre)
+        if (known := self.known) is None:
+            return rounded
+        values, gradients = known.planes(centre, self.scales.step)
+        moves = points - centre
+        leeway = (_OF_STEP * np.abs(moves) + _OF_VALUE * np.abs(points)) @ np.abs(gradients.T)
+        touches = ((values + moves @ gradients.T > -leeway) & (leeway > 0)).any(-1, keepdims=True)
+        return self.within(np.where(touches, known.snap(points), rounded), centre)
+
+    def within(self, points: Floats, centre: Floats | None = None) -> Floats:
+        """Snapped points, pulled back where they violate a known constraint.
+
+        Many steps end on one vertex, up to rounding, so such a point is replaced by an earlier one
+        that is as good as equal.
+        """
+        if (known := self.known) is None:
+            return points
+        if centre is None:
+            centre = self.x if self.barrier.centres else known.anchor
+        rows = np.array(points, ndmin=2)
+        recent = self.history.X[-_RECENT:][self.history.h[-_RECENT:] < np.inf]
+        earlier = np.vstack([centre, recent, *(x for x, _ in self.pending.values())])
+        scale = self.scales.step
+        for x in rows:
+            step = np.abs((x - centre) / scale).max(initial=0)
+            if not known.allows(x):
+                x[:] = known.pulled_back(x.copy(), centre, scale)
+            elif not self.is_new(x):
+                continue
+            same = (np.abs(earlier - x) <= _OF_STEP * step * scale + _OF_VALUE * np.abs(x)).all(1)
+            if same.any():
+                x[:] = earlier[np.argmax(same)]
+            else:
+                earlier = np.vstack([earlier, x])
+        return rows.reshape(np.shape(points))
+
+    def spread(
+        self, points: Floats, lower: Floats, upper: Floats, most: int | None = None
+    ) -> Floats:
+        """A sample of a box, in which allowed points stand in for those that are not.
+
+        With ``most``, only that many points are looked at, if there are known constraints.
+        """
+        if (known := self.known) is None:
+            return points
+        points = known.snap(points[:most])
+        barred = np.flatnonzero([not known.allows(x) for x in points])
+        if len(barred):
+            drawn = self._walkers.draw(known, lower, upper, len(barred), self.rng)
+            points[barred] = drawn[: len(barred)]
+        return points
 
     def is_new(self, x: Floats) -> bool:
         """Whether a projected point is neither evaluated nor being evaluated."""

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from madsfw.definition.constraints import Constraint
 from madsfw.definition.outcome import Outcome
-from madsfw.evaluation.constraints import Constraint, constrain
+from madsfw.evaluation.constraints import constrain
 from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.observer import Record
 from madsfw.run.fingerprint import CODE, DATA, HINTS, KINDS, OR, Marks, fingerprint

@@ -11,9 +11,12 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
+from madsfw.definition.constraints import check_columns, known_parts, read_constraints
+from madsfw.definition.known.columns import KnownColumns
+from madsfw.definition.variables import Variables
 from madsfw.errors import InputError, MadsfwError
 from madsfw.evaluation.blackbox import Blackbox
-from madsfw.evaluation.constraints import Constrained, read_constraints
+from madsfw.evaluation.constraints import Constrained
 from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.function import Function
 from madsfw.evaluation.observer import Observer, Record
@@ -57,15 +60,19 @@ class Session:
         self._args = options.args if isinstance(options.args, tuple) else (options.args,)
         definition = {key: getattr(problem, key) for key in PROBLEM_KEYS}
         definition["surrogate"] = with_args(problem.surrogate, self._args)
+        variables = None if problem.variables is None else Variables(problem.variables)
+        self._constraints = read_constraints(options.constraints, variables)
+        definition["constraints"] = known_parts(self._constraints)
         self._optimizer = Optimizer(**definition, **self._settings)
         dimension = self._optimizer.state.space.dimension
         if problem.variable_names and len(problem.variable_names) != dimension:
             raise InputError(
                 f"There are {len(problem.variable_names)} variable names for {dimension} variables."
             )
-        self._constraints = read_constraints(options.constraints, dimension)
+        check_columns(self._constraints, dimension)
         self._blackbox = self._build_blackbox()
         self._data, self._data_file = earlier.records(dimension), earlier.file_name
+        self._hide_known_values()
         self.observers: list[Observer] = [*problem.observers]
         self.observers += progress_observers(self._optimizer, options.progress)
         if options.callback is not None:
@@ -123,6 +130,15 @@ class Session:
             if check.hopeless and result.status == Status.ALL_FAILED:
                 result.message = f"Every call failed by a mistake in the code: {check.mistake}"
             return _finish(started, result)
+
+    def _hide_known_values(self) -> None:
+        """The known constraints' values are recorded like the others, and not modelled."""
+        state, translation = self._optimizer.state, solver_of(self._optimizer).translation
+        if (known := state.known) is not None:
+            allowed = translation.decode(known.expand(known.anchor))
+            columns = state.history.hide = KnownColumns(self._constraints, allowed)
+            outcomes = columns.filled_in([(record.x, record.outcome) for record in self._data])
+            self._data = [replace(r, outcome=o) for r, o in zip(self._data, outcomes, strict=True)]
 
     def _build_blackbox(self) -> Blackbox:
         fun = self.problem.fun

@@ -20,4 +20,5 @@ class LatinHypercubeSearch(Search):
     def propose(self, state: State, count: int) -> Proposal:
         lower, upper = state.space.box(state.x, _REACH * state.mesh.frame)
         size = max(self._points or state.space.n + 1, count)
-        return Proposal(latin_hypercube(lower, upper, size, state.rng), Step.LATIN_HYPERCUBE)
+        points = latin_hypercube(lower, upper, size, state.rng)
+        return Proposal(state.spread(points, lower, upper), Step.LATIN_HYPERCUBE)

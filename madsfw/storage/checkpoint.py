@@ -15,6 +15,7 @@ import numpy as np
 from madsfw import registry
 from madsfw.base.arrays import Floats
 from madsfw.base.versions import VERSION_KEY
+from madsfw.definition.constraints import known_parts, read_constraints
 from madsfw.definition.outcome import Outcome
 from madsfw.definition.outputs import Outputs
 from madsfw.definition.translation import Translation
@@ -48,7 +49,8 @@ def kept(given: dict[str, Any], space: Space, translation: Translation) -> dict[
     """An optimizer's arguments in plain types, and safe from the caller's later changes."""
     variables = translation.variables
     # Functions and labels may be known by their identity, and need not allow a copy.
-    shared = {"surrogate": given["surrogate"]}
+    known = known_parts(read_constraints(given["constraints"]))
+    shared = {"surrogate": given["surrogate"], "constraints": known or None}
     if variables is None:
         given = given | space.arguments() | {"integrality": None}
     else:

@@ -16,7 +16,7 @@ Optimization*, 1985. The step solves
     minimise t   subject to   −α_k + g_k·d ≤ t                  every plane of the objective,
                               z(x) − α_k + g_k·d + |g_k|·r ≤ 0  an inequality's n + 1 nearest,
                               z(x) + g_k·d = 0                  an equality's nearest,
-                              |d| ≤ Δ, and the bounds,
+                              |d| ≤ Δ, the bounds and the known constraints,
 
 where r, (n,), allows for rounding, and granular variables are held. For trust regions in bundle
 methods see Schramm and Zowe, *A version of the bundle idea for minimizing a nonsmooth function*,
@@ -34,8 +34,9 @@ import numpy as np
 from madsfw.base.arrays import Floats
 from madsfw.mads.strategy import State
 from madsfw.search.common.constants import PENALTY_OVER_MULTIPLIER, ROUNDOFF, TINY
+from madsfw.search.common.known import minimise_within
 from madsfw.search.common.merit import Merit
-from madsfw.search.common.program import Quadratics, minimise
+from madsfw.search.common.program import Quadratics
 
 #: A vertex takes n + 1 planes. So many groups of them are kept beside the newest, up to a limit
 #: that keeps the subproblem cheap.
@@ -133,7 +134,8 @@ class Bundle:
         )
         box = np.append(lower, -_T_BOUND * radius), np.append(upper, _T_BOUND * radius)
         ball = np.diag(np.append(np.ones(n), 0))
-        solution = minimise(program, np.append(False, equality), box, radius, ball)
+        equality = np.append(False, equality)
+        solution = minimise_within(state, x, self._scale, program, equality, box, radius, ball)
         step = _SHORT_OF_KINK * solution.step[:n]
 
         multipliers = np.bincount(outputs, np.abs(solution.multipliers[1:]))
@@ -144,7 +146,7 @@ class Bundle:
         predicted = np.full(len(z), -np.inf)
         np.maximum.at(predicted, outputs, values + slopes @ step)
         predicted[f] += z[f]
-        point = state.mesh.project(x + step * self._scale, x)
+        point = state.project(x + step * self._scale, x)
         return BundleStep(
             point, float(np.linalg.norm(step)), float(merit(z) - merit(predicted)), merit
         )

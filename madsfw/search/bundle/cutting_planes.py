@@ -30,6 +30,7 @@ from madsfw.registry import register
 from madsfw.search.bundle.bundle import Bundle, BundleStep
 from madsfw.search.bundle.kink import find_kink, line_through, zoom
 from madsfw.search.common.constants import max_rounds
+from madsfw.search.common.known import inward
 from madsfw.search.common.neighbourhood import quantified
 from madsfw.search.common.reductions import negligible_reduction, significant_reduction
 from madsfw.search.common.scales import FINE_MESH, MIN_RADIUS
@@ -51,6 +52,8 @@ _TRIAL_DIFFERENCES = 2
 #: A difference quotient this many times the slope seen at a distance is noise.
 _NOISY_SLOPE = 100
 _TINY_SLOPE = 1e-300
+#: A direction that the differences span by less than this share gets no slope.
+_LEAST_SINGULAR = 1e-6
 #: After this many gradients the others get a turn, in case the kinks are only ripples on a slope.
 _FIRST_TURN = 10
 #: A whole turn that achieves only this share of a significant reduction ends the descent.
@@ -160,18 +163,29 @@ class CuttingPlaneSearch(Search):
         steps = np.maximum(max(_DIFFERENCE * length, _LEAST_DIFFERENCE) * self._scale, least)
         steps = np.where(x + steps > space.upper, -steps, steps)
         self._base, self._backtracked, self._stage = row, False, self._after_differences
-        return state.mesh.project(x + np.diag(steps)[~space.granular], x)
+        return state.project(x + inward(state, x, np.diag(steps)[~space.granular]), x)
+
+    def _moves(self, state: State, rows: list[int]) -> Floats:
+        return (state.history.X[rows] - state.history.X[self._base]) / self._scale
+
+    def _slopes_at_base(self, state: State, rows: list[int]) -> Floats:
+        """By real variable and output. Beside a known constraint the moves leave the axes."""
+        if state.known is None:
+            return self._quotients(state, rows)
+        moves, Z = self._moves(state, rows)[:, ~state.space.granular], state.history.Z
+        return np.linalg.lstsq(moves, Z[rows] - Z[self._base], rcond=_LEAST_SINGULAR)[0]
 
     def _quotients(self, state: State, rows: list[int]) -> Floats:
         history = state.history
-        moves = ((history.X[rows] - history.X[self._base]) / self._scale).sum(axis=1, keepdims=True)
+        moves = self._moves(state, rows)
+        moves = (moves if state.known is None else np.abs(moves)).sum(axis=1, keepdims=True)
         return (history.Z[rows] - history.Z[self._base]) / np.where(moves, moves, 1)
 
     def _after_differences(self, state: State, rows: list[int]) -> Floats | None:
         if not self._usable(state, rows):
             return None
         gradients = np.zeros((state.history.outputs.size, state.space.n))
-        gradients[:, ~state.space.granular] = self._quotients(state, rows).T
+        gradients[:, ~state.space.granular] = self._slopes_at_base(state, rows).T
         self._bundle.add(self._base, gradients)
         self._gradients_left -= 1
         if self._gradients_left > 0:

@@ -16,6 +16,7 @@ import numpy as np
 from madsfw.base.arrays import Floats
 from madsfw.definition.outputs import Outputs
 from madsfw.mads.strategy import State
+from madsfw.search.common.known import two_sided
 
 #: The second differences of a smooth output differ by less than this share of the largest.
 _UNEVEN = 0.6
@@ -33,7 +34,8 @@ def line_through(state: State, scale: Floats, reach: float) -> Floats:
     direction = state.rng.standard_normal(space.n) * ~space.granular
     half = direction * scale * (reach / np.linalg.norm(direction))
     room = np.minimum(x - space.lower, space.upper - x)
-    return state.project(x + np.outer(np.linspace(-1, 1, _POINTS), np.clip(half, -room, room)))
+    half = two_sided(state, x, np.clip(half, -room, room))
+    return state.project(x + np.outer(np.linspace(-1, 1, _POINTS), half))
 
 
 def zoom(state: State, line: Floats, middle: int) -> Floats:

@@ -18,6 +18,8 @@ _ROUNDINGS = 15
 _SMALLEST_SAMPLE = 0.01
 #: Further points keep this share of the first point's step away from each other.
 _SEPARATION = 0.3
+#: Along known constraints: the rounds of a search, its points in each, and how its reach falls.
+_SLIDES, _TRIALS, _SHRINK = 4, 8, 0.5
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,8 @@ class Local:
         solutions = self.solve(state, lower, upper, effort)
         if len(solutions) == 0:
             return solutions
+        if not state.space.allows(state.space.snap(solutions[0])):
+            solutions = np.vstack([self._best_allowed(state, solutions[0]), solutions[:count]])
         candidates, granular = self._roundings(state, solutions[0]), state.space.granular
         if granular.any() and not granular.all():
             # The real variables suited fractions of the granular ones, so they are solved again.
@@ -65,6 +69,19 @@ class Local:
         if len(chosen) < count:
             _add_spread(state, chosen, state.project(solutions), count)
         return np.reshape(chosen, (-1, len(lower)))
+
+    def _best_allowed(self, state: State, x: Floats) -> Floats:
+        """The projection of ``x`` on the known constraints, improved by a search along them."""
+        shares = _SHRINK ** np.arange(_TRIALS)[:, None]
+        points = state.project(state.x + shares * (x - state.x))
+        best = points[self.order(state, points)[0]]
+        reach = np.abs((best - state.x) / self.unit).max() * self.unit
+        for _ in range(_SLIDES):
+            reach = _SHRINK * reach
+            points = state.project(best + reach * state.rng.standard_normal((_TRIALS, len(x))))
+            points = np.vstack([best, points])
+            best = points[self.order(state, points)[0]]
+        return best
 
     def _roundings(self, state: State, x: Floats) -> Floats:
         """Mesh points around ``x``, best first; the closest may violate an active constraint."""

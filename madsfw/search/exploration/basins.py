@@ -129,6 +129,7 @@ class Basins:
         """Of some random points, the farthest from known ones. With many it is a corner."""
         lower, upper = self._archive.box(state.history.X[state.history.best])
         points = state.space.snap(state.rng.uniform(lower, upper, (_DRAWS, state.space.n)))
+        points = state.spread(points, lower, upper)
         known, unit = state.history.X[self._archive.rows], self._archive.unit
         room = squared_distances((points - lower) / unit, (known - lower) / unit).min(axis=1)
         return next((x for x in points[np.argsort(-room)] if state.is_new(x)), None)

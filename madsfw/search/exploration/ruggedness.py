@@ -70,6 +70,8 @@ class Ruggedness:
         # The ray must not bend at a bound.
         up, down = (space.upper - x) / _MULTIPLES[-1], (space.lower - x) / _MULTIPLES[-1]
         step = np.clip(np.where((step < down) | (step > up), -step, step), down, up)
+        if state.known is not None:
+            step = (state.project(x + _MULTIPLES[-1] * step) - x) / _MULTIPLES[-1]
         return state.project(x + np.outer(_MULTIPLES, step))
 
 

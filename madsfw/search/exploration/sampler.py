@@ -13,6 +13,7 @@ import numpy as np
 from madsfw.base.arrays import Floats, Indices
 from madsfw.mads.steps import Step
 from madsfw.mads.strategy import Proposal, State
+from madsfw.search.common.known import MOST_SPREAD, affordable
 from madsfw.search.common.reductions import significant_reduction
 from madsfw.search.exploration import candidates
 from madsfw.search.exploration.archive import Archive, best_first
@@ -89,7 +90,7 @@ class Sampler:
         else:
             offer = self._anywhere if move.draw is Draw.ANYWHERE else self._along_trend
             landscape, points, weight, gap = offer(state, archive, state.history.X[centre])
-        points = state.project(points)
+        points = state.project(affordable(state, points))
         order = np.argsort(landscape.costs(points, weight * state.rng.random(), gap))
         shortlist = points[order[: _SHORTLIST_PER_WORKER * count + _SHORTLIST_EXTRA]]
         chosen = list({x.tobytes(): x for x in shortlist if state.is_new(x)}.values())[:count]
@@ -141,6 +142,7 @@ class Sampler:
     def _anywhere(self, state: State, archive: Archive, x: Floats) -> Offer:
         landscape, n = self.overview(state, archive, x), state.space.n
         points = state.rng.uniform(*archive.box(x), (candidates.count(n), n))
+        points = state.spread(points, *archive.box(x), MOST_SPREAD)
         gap = _DOMAIN_GAP * np.sqrt(n) * len(landscape.rows) ** (-1 / n)
         return landscape, points, _WEIGHT_ANYWHERE, gap
 

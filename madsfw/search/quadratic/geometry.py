@@ -10,7 +10,8 @@ also covers regression and noise. With σ²C, (n, n), the covariance of the grad
 is the standard error of the linear term at d over the size of the quadratic term and the noise.
 The poisedness Λ is its maximum over 2(n + 1) steps of length Δ, cut off at the bounds: both ways
 along each axis, and along the leading eigenvector of M⁻¹C, which maximises dᵀCd in the region.
-Near 1, the gradient is as good as the curvature lets it be.
+A step that leaves the known constraints is projected on them, since only the slopes along allowed
+steps matter. Near 1, the gradient is as good as the curvature lets it be.
 
 A *geometry step* is one of those steps with a large Λ(d). When several are chosen at once, or
 points are still being evaluated, each counts as an observation of g·d:
@@ -23,6 +24,7 @@ from collections.abc import Callable
 import numpy as np
 
 from madsfw.base.arrays import Floats
+from madsfw.base.least_distance import least_distance
 from madsfw.mads.strategy import State
 from madsfw.search.common.metric import Metric
 from madsfw.search.common.neighbourhood import Neighbourhood
@@ -50,7 +52,10 @@ _SPREAD = 0.5
 
 
 class Poisedness:
-    """Λ within ``radius``. ``granularity``, (n,), is the least step of each variable, or 0."""
+    """Λ within ``radius``. ``granularity``, (n,), is the least step of each variable, or 0.
+
+    ``confine`` brings steps within the known constraints.
+    """
 
     def __init__(
         self,
@@ -60,7 +65,9 @@ class Poisedness:
         granularity: Floats,
         radius: float,
         noise: float,
+        confine: Callable[[Floats], Floats] | None = None,
     ) -> None:
+        self._confine = confine
         moving = box[0] < box[1]
         self._covariance = covariance * np.outer(moving, moving)
         self._metric, self._box, self._granularity, self._radius = metric, box, granularity, radius
@@ -79,10 +86,10 @@ class Poisedness:
         half[n] = power[:, np.argmax(power.diagonal())]
         half *= (self._radius / (self._metric.length(half) + _TINY_LENGTH))[:, None]
         half[:n] = np.maximum(half[:n], np.diag(self._granularity))
+        steps = np.concatenate([half, -half])
+        steps = steps if self._confine is None else self._confine(steps)
         #: The candidates d, (2n + 2, n); Λ(d) for each; and Λ.
-        self.steps = np.minimum(
-            np.maximum(np.concatenate([half, -half]), self._box[0]), self._box[1]
-        )
+        self.steps = np.minimum(np.maximum(steps, self._box[0]), self._box[1])
         variances = np.einsum("ij,ij->i", self.steps @ self._covariance, self.steps)
         self.by_step = np.sqrt(np.maximum(variances, 0)) / self.remainder
         self.value = float(self.by_step.max())
@@ -108,6 +115,30 @@ class Poisedness:
                 spread, spread / (step @ spread + error**2)
             )
         self._measure()
+
+
+def confinement(state: State, near: Neighbourhood, box: Box) -> Callable[[Floats], Floats] | None:
+    """What projects steps on the known constraints, in the metric; ``None`` if there are none."""
+    if (known := state.known) is None:
+        return None
+    metric, unit = near.metric, np.eye(known.n)
+    values, gradients = known.planes(near.x, state.scales.step)
+    normals = np.vstack([gradients * metric.scale, -unit, unit])
+    room = np.concatenate([np.maximum(-values, 0), -box[0], box[1]])
+    # With s = Lᵀd the metric is Euclidean, and d = M⁻¹L s.
+    back = metric.inverse @ metric.cholesky
+    shaped = normals @ back
+
+    def confine(steps: Floats) -> Floats:
+        steps, slacks = steps.copy(), room - steps @ normals.T
+        for i in np.flatnonzero((slacks[:, : len(values)] < 0).any(axis=1)):
+            move = least_distance(shaped, slacks[i])
+            steps[i] = 0 if move is None else steps[i] + back @ move
+        if known.curved or known.any_granular:
+            return near.step(state.within(known.snap(near.point(steps)), near.x))
+        return steps
+
+    return confine
 
 
 def geometry_points(

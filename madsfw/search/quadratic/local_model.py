@@ -19,7 +19,7 @@ from madsfw.search.common.metric import Metric
 from madsfw.search.common.neighbourhood import Neighbourhood
 from madsfw.search.quadratic.balance import balanced
 from madsfw.search.quadratic.descent import Descent
-from madsfw.search.quadratic.geometry import Poisedness, geometry_points
+from madsfw.search.quadratic.geometry import Poisedness, confinement, geometry_points
 from madsfw.search.quadratic.hidden_constraints import FailurePattern, separating_planes
 from madsfw.search.quadratic.hyperparameters import HyperparameterSearch
 from madsfw.search.quadratic.models import QuadraticModels
@@ -110,8 +110,9 @@ class Region:
         self._planes = np.reshape(planes, (-1, len(granularity) + 1))
         #: Whether a hidden or binary constraint is near.
         self.has_planes = bool(planes)
+        confine = confinement(state, near, self._box)
         poisedness = self._poisedness = Poisedness(
-            local.covariance, near.metric, self._box, granularity, radius, local.noise
+            local.covariance, near.metric, self._box, granularity, radius, local.noise, confine
         )
         # Read now: choosing geometry steps goes on to count on points that have no values yet.
         self.fully_linear, self.badly_poised = poisedness.fully_linear, poisedness.badly_poised

@@ -21,9 +21,10 @@ from madsfw.base.threads import single_thread
 from madsfw.mads.steps import Step
 from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.registry import register
+from madsfw.search.common.known import minimise_within
 from madsfw.search.common.metric import Metric
 from madsfw.search.common.neighbourhood import Neighbourhood
-from madsfw.search.common.program import Quadratics, minimise
+from madsfw.search.common.program import Quadratics
 from madsfw.search.common.scales import PAPER_MESH
 from madsfw.search.quadratic.models import Hyperparameters, QuadraticModels
 
@@ -59,8 +60,9 @@ class QuadraticSearch(Search):
                 # Idle workers try the minimisers in smaller boxes.
                 for reach in _REACH * np.linspace(1 / count, 1, count):
                     box = np.maximum(near.box[0], -reach), np.minimum(near.box[1], reach)
-                    solution = minimise(inside, near.is_equality, box, reach * n**0.5, np.eye(n))
-                    points.append(state.mesh.project(near.point(solution.step), near.x))
+                    program = inside, near.is_equality, box, reach * n**0.5, np.eye(n)
+                    solution = minimise_within(state, near.x, near.metric.scale, *program)
+                    points.append(state.project(near.point(solution.step), near.x))
         return Proposal(points[::-1], Step.QUADRATIC, projected=True) if points else None
 
     def rank(self, state: State, points: Floats) -> Indices | None:

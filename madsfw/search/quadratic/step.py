@@ -3,7 +3,7 @@
     minimise q_f(d)   subject to   q_j(d) + t_j ≤ 0   for the inequalities,
                                    q_j(d) = 0         for the equalities,
                                    w·d + b ≤ 0        for the planes of ``hidden_constraints``,
-                                   ‖d‖ ≤ Δ, and the bounds.
+                                   ‖d‖ ≤ Δ, the bounds, and the known constraints.
 
 If no d is feasible, ``common.program.minimise`` gives one of least violation. It is solved twice.
 
@@ -31,9 +31,10 @@ import numpy as np
 from madsfw.base.arrays import Floats
 from madsfw.mads.strategy import State
 from madsfw.search.common.constants import ROUNDOFF, TINY
+from madsfw.search.common.known import minimise_within
 from madsfw.search.common.merit import Merit
 from madsfw.search.common.neighbourhood import Neighbourhood
-from madsfw.search.common.program import Box, Quadratics, Solution, minimise
+from madsfw.search.common.program import Box, Quadratics, Solution
 from madsfw.search.quadratic.models import QuadraticModels
 
 #: The share of a step's predicted reduction that its margins may cost.
@@ -81,7 +82,7 @@ class Subproblem:
         self._first = self._solve(models.quadratics, 0.0)
         space = state.space
         if space.any_granular:
-            rounded = near.step(space.snap(near.point(self._first.step)))
+            rounded = near.step(state.within(space.snap(near.point(self._first.step)), near.x))
             self._box = (
                 np.where(space.granular, rounded, box[0]),
                 np.where(space.granular, rounded, box[1]),
@@ -98,8 +99,10 @@ class Subproblem:
             models.hessians,
         )
         equality = np.concatenate([self._near.is_equality, np.zeros(len(planes), dtype=bool)])
-        return minimise(
-            program, equality, self._box, self._radius, self._near.metric.matrix, len(planes)
+        x, metric = self._near.x, self._near.metric
+        region = self._box, self._radius, metric.matrix
+        return minimise_within(
+            self._state, x, metric.scale, program, equality, *region, len(planes)
         )
 
     def trial(

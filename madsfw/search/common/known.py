@@ -1,0 +1,118 @@
+"""The known constraints in a search's subproblem, differences and candidates."""
+
+import numpy as np
+
+from madsfw.base.arrays import Floats, Mask
+from madsfw.base.least_distance import least_distance
+from madsfw.mads.known_space import KnownSpace
+from madsfw.mads.strategy import State
+from madsfw.search.common.program import Box, Quadratics, Solution, minimise
+
+#: A curved constraint's model is corrected at most so often, until it is right at the step to
+#: this share of its variation.
+_CORRECTIONS, _ACCURACY = 3, 1e-6
+#: Of a large set of candidates, at most so many are tested, pulled back, and drawn anew.
+_MOST_TESTED, _MOST_PULLED, MOST_SPREAD = 100, 16, 32
+
+
+def minimise_within(
+    state: State,
+    x: Floats,
+    scale: Floats,
+    models: Quadratics,
+    equality: Mask,
+    box: Box,
+    radius: float,
+    metric: Floats,
+    firm: int = 0,
+) -> Solution:
+    """``program.minimise`` for the point x + d scale, with the known constraints as firm rows.
+
+    A curved one enters by its Taylor polynomial of degree 2 at ``x``, with linear terms that give
+    it the true value and slope at the last solution. Variables beyond the n-th take no part.
+    """
+    known = state.known
+    if known is None:
+        return minimise(models, equality, box, radius, metric, firm)
+    n, width, count = len(x), len(metric), len(models.values)
+
+    def solve(rows: Quadratics) -> Solution:
+        curved = count + len(rows.hessians) if len(rows.hessians) else len(models.hessians)
+        hessians = np.zeros((curved, width, width))
+        hessians[: len(models.hessians)], hessians[count:, :n, :n] = models.hessians, rows.hessians
+        gradients = np.zeros((count + len(rows.values), width))
+        gradients[:count], gradients[count:, :n] = models.gradients, rows.gradients
+        program = Quadratics(np.append(models.values, rows.values), gradients, hessians)
+        equalities = np.append(equality, np.zeros(len(rows.values), dtype=bool))
+        found = minimise(program, equalities, box, radius, metric, firm + len(rows.values))
+        return found._replace(multipliers=found.multipliers[:count])
+
+    unit = state.scales.step
+    values, gradients = known.planes(x, unit)
+    rows = Quadratics(values, gradients * scale, np.empty((0, n, n)))
+    if not known.curved:
+        return solve(rows)
+    rows.hessians = known.hessians(x, unit) * np.outer(scale, scale)
+    solution = solve(rows)
+    for _ in range(_CORRECTIONS):
+        y = known.snap(x + solution.step[:n] * scale)
+        step, (values, gradients) = known.offsets(y, x) / scale, known.planes(y, unit)
+        if values.shape != rows.values.shape:
+            break
+        predicted, leeway = rows(step), _ACCURACY * rows.variation(radius)
+        binds = np.maximum(values, predicted) > -leeway
+        if not (binds & (np.abs(values - predicted) > leeway)).any():
+            break
+        bend = np.zeros_like(gradients)
+        bend[: len(rows.hessians)] = rows.hessians @ step
+        slopes = gradients * scale - bend
+        rows = Quadratics(values - (slopes + bend / 2) @ step, slopes, rows.hessians)
+        solution = solve(rows)
+    return solution
+
+
+def inward(state: State, x: Floats, moves: Floats) -> Floats:
+    """Short moves from ``x`` that stay independent and allowed: reversed, or else tilted inward."""
+    if (known := state.known) is None:
+        return moves
+    scale = state.scales.step
+    normals, room = _walls(known, x, scale)
+    steps = moves / scale
+    blocked = (steps @ normals.T > room).any(axis=1)
+    steps[blocked] *= -1
+    blocked = (steps @ normals.T > room).any(axis=1)
+    lengths = np.linalg.norm(steps, axis=1)
+    if blocked.any():
+        tilt = least_distance(normals, room - 2 * lengths.max())
+        steps[blocked] += 0 if tilt is None else tilt
+    return steps * scale
+
+
+def two_sided(state: State, x: Floats, move: Floats) -> Floats:
+    """The closest move that the planes of the known constraints allow both ways from ``x``."""
+    if (known := state.known) is None:
+        return move
+    scale = state.scales.step
+    normals, room = _walls(known, x, scale)
+    normals = np.vstack([normals, -normals])
+    change = least_distance(normals, np.tile(room, 2) - normals @ (move / scale))
+    return 0 * move if change is None else move + change * scale
+
+
+def affordable(state: State, candidates: Floats) -> Floats:
+    """As many of them as are worth the work that the known constraints take."""
+    if (known := state.known) is None:
+        return candidates
+    points = state.rng.permutation(candidates)[:_MOST_TESTED]
+    barred = np.array([not known.allows(x) for x in known.snap(points)])
+    return points[~barred | (np.cumsum(barred) <= _MOST_PULLED)]
+
+
+def _walls(known: KnownSpace, x: Floats, scale: Floats) -> tuple[Floats, Floats]:
+    """Unit normals of the planes and bounds over the real variables, and the distance of each."""
+    values, gradients = known.planes(x, scale)
+    unit = np.eye(known.n)
+    normals = np.vstack([gradients, -unit, unit]) * scale * ~known.granular
+    room = np.concatenate([np.maximum(-values, 0), x - known.lower, known.upper - x])
+    norms = np.linalg.norm(normals, axis=1)
+    return normals[norms > 0] / norms[norms > 0, None], room[norms > 0] / norms[norms > 0]
