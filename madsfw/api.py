@@ -106,6 +106,11 @@ def minimize(
         with its ``name`` and options.
     x0
         A point, several points, or ``None`` for a Latin hypercube.
+    variables
+        By name, a `Real`, an `Integer` or a `Choice`, in place of ``bounds``. A point is then a
+        dictionary: for ``fun``, ``x0``, ``callback``, ``initial_data`` and in the result.
+    maximize
+        Whether to seek the highest ``f``. Every value that is given or shown keeps its sign.
     bounds
         A (lower, upper) pair a variable, with ``None`` for no bound, or SciPy's ``Bounds``.
     args, constraints
@@ -126,7 +131,7 @@ def minimize(
         A folder for the journal and the results. If it holds a journal, the run resumes.
     initial_data
         Earlier evaluations: ``(X, f)``, ``(X, f, c)``, ``(X, f, c, ceq)``, a result's ``history``,
-        or the path of a CSV file. They cost nothing of the budget.
+        the path of a CSV file, or dictionaries with the variables and ``f``. They cost no budget.
     progress
         Whether to show a bar on a terminal, or else print a line per improvement.
 

@@ -2,6 +2,7 @@
 name: python
 function: null
 x0: null
+variables: null
 bounds: null
 variable_names: null
 constraint_names: null

@@ -18,6 +18,7 @@ from madsfw.definition.problem import Problem
 from madsfw.errors import MadsfwError
 from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.observer import Observer
+from madsfw.formats.labels import value_texts
 from madsfw.mads.stopping import Status
 
 logger = logging.getLogger("madsfw")
@@ -113,7 +114,8 @@ class Summary(Observer):
         return "\n".join(lines)
 
     def _point(self, result: OptimizeResult) -> str:
-        values = [f"{value:.10g}" for value in result.x[:_SHOWN_VARIABLES]]
+        row = result.x if self.variables is None else self.variables.row(result.x)
+        values = value_texts(row, self.variables, 10)[:_SHOWN_VARIABLES]
         more = ["… (all are in result.json)"] if len(result.x) > _SHOWN_VARIABLES else []
         if names := self._problem.variable_names:
             return "\n".join([f"{n} = {v}" for n, v in zip(names, values, strict=False)] + more)

@@ -18,7 +18,7 @@ usage: madsfw [-m] [--config-dir DIR] [key=value ...]
   madsfw search=ensemble_sp3 uncertainty=smooth
   madsfw problem=aircraft_range search=ensemble_sp5 formulation.lam=0.01 max_evals=2000 seed=1
   madsfw problem=python problem.function=model.py:cost 'problem.x0=[1,2]'
-  madsfw problem=my_problem.yaml workers=4
+  madsfw problem=my_problem.yaml workers=4 x0.material=oak variables.width.upper=80
   madsfw problem=nomad problem.file=param.txt
   madsfw resume=outputs/2026-01-01/10-00-00 max_evals=5000
   madsfw -m problem=hs83,mad6 search=none,quad seed=1,2,3

@@ -77,6 +77,11 @@ def _arguments(command: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     load_plugins(keywords.pop("plugins", None))
     for kind in GROUPS:
         keywords[kind] = _component(kind, keywords.get(kind), Choices(config_dir))
+    problem = keywords["problem"]
+    # A problem that reads a file of starts needs the variables for that.
+    reads_file = isinstance(problem, dict) and isinstance(problem.get("x0"), str)
+    if reads_file and keywords.get("variables") and "variables" not in problem:
+        problem["variables"] = keywords.pop("variables")
     keywords["bounds"] = _with_nones(keywords.get("bounds"))
     if isinstance(keywords.get("args"), list):
         keywords["args"] = tuple(keywords["args"])

@@ -12,6 +12,8 @@ from madsfw.run.settings import RUN_KEYS, SOLVER_KEYS
 
 #: A single model is named inside the list of the group ``models``.
 GROUPS = tuple(kind for kind in registry.KINDS if kind != "model")
+#: Keys that map the names of variables, so that ``x0.NAME`` is a key too.
+BY_NAME = ("x0", "variables", "initial_frame", "min_frame", "min_mesh")
 _PYTHON_ONLY = {"callback", "constraints", "surrogate"}
 KEYS = sorted({*GROUPS, *SOLVER_KEYS, *RUN_KEYS, "plugins", "resume"} - _PYTHON_ONLY)
 

@@ -11,11 +11,12 @@ from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import OverrideParseException
 
 from madsfw import registry
-from madsfw.cli.keys import GROUPS, KEYS, check_interpolations
+from madsfw.cli.keys import BY_NAME, GROUPS, KEYS, check_interpolations
 from madsfw.cli.resume import check_run_folder
 from madsfw.cli.sources import Choices
 from madsfw.errors import InputError
 from madsfw.evaluation.loading import load_module
+from madsfw.formats.labels import typed_label, typed_labels
 from madsfw.formats.yaml_file import MAX_DEPTH, TEXT_KEYS, TEXT_LIST_KEYS
 from madsfw.storage.journal_format import FILE_NAME
 
@@ -26,6 +27,9 @@ _QUOTED = "|".join(rf"{quote}(?:\\.|[^{quote}\\])*{quote}" for quote in "'\"")
 _ITEM = re.compile(rf"{_QUOTED}|(?<=[\[,])\s*([^\s,\[\]'\"][^,\[\]]*?)\s*(?=[,\]])")
 #: What Hydra would turn into a number or a truth value.
 _NOT_TEXT = re.compile(r"[-+]?(?:[\d._]+(?:e[-+]?\d+)?|inf|nan)|true|false", re.IGNORECASE)
+#: The list of a choice's labels, and a value in a mapping.
+_LABELS = re.compile(rf"{_QUOTED}|(?:^|\bchoices\s*:\s*|(?<=\],))(\[(?:{_QUOTED}|[^][])*\])")
+_VALUE = re.compile(rf"{_QUOTED}|(?<=:)\s*([\w.+-]+)\s*(?=[,}}])")
 
 
 def load_named_plugins(arguments: Sequence[str]) -> None:
@@ -59,7 +63,7 @@ def _translate(override: Override, choices: Choices, multirun: bool) -> Iterator
     ):
         yield line
         return
-    if key not in KEYS and root not in GROUPS:
+    if key not in KEYS and root not in GROUPS + BY_NAME:
         raise registry.unknown("key", key, KEYS)
     if not override.is_sweep_override():
         check_interpolations(override.value(), key, "The command")
@@ -81,7 +85,7 @@ def _translate(override: Override, choices: Choices, multirun: bool) -> Iterator
         yield from _choose(override, choices)
     else:
         # An option needs no "+", even one that the group's file does not list.
-        yield f"++{key}={text}" if root in GROUPS else f"{key}={text}"
+        yield f"++{key}={text}" if root in GROUPS + BY_NAME else f"{key}={text}"
 
 
 def _output_to(folder: Path, multirun: bool) -> Iterator[str]:
@@ -142,10 +146,30 @@ def _as_typed(key: str, text: str) -> str:
     name = key.lstrip("+").removeprefix("problem.")
     if text.startswith("[") and name in TEXT_LIST_KEYS:
         return _ITEM.sub(_quoted_item, text)
-    values = text.split(",")
+    values, path = text.split(","), name.split(".")
+    if path[0] == "variables":
+        # Elsewhere a bare list is a pair of bounds.
+        listed = path[2:] == ["choices"]
+        return _LABELS.sub(lambda m: _quoted_labels(m) if listed or m[0][0] == "c" else m[0], text)
+    if name == "x0":
+        return _VALUE.sub(lambda match: _quoted_label(match[1] or match[0]), text)
+    if path[0] == "x0" and not path[1].isdecimal():
+        return ",".join(map(_quoted_label, values)) if "(" not in text else text
     if name in (*TEXT_KEYS, "resume") and not re.search(r"""[][{}()'"\\]""", text):
         return ",".join(_quoted(value) if _NOT_TEXT.fullmatch(value) else value for value in values)
     return text
+
+
+def _quoted_label(word: str) -> str:
+    converted = _NOT_TEXT.fullmatch(word) and isinstance(typed_label(word), str)
+    return _quoted(word) if converted else word
+
+
+def _quoted_labels(match: re.Match[str]) -> str:
+    words = [item[1] or item[0] for item in _ITEM.finditer(match[0])]
+    if not any(isinstance(label, str) for label in typed_labels(words)):
+        return match[0]
+    return _ITEM.sub(lambda item: _quoted_label(item[1] or item[0]), match[0])
 
 
 def _quoted_item(match: re.Match[str]) -> str:

@@ -128,7 +128,10 @@ def _texts(value: Any) -> Iterator[str]:
 def _rewrite(value: Any, move: Move, base: Path) -> Any:
     """A setting with the paths that have come along at their new place."""
     if isinstance(value, dict):
-        return {key: _rewrite(item, move, base) for key, item in value.items()}
+        return {
+            key: item if _holds_labels(key, item) else _rewrite(item, move, base)
+            for key, item in value.items()
+        }
     if isinstance(value, list):
         return [_rewrite(item, move, base) for item in value]
     if not isinstance(value, str):
@@ -145,6 +148,11 @@ def _rewrite(value: Any, move: Move, base: Path) -> Any:
         if len(words) > 1 and (new := _rewrite(words, move, base)) != words:
             return shlex.join(new)
     return value
+
+
+def _holds_labels(key: str, value: Any) -> bool:
+    """A label stays as the journal has it, even if a file has that name."""
+    return key == "variables" or (key == "x0" and not isinstance(value, str))
 
 
 def _split(word: str) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from madsfw.cli.keys import GROUPS
 from madsfw.cli.relocation import relocated
 from madsfw.errors import InputError
 from madsfw.storage.journal import read_journal
@@ -54,13 +55,11 @@ def resumed(folder: Path, new: dict[str, Any], overrides: Sequence[str]) -> dict
         _replace_lost_start(config["problem"], Path(old["directory"]), journal.problem["x0"])
     # Whole groups first, then their options, as Hydra does.
     for key in sorted(keys, key=len):
-        root, _, rest = key.partition(".")
-        value, option = new["config"].get(root), rest.partition(".")[0]
-        if option and isinstance(value, dict):
-            base = config.get(root)
-            base = base if isinstance(base, dict) else {"name": base}
-            value = base | {option: value.get(option)}
-        config[root] = value
+        root, *path = key.split(".")
+        base = config.get(root)
+        if root in GROUPS and not isinstance(base, dict):
+            base = {"name": base}
+        config[root] = _with_entry(base, new["config"].get(root), path)
     if not _WITH_PATHS.intersection(keys):
         with contextlib.suppress(OSError):
             os.chdir(old["directory"])
@@ -68,7 +67,15 @@ def resumed(folder: Path, new: dict[str, Any], overrides: Sequence[str]) -> dict
     return {"config": config, "directory": os.getcwd(), "config_dir": config_dir}
 
 
-def _replace_lost_start(problem: Any, directory: Path, recorded: list[list[float]]) -> None:
+def _with_entry(old: Any, new: Any, path: list[str]) -> Any:
+    """``old``, with what ``new`` has at the end of a path of keys."""
+    if not (path and isinstance(new, dict)):
+        return new
+    base, key = old if isinstance(old, dict) else {}, path[0]
+    return base | {key: _with_entry(base.get(key), new.get(key), path[1:])}
+
+
+def _replace_lost_start(problem: Any, directory: Path, recorded: list[Any]) -> None:
     """A start file that is gone has left its points in the journal."""
     reads_file = isinstance(problem, dict) and problem.get("name") in ("python", "executable")
     if reads_file and isinstance(problem.get("x0"), str):
@@ -79,9 +86,9 @@ def _replace_lost_start(problem: Any, directory: Path, recorded: list[list[float
 
 
 def _with_infinities(value: Any) -> Any:
-    """Undo the journal's spelling of infinity as text."""
+    """Undo the journal's spelling of infinity as text. A label is text as it stands."""
     if isinstance(value, dict):
-        return {key: _with_infinities(item) for key, item in value.items()}
+        return {k: item if k == "choices" else _with_infinities(item) for k, item in value.items()}
     if isinstance(value, list):
         return [_with_infinities(item) for item in value]
     return float(value) if value in ("inf", "-inf") else value

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 @dataclass(frozen=True)
 class Problem:
-    """A function with all that defines its minimisation; ``minimize`` takes it in place of ``fun``.
+    """A function with all that defines its optimisation; ``minimize`` takes it in place of ``fun``.
 
     The fields up to ``surrogate``, and the last two, mean what the arguments of ``minimize`` mean.
     """
@@ -25,11 +25,12 @@ class Problem:
     variable_names: Sequence[str] | None = None
     #: The inequalities, then the equalities.
     constraint_names: Sequence[str] | None = None
+    #: With the sign of ``fun``, also if it is maximised.
     best_known: float | None = None
     #: Keywords of ``minimize`` that come with the problem, such as a budget. The caller's win.
     settings: Mapping[str, Any] = field(default_factory=dict)
     #: Earlier evaluations, as (point, ``Outcome``) pairs, which join the caller's ``initial_data``.
-    initial_data: Sequence[tuple[ArrayLike, Any]] = ()
+    initial_data: Sequence[tuple[Any, Any]] = ()
     #: Instances of ``Observer``, to be told of each evaluation and of the end.
     observers: Sequence[Any] = ()
     variables: Mapping[str, Any] | None = None

@@ -1,5 +1,6 @@
 """A Python function as a blackbox."""
 
+import difflib
 from collections.abc import Callable
 from typing import Any
 
@@ -10,7 +11,7 @@ from madsfw.definition.outcome import Outcome, as_outcome
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.evaluation.blackbox import Blackbox
-from madsfw.evaluation.failures import Unreadable, ends_the_run, failure
+from madsfw.evaluation.failures import Mistake, Unreadable, ends_the_run, failure
 
 
 class Listed(Outcome):
@@ -33,14 +34,28 @@ class Function(Blackbox):
 
     def call(self, x: Floats) -> Any:
         """What the function returns, or the outcome for what it raises."""
+        # A copy, because a function may change its argument or keep it.
+        point = x.copy() if self._variables is None else self._variables.point(x)
         try:
-            # A copy, because a function may change its argument or keep it.
-            point = x.copy() if self._variables is None else self._variables.point(x)
             return self._fun(point, *self._args)
         except (Exception, SystemExit) as error:
             if ends_the_run(error):
                 raise
-            return failure(error, len(x))
+            outcome = failure(error, len(x))
+            if isinstance(point, dict) and _misreads(error, point):
+                hint = f"the function gets a dictionary with the keys {', '.join(point)}"
+                return Mistake(error=str(outcome.error).replace("\n", f"; {hint[:300]}\n", 1))
+            return outcome
+
+
+def _misreads(error: BaseException, point: dict[str, Any]) -> bool:
+    """Whether an error comes of taking named variables for an array, or of a misspelt name."""
+    if isinstance(error, AttributeError):
+        return error.obj is point
+    key = error.args[0] if isinstance(error, KeyError) and error.args else None
+    if isinstance(key, str) and key not in point:
+        return bool(difflib.get_close_matches(key.lower(), list(map(str.lower, point)), cutoff=0.8))
+    return type(key) is int and key == 0
 
 
 def read_value(value: Any) -> Outcome:

@@ -6,6 +6,7 @@ from scipy.optimize import OptimizeResult
 
 from madsfw.base.arrays import Floats
 from madsfw.definition.outcome import Outcome
+from madsfw.definition.variables import Variables
 from madsfw.mads.steps import Origin
 
 
@@ -32,6 +33,9 @@ class Record:
 
 class Observer:
     """Follows a run. Every method is optional."""
+
+    #: Those to which the rows of the records refer, if they are named. The run sets this.
+    variables: Variables | None = None
 
     def start(self) -> None:
         """The set-up has passed its checks, and nothing has been told yet."""

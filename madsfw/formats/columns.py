@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.formats.numbers import is_number
 from madsfw.formats.sheets import Table, are_row_numbers, is_count
@@ -35,6 +36,8 @@ class Expected:
     constraints: Sequence[str] | None = None
     #: The numbers of inequalities and of equalities.
     shape: tuple[int, int] | None = None
+    #: What kind of variable each name is.
+    kinds: Variables | None = None
 
 
 @dataclass(frozen=True)
@@ -194,6 +197,9 @@ class _Header:
         found = {name: self.matches(name) for name in names or ()}
         if not all(found.values()):
             return []
+        if self.keys[:2] == ["evaluation", "step"]:
+            # A history has a variable called step or f beside its own column of that name.
+            found = {name: [i for i in p if i > 1][:1] for name, p in found.items()}
         places = [self.only(p, name) for name, p in found.items()]
         return places if len(set(places)) == len(places) else []
 

@@ -4,11 +4,18 @@ import itertools
 import re
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
+import numpy as np
+
+from madsfw.definition.kinds import Choice
+from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.formats import rows, summaries
 from madsfw.formats.bare_points import Points, in_groups, read_bare_points
 from madsfw.formats.columns import Expected, find_variables, names_a_variable, names_objective
+from madsfw.formats.labels import Labels
 from madsfw.formats.numbers import is_missing, is_number
 from madsfw.formats.sheets import BLANKS, Document, Row, Sheet, Table, is_placeholder
 from madsfw.formats.text import FilePath
@@ -30,6 +37,24 @@ def read_points(
     )
 
 
+def read_starts(path: FilePath, bounds: Any, names: Sequence[str] | None, variables: Any) -> Any:
+    """The ``x0`` that a file holds, for a problem with ``variables`` or else with ``bounds``."""
+    if variables is not None:
+        return _read_named_points(path, Variables(variables))
+    return read_points(path, len(bounds) if isinstance(bounds, Sequence) else None, names)
+
+
+def _read_named_points(path: FilePath, variables: Variables) -> list[dict[str, Any]]:
+    """Labels that are not numbers need the names beside them."""
+    document = Document(path, "start file")
+    expected = Expected(len(variables), variables.names, constraints=(), kinds=variables)
+    points = _from_named_rows(document, expected) or _from_named_columns(document, expected)
+    if points:
+        return [variables.point(np.array(row)) for row in points]
+    values = read_points(document, len(variables), variables.names)
+    return [variables.point(rows.from_values(x, variables, document.subject)) for x in values]
+
+
 def _from_named_columns(document: Document, expected: Expected) -> Points | None:
     """A header has the problem's names, x1, x2, …, or an objective after the variables."""
 
@@ -47,7 +72,9 @@ def _from_named_columns(document: Document, expected: Expected) -> Points | None
             if any(sum(map(is_number, r.cells)) >= least and _fills(r, table) for r in table.rows):
                 mismatches.append(error)
             continue
-        if any(is_number(row.cells[i]) and _fills(row, table) for row in table.rows for i in x):
+        table = rows.with_labels(table, x, expected.kinds)
+        filled = [row for row in table.rows if _fills(row, table)]
+        if any(is_number(row.cells[i]) or i in table.labels for row in filled for i in x):
             return _read_table(document, table, x)
     if mismatches:
         raise mismatches[0]
@@ -62,9 +89,9 @@ def _from_named_rows(document: Document, expected: Expected) -> Points | None:
     """Each row has the name of a variable and its value, as pandas writes a series."""
     assigned = _NAME_AND_VALUE.sub("\\1\t", document.text)
     for sheet in (Sheet(document.subject, assigned.split("\n"), "\t"), *document.sheets):
-        if not any(_is_named_value(row) for row in sheet.head):
+        if not any(_is_named_value(row, expected) for row in sheet.head):
             continue
-        named = [row for row in sheet.rows if _is_named_value(row)]
+        named = [row for row in sheet.rows if _is_named_value(row, expected)]
         header = [next(filter(None, row.cells)) for row in named]
         if not names_a_variable(header, expected):
             continue
@@ -72,6 +99,7 @@ def _from_named_rows(document: Document, expected: Expected) -> Points | None:
             sheet, [r._replace(cells=list(filter(None, r.cells))) for r in named]
         )
         columns = [i for i in range(1, len(table.header)) if any(map(is_number, table.column(i)))]
+        columns = columns or [1] * (expected.kinds is not None)
         # They may be bounds beside the start, or x1 and x2 may be the labels of two points.
         if len(columns) > 1 and (not expected.variables or len(named) < len(sheet.rows)):
             raise InputError(
@@ -80,17 +108,28 @@ def _from_named_rows(document: Document, expected: Expected) -> Points | None:
             )
         order = find_variables(Table(sheet, header, []), expected)
         numbers = table.numbers(columns)
-        values = [rows.read_point(table, table.rows[i], columns, numbers) for i in order]
+        values = []
+        for i, kind in itertools.zip_longest(order, (expected.kinds or {}).values()):
+            labels = dict.fromkeys(columns, Labels(kind)) if isinstance(kind, Choice) else {}
+            line = replace(table, header=[header[i]] * len(table.header), labels=labels)
+            values.append(
+                rows.read_point(line if labels else table, table.rows[i], columns, numbers)
+            )
         rows.name_other_sheets(document, sheet)
         return [list(point) for point in zip(*values, strict=True)]
     return None
 
 
-def _is_named_value(row: Row) -> bool:
+def _is_named_value(row: Row, expected: Expected) -> bool:
     name, *values = filter(None, row.cells)
     if not values or is_number(name) or name.startswith("#"):
         return False
-    return is_number(values[0]) or is_missing(values[0])
+    if is_number(values[0]) or is_missing(values[0]):
+        return True
+    # A label follows the name of a choice, whereas a header has another name there.
+    kinds = {key.casefold(): kind for key, kind in (expected.kinds or {}).items()}
+    is_header = any(value.casefold() in kinds for value in values)
+    return isinstance(kinds.get(name.casefold()), Choice) and not is_header
 
 
 def _from_other_header(document: Document, expected: Expected) -> Points | None:

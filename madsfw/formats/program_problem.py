@@ -14,7 +14,7 @@ from madsfw.evaluation.executable.outputs import OutputSpec
 from madsfw.evaluation.executable.program import Executable
 from madsfw.formats.columns import as_names
 from madsfw.formats.nomad.problem import read_problem
-from madsfw.formats.points import read_points
+from madsfw.formats.points import read_starts
 from madsfw.formats.text import FilePath
 from madsfw.registry import register
 
@@ -56,8 +56,8 @@ def executable(
     blackbox = Executable(command, **options)
     variable_names = as_names("variable_names", variable_names)
     if isinstance(x0, (str, os.PathLike)):
-        size = len(bounds) if isinstance(bounds, Sequence) else None
-        x0 = read_points(Path(directory or "", os.path.expanduser(x0)), size, variable_names)
+        file = Path(directory or "", os.path.expanduser(x0))
+        x0 = read_starts(file, bounds, variable_names, variables)
     return Problem(
         blackbox,
         x0,

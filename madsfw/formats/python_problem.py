@@ -1,17 +1,16 @@
 """The problem whose function is in the user's own Python code."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from numpy.typing import ArrayLike
-
+from madsfw.definition.amendments import amended
 from madsfw.definition.problem import Problem
 from madsfw.errors import InputError
 from madsfw.evaluation.loading import Named
 from madsfw.formats.columns import as_names
-from madsfw.formats.points import read_points
+from madsfw.formats.points import read_starts
 from madsfw.formats.text import FilePath
 from madsfw.registry import register
 
@@ -19,11 +18,12 @@ from madsfw.registry import register
 @register("problem", "python")
 def python(
     function: str,
-    x0: ArrayLike | FilePath | None = None,
+    x0: Any = None,
     bounds: Any = None,
     variable_names: Sequence[str] | None = None,
     constraint_names: Sequence[str] | None = None,
     directory: FilePath = ".",
+    variables: Mapping[str, Any] | None = None,
 ) -> Problem:
     """Your own Python function, as function=file.py:name or package.module:name."""
     folder = Path(directory).expanduser().absolute()
@@ -36,12 +36,14 @@ def python(
             )
         problem = Problem(named)
     variable_names = as_names("variable_names", variable_names) or problem.variable_names
+    own = problem.variables
+    variables = own if variables is None else amended("variables", own, variables)
     if isinstance(x0, (str, Path)):
-        size = len(bounds) if isinstance(bounds, Sequence) else None
-        x0 = read_points(folder / Path(x0).expanduser(), size, variable_names)
+        x0 = read_starts(folder / Path(x0).expanduser(), bounds, variable_names, variables)
     given: dict[str, Any] = {
         "name": problem.name or named.name,
-        "x0": x0,
+        "x0": amended("x0", problem.x0, x0),
+        "variables": variables,
         "bounds": bounds,
         "variable_names": variable_names,
         "constraint_names": as_names("constraint_names", constraint_names),

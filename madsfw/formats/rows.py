@@ -5,10 +5,16 @@ import re
 import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
+from madsfw.base.arrays import Floats
+from madsfw.base.numerals import format_number
+from madsfw.definition.kinds import Choice
+from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.formats import summaries
 from madsfw.formats.columns import Expected
+from madsfw.formats.labels import Labels
 from madsfw.formats.numbers import Numbers, currency, is_missing, is_number
 from madsfw.formats.sheets import (
     BLANKS,
@@ -67,25 +73,42 @@ def name_other_sheets(document: Document, sheet: Sheet) -> None:
         warnings.warn(f"{sheet.subject}, is read, and the other sheets are not.", stacklevel=2)
 
 
+def with_labels(table: Table, x: Sequence[int], variables: Variables | None) -> Table:
+    """The table, knowing which of the columns ``x`` hold the labels of a choice."""
+    kinds = zip(x, (variables or {}).values(), strict=False)
+    return replace(table, labels={i: Labels(kind) for i, kind in kinds if isinstance(kind, Choice)})
+
+
 def rows_of_points(table: Table, x: Sequence[int], used: Sequence[int]) -> tuple[Table, list[Row]]:
     """The table without its comments, remarks and labelled summaries; and the last two of these."""
     names = {table.header[i].casefold(): i for i in used if table.header[i]}
-    rows = [row for row in table.rows if not _is_layout(table, row, names)]
+    # A label such as "max" or "#8" must not pass for the mark of a summary or a comment.
+    masked = {row.line: _with_labels_as_numbers(table, row) for row in table.rows}
+    rows = [row for row in table.rows if not _is_layout(table, masked[row.line], names)]
     if table.row_names_are_doubtful:
         warnings.warn(
             f"{table.subject} has one more cell in each row than in its header, so the first is "
             "taken for the name of the row.",
             stacklevel=2,
         )
-    marked = summaries.labelled(rows)
+    marked = summaries.labelled([masked[row.line] for row in rows])
     kept: list[Row] = []
     skipped: list[Row] = []
     for i, row in enumerate(rows):
-        has_point = any(is_number(row.cells[j]) or row.cells[j].casefold() in _TRUTH for j in x)
+        cells = masked[row.line].cells
+        has_point = any(is_number(cells[j]) or cells[j].casefold() in _TRUTH for j in x)
+        # With values it is a point too, whose misspelt labels must be refused.
+        has_point = has_point or bool(table.labels and any(is_number(cells[j]) for j in used))
         # Such as "12 mm" in every cell: a point that must be refused, and not a remark.
         has_point = has_point or all(_NEARLY_A_NUMBER.match(row.cells[j]) for j in x)
         (kept if has_point and i not in marked else skipped).append(row)
     return replace(table, rows=kept), skipped
+
+
+def _with_labels_as_numbers(table: Table, row: Row) -> Row:
+    found = {i for i in table.labels if row.cells[i] and table.label(row, i) is not None}
+    cells = ["0" if i in found else cell for i, cell in enumerate(row.cells)] if found else None
+    return row._replace(cells=cells) if cells else row
 
 
 def _is_layout(table: Table, row: Row, names: dict[str, int]) -> bool:
@@ -120,10 +143,13 @@ def report_skipped(table: Table, rows: Collection[Row], what: str) -> None:
 
 
 def read_point(table: Table, row: Row, x: Sequence[int], numbers: Numbers) -> list[float]:
-    """The variables of a row."""
+    """The variables of a row, with a label as its place in the list."""
     table.check_width(row)
     point, place = [], table.place(row)
     for i in x:
+        if i in table.labels:
+            point.append(_read_label(table, row, i))
+            continue
         value = numbers.read(row.cells[i], place)
         value = _TRUTH.get(row.cells[i].casefold()) if value is None else value
         if value is None or not math.isfinite(value):
@@ -132,9 +158,24 @@ def read_point(table: Table, row: Row, x: Sequence[int], numbers: Numbers) -> li
     return point
 
 
+def _read_label(table: Table, row: Row, column: int) -> float:
+    if (index := table.label(row, column)) is None:
+        labels = ", ".join(table.labels[column].choice.texts)
+        raise table.refusal(row, column, f"not one of its labels: {labels[:300]}")
+    return float(index)
+
+
+def from_values(values: Any, variables: Variables, subject: str) -> Floats:
+    """The row for numbers in the order of the variables, in a file that has no header."""
+    try:
+        return variables.row([format_number(value) for value in values])
+    except InputError as error:
+        raise InputError(f"{subject} cannot be used. {error}") from None
+
+
 def check_currencies(table: Table, columns: Sequence[int]) -> None:
     """Refuse a column whose amounts cannot be compared."""
-    for i in columns:
+    for i in (i for i in columns if i not in table.labels):
         # Most cells begin and end with a digit, which is quicker to see.
         amounts = [r for r in table.rows if not (r.cells[i][:1] + r.cells[i][-1:]).isdigit()]
         units = [

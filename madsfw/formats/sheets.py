@@ -3,12 +3,13 @@
 import csv
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 from madsfw.errors import InputError
+from madsfw.formats.labels import Labels
 from madsfw.formats.numbers import SPREADSHEET_ERROR, Numbers, is_number
 from madsfw.formats.text import FilePath, decode, is_archive, read_bytes
 from madsfw.formats.workbook import Cells, read_workbook
@@ -135,6 +136,8 @@ class Table:
     rows: list[Row]
     #: Whether a first column, for which the header had no cell, was taken for the rows' names.
     has_row_names: bool = False
+    #: By column, the labels that it holds in place of numbers.
+    labels: Mapping[int, Labels] = field(default_factory=dict)
 
     @classmethod
     def under(cls, sheet: Sheet, index: int) -> "Table":
@@ -165,9 +168,13 @@ class Table:
     def column(self, index: int) -> list[str]:
         return [row.cells[index] for row in self.rows]
 
+    def label(self, row: Row, column: int) -> int | None:
+        """The place of a cell's label among those of its column, if it is one."""
+        return self.labels[column].find(row.cells[column]) if column in self.labels else None
+
     def numbers(self, columns: Sequence[int]) -> Numbers:
         """The reader for columns that are known to hold numbers."""
-        words = (row.cells[i] for row in self.rows for i in columns)
+        words = (row.cells[i] for row in self.rows for i in columns if i not in self.labels)
         return Numbers(words, ".," if self.sheet.delimiter == ";" else ".")
 
     def refusal(self, row: Row, column: int, wanted: str = "not a finite number") -> InputError:

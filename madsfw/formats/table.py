@@ -8,6 +8,8 @@ import numpy as np
 
 from madsfw.definition.outcome import Outcome
 from madsfw.definition.problem import Problem
+from madsfw.definition.translation import Translation
+from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.evaluation.executable.outputs import OutputKinds
 from madsfw.evaluation.executable.program import Executable
@@ -29,10 +31,11 @@ def read_data(path: FilePath, problem: Problem, dimension: int | None) -> Data:
     if not (document.text.strip() or (document.is_workbook and document.sheets)):
         raise InputError(f"{document.subject} is empty.")
     data = _read(document, problem, dimension or len(problem.variable_names or ()) or None)
+    goal = Translation(maximize=problem.maximize)
     if not data:
         warnings.warn(f"{document.subject} holds no evaluation.", stacklevel=2)
-    elif all(outcome.failure for _, outcome in data):
-        cause = str(data[0][1].failure).partition("\n")[0]
+    elif all(goal.outcome(outcome).failure for _, outcome in data):
+        cause = str(goal.outcome(data[0][1]).failure).partition("\n")[0]
         warnings.warn(
             f"{document.subject} holds only failed evaluations; of the first, it says: {cause}.",
             stacklevel=2,
@@ -42,8 +45,15 @@ def read_data(path: FilePath, problem: Problem, dimension: int | None) -> Data:
 
 def _read(document: Document, problem: Problem, dimension: int | None) -> Data:
     outputs = problem.fun.outputs if isinstance(problem.fun, Executable) else None
+    variables = None if problem.variables is None else Variables(problem.variables)
+
+    def as_rows(data: Data) -> Data:
+        if variables is None:
+            return data
+        return [(rows.from_values(x, variables, document.subject), outcome) for x, outcome in data]
+
     if is_cache(document.text):
-        return parse_cache(document.text, document.subject, dimension, outputs)
+        return as_rows(parse_cache(document.text, document.subject, dimension, outputs))
     expected = Expected(
         dimension,
         problem.variable_names,
@@ -60,11 +70,11 @@ def _read(document: Document, problem: Problem, dimension: int | None) -> Data:
             mismatches.append(error)
         else:
             rows.name_other_sheets(document, table.sheet)
-            data = _Evaluations(table, columns).read()
+            data = _Evaluations(rows.with_labels(table, columns.x, variables), columns).read()
             return [(x, own.from_needed(outcome)) for x, outcome in data] if own else data
     if mismatches:
         raise mismatches[0]
-    return read_headless(document, dimension, outputs)
+    return as_rows(read_headless(document, dimension, outputs))
 
 
 def _in_own_units(expected: Expected, outputs: OutputKinds, table: Table) -> Expected:
@@ -96,7 +106,8 @@ class _Evaluations:
             for row in table.rows
         ]
         computed: set[int] = set()
-        if not columns.is_history:
+        # No formula computes a label.
+        if not (columns.is_history or table.labels):
             values = np.array([(*outcome.values, *x) for x, outcome in data])
             computed = summaries.computed(table.rows, values)
         self._check_words()

@@ -8,6 +8,7 @@ import yaml
 
 from madsfw.base.numerals import parse_number
 from madsfw.errors import InputError
+from madsfw.formats.labels import typed_label, typed_labels
 
 MAX_DEPTH = 20
 MAX_VALUES = 100_000
@@ -32,6 +33,8 @@ _NUMBER_KEY = re.compile(
 
 _TAG = "tag:yaml.org,2002:"
 _UNTYPED = "!plain"
+#: Stands for the key above one variable's own keys.
+_VARIABLE = "!variable"
 _DECIMAL = re.compile(r"[-+−–]?(?:\d[\d_]*\.?[\d_]*|\.\d[\d_]*)(?:[eE][-+−–]?\d+)?")
 _REFERENCE = re.compile(r"\$\{[^${}]*?(\w+)(?:\.\d+|\[\d+\])*\s*\}")
 #: Text from a web page has no-break spaces in its indents, and after a dash or a key.
@@ -139,6 +142,13 @@ class _Loader(yaml.SafeLoader):
             self.flatten_mapping(node)
             if listed and key in TEXT_LIST_KEYS and _is_placeholder(node):
                 return f"{{{node.value[0][0].value}}}"
+            # Under these two, a key is a variable's name and means nothing else.
+            if key == "variables":
+                return {k.value: self.value(v, _VARIABLE) for k, v in node.value}
+            if key == "x0":
+                return {k.value: self._value_of_variable(v) for k, v in node.value}
+            if key == _VARIABLE:
+                return {k.value.lower(): self._option(k.value.lower(), v) for k, v in node.value}
             return {_key(k): self.value(v, k.value.lower()) for k, v in node.value}
         if isinstance(node, yaml.SequenceNode):
             if _PATH.fullmatch(node.tag):
@@ -152,6 +162,19 @@ class _Loader(yaml.SafeLoader):
         if key in (TEXT_LIST_KEYS if listed else TEXT_KEYS):
             return node.value if listed or self._type(node) != "null" else None
         return self._scalar(node, key)
+
+    def _option(self, key: str, node: yaml.Node) -> Any:
+        """The value of one of a variable's keys."""
+        if key != "choices" or not isinstance(node, yaml.SequenceNode):
+            return self.value(node, key)
+        if all(item.tag == _UNTYPED for item in node.value):
+            return typed_labels([item.value for item in node.value])
+        return [self._value_of_variable(item) for item in node.value]
+
+    def _value_of_variable(self, node: yaml.Node) -> Any:
+        """It may be a label, so 1e3 stays as typed; a variable that wants a number reads it."""
+        typed = node.tag == _UNTYPED and node.value.isascii()
+        return typed_label(node.value) if typed else self.value(node, "")
 
     def _scalar(self, node: yaml.Node, key: str) -> Any:
         word, kind = node.value, self._type(node)

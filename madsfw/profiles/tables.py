@@ -92,11 +92,12 @@ def scores_by_instance(runs: Sequence[Run], gaps: Mapping[str, Gap]) -> Table:
     return table
 
 
-def final_values(runs: Sequence[Run]) -> Table:
+def final_values(runs: Sequence[Run], signs: Mapping[str, float] | None = None) -> Table:
     """The paper's table: each run's final value, summed up over a problem's starts and seeds.
 
     The evaluations and seconds are medians of what the feasible runs took to reach that value. A
-    run that is never feasible counts as infinity in the median of f.
+    run that is never feasible counts as infinity in the median of f. By instance, ``signs`` turn
+    the values back into the user's.
     """
     table = [["problem", "solver", "feasible", "median f", "best f", "evaluations", "seconds"]]
     for problem, same in grouped(runs, lambda run: re.sub(r"/\d+$", "", run.instance)).items():
@@ -104,10 +105,11 @@ def final_values(runs: Sequence[Run]) -> Table:
             ends = [run.trace[-1] for run in own if run.trace]
             figures = [""] * 4
             if ends:
+                sign = signs[own[0].instance] if signs else 1
                 middle = median(run.best for run in own)
                 figures = [
-                    f"{middle:.10g}" if middle < math.inf else "not feasible",
-                    f"{min(end.f for end in ends):.10g}",
+                    f"{sign * middle:.10g}" if middle < math.inf else "not feasible",
+                    f"{sign * min(end.f for end in ends):.10g}",
                     f"{median(end.evaluations for end in ends):.0f}",
                     f"{median(end.seconds for end in ends):.3g}",
                 ]

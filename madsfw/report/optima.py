@@ -30,12 +30,14 @@ def local_optima(run: RunData) -> list[Optimum]:
     ranges[ranges == 0] = 1.0
 
     def distances(rows: int | list[int] | np.ndarray, row: int) -> np.ndarray:
-        return np.sqrt(np.square((history.X[rows] - history.X[row]) / ranges).mean(axis=-1))
+        offsets = space.offsets(history.X[rows], history.X[row]) / ranges
+        # Two labels are the same, or a whole range apart.
+        return np.sqrt(np.square(np.where(space.unordered, offsets != 0, offsets)).mean(axis=-1))
 
     ends = {history.best: False}
     for origin in history.origins:
         for note in (origin.details or {}).get("optima", ()):
-            row = history.find(np.array(note["x"], dtype=float)[space.free])
+            row = history.find(run.translation.encode(note["x"])[space.free])
             if row is None or history.h[row] > 0:
                 continue
             # A later descent may have come a little further.

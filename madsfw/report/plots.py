@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from madsfw.base.arrays import Floats
+from madsfw.definition.kinds import Choice, Kind, Real, limits
 from madsfw.formats.text import FilePath
 from madsfw.profiles.style import COLOURS, line_style, literal, new_figure
 from madsfw.report.run import RunData, as_run
@@ -17,9 +19,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_NAMED_VARIABLES = 30
+#: Up to this many variables have room for ticks of their own, and for this many each.
+MAX_TICKED_VARIABLES, MAX_TICKS = 10, 10
 MAX_CAUSES = 6
 MAX_WEIGHT_COLUMNS = 150
 BLUE, RED = COLOURS[:2]
+_TICK: dict = {"va": "center", "fontsize": "x-small", "color": "0.3"}
 
 
 def plot_answer(run: RunData | FilePath) -> Figure:
@@ -31,7 +36,17 @@ def plot_answer(run: RunData | FilePath) -> Figure:
     if best is None or not len(shown):
         return _say(figure, axes, "No answer with two-sided bounds to show")
     lower, upper = space.lower[space.bounded], space.upper[space.bounded]
-    first, answer = (run.history.full_X[[0, best]][:, shown] - lower) / (upper - lower)
+    first, answer = (run.history.X[[0, best]][:, space.bounded] - lower) / (upper - lower)
+    kinds = list((run.variables or {}).values())
+    for column, i in enumerate(shown if kinds else ()):
+        if isinstance(kind := kinds[i], Choice):
+            # In the order of the user's list, which is not the solver's.
+            first[column], answer[column] = run.history.full_X[[0, best], i] / (len(kind.texts) - 1)
+        for height, text in _ticks(kind) if len(shown) <= MAX_TICKED_VARIABLES else ():
+            axes.plot(i + 1, height, "_", color="0.5", zorder=2)
+            axes.annotate(
+                literal(text, 9), (i + 1, height), (7, 0), textcoords="offset points", **_TICK
+            )
     axes.vlines(shown + 1, 0, 1, color="0.85", linewidth=3)
     axes.plot(shown + 1, first, "o", color="0.4", markerfacecolor="white", label="first point")
     axes.plot(shown + 1, answer, "o", color=BLUE, label="answer")
@@ -50,6 +65,21 @@ def plot_answer(run: RunData | FilePath) -> Figure:
     return figure
 
 
+def _ticks(kind: Kind) -> list[tuple[float, str]]:
+    """The labels of a choice, or else the bounds and any decades between, each with its height."""
+    if isinstance(kind, Choice):
+        ticks = [(i / (len(kind.texts) - 1), text) for i, text in enumerate(kind.texts)]
+        return ticks if len(ticks) <= MAX_TICKS else []
+    lower, upper = limits(kind)
+    ticks = [(0.0, f"{lower:.4g}"), (1.0, f"{upper:.4g}")]
+    if isinstance(kind, Real) and kind.log:
+        low, high = math.log10(lower), math.log10(upper)
+        for power in range(math.ceil(low), math.ceil(high), math.ceil((high - low) / 6)):
+            if 0.08 < (height := (power - low) / (high - low)) < 0.92:
+                ticks.append((height, f"{10.0**power:g}"))
+    return ticks
+
+
 def plot_convergence(run: RunData | FilePath) -> Figure:
     """The best feasible f, its distance from the best known or the last, and the violation."""
     run = as_run(run)
@@ -58,13 +88,13 @@ def plot_convergence(run: RunData | FilePath) -> Figure:
     rows = run.feasible_improvements
     f = run.history.f[rows]
     reference = f.min(initial=np.inf)
-    if run.best_known is not None and run.best_known <= reference:
-        reference, titles[1] = run.best_known, "Distance from the best known f"
+    if run.best_known is not None and run.sign * run.best_known <= reference:
+        reference, titles[1] = run.sign * run.best_known, "Distance from the best known f"
     for axes, title in zip(panels, titles, strict=False):
         _over_evaluations(axes, run)
         axes.set_title(title, fontsize="medium")
     if rows:
-        _staircase(panels[0], run, rows, f)
+        _staircase(panels[0], run, rows, run.sign * f)
         _log_staircase(panels[1], run, rows, f - reference, "reached")
     else:
         for axes in panels[:2]:

@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 
 from madsfw.base.arrays import Floats
+from madsfw.definition.translation import Translation
+from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.evaluation.observer import Record
+from madsfw.formats.labels import value_texts
 from madsfw.formats.text import FilePath
 from madsfw.mads.history import History
 from madsfw.mads.space import Space
@@ -23,6 +26,8 @@ class RunData:
     folder: Path
     journal: Journal
     records: list[Record]
+    translation: Translation
+    #: These two are in the solver's terms, with an objective to lower; but ``full_X`` has the rows.
     space: Space
     history: History
     #: For each row, the evaluations paid for up to it.
@@ -35,8 +40,27 @@ class RunData:
         return self.journal.problem["name"] or self.folder.resolve().name
 
     @property
+    def variables(self) -> Variables | None:
+        return self.translation.variables
+
+    @property
+    def sign(self) -> float:
+        """-1 if the objective is maximised, and otherwise 1."""
+        return self.translation.sign
+
+    @property
+    def f(self) -> Floats:
+        """The objective of each row, with the user's sign."""
+        return self.sign * self.history.values[:, self.history.outputs.f]
+
+    @property
     def best_known(self) -> float | None:
+        """With the user's sign."""
         return self.journal.problem["best_known"]
+
+    def texts(self, row: int, digits: int) -> list[str]:
+        """The value or the label of each variable."""
+        return value_texts(self.history.full_X[row], self.variables, digits)
 
     @property
     def evaluations(self) -> int:
@@ -98,18 +122,25 @@ def load_run(folder: FilePath) -> RunData:
     if not journal.segments:
         raise InputError(f"The run in {folder} has not begun yet.")
     problem, records = journal.problem, journal.records
-    bounds = np.array([problem["lower"], problem["upper"]], dtype=float).T
-    space = Space(None, bounds.tolist(), granularity=problem["granularity"])
+    if journal.variables is None:
+        translation = Translation(maximize=problem["maximize"])
+        bounds = np.array([problem["lower"], problem["upper"]], dtype=float).T
+        space = Space(None, bounds.tolist(), granularity=problem["granularity"])
+    else:
+        translation = Translation(journal.variables, problem["x0"] or None, problem["maximize"])
+        space = Space(**translation.box(None, None, None))
     settings = journal.segments[-1].start["settings"]
     tolerances = settings["equality_tol"], settings.get("constraint_tol", 0.0)
     history = History(space, problem["unrelaxable"], *tolerances)
     improvements = []
     for record in records:
-        row = history.add(record.x, record.outcome, record.origin)
+        full, outcome = translation.encode(record.x), translation.outcome(record.outcome)
+        asked = full[space.free] if record.call else None
+        row = history.add(full, outcome, record.origin, asked, record.x)
         if history.best == row:
             improvements.append(row)
     cost = np.cumsum([bool(r.call) and r.outcome.counted for r in records], dtype=float)
-    return RunData(Path(folder), journal, records, space, history, cost, improvements)
+    return RunData(Path(folder), journal, records, translation, space, history, cost, improvements)
 
 
 def as_run(run: RunData | FilePath) -> RunData:

@@ -6,14 +6,16 @@ from datetime import timedelta
 
 import numpy as np
 
+from madsfw.definition.kinds import Choice, Integer, Kind, Real, limits
 from madsfw.profiles.tables import Table
 from madsfw.report import markup, plots
 from madsfw.report.optima import Optimum, local_optima
 from madsfw.report.run import RunData
+from madsfw.storage.journal_format import from_row
 
 #: A constraint is active within this share of its usual size over the run.
 ACTIVE = 1e-4
-MAX_CAUSES_LISTED, MAX_OPTIMA = 30, 6
+MAX_CAUSES_LISTED, MAX_OPTIMA, MAX_LABELS = 30, 6, 8
 UNFINISHED = "This run has not ended: it is still going, or it was killed."
 
 
@@ -28,10 +30,10 @@ def _parts(run: RunData) -> Iterator[str]:
     yield markup.banner(message, good=feasible and run.end is not None)
     yield markup.facts(_facts(run))
     if history.best is not None:
-        bounded = run.space.bounded.any()
+        bounded, best = run.space.bounded.any(), "highest" if run.sign < 0 else "least"
         yield markup.section(
             "Answer",
-            "The feasible point of least f." if feasible else "The point of least violation.",
+            f"The feasible point of {best} f." if feasible else "The point of least violation.",
             markup.picture(plots.plot_answer(run), "Variables within bounds") if bounded else "",
             markup.table(_variables(run, history.best)),
             markup.table(_constraints(run, history.best)) if history.outputs.constraints else "",
@@ -40,7 +42,7 @@ def _parts(run: RunData) -> Iterator[str]:
             yield markup.section(
                 "Local optima",
                 "The best feasible point of each basin in which the run descended. One that was "
-                "left early may go a little lower: start a run there to find out.",
+                "left early may improve a little: start a run there to find out.",
                 markup.table(_optima(run, optima[:MAX_OPTIMA])),
             )
         yield markup.section(
@@ -78,7 +80,7 @@ def _facts(run: RunData) -> dict[str, str]:
     facts, best = {}, run.history.best
     if best is not None:
         violation = run.violations[best]
-        facts["f"] = f"{run.history.values[best, run.history.outputs.f]:.10g}"
+        facts["f, maximised" if run.sign < 0 else "f"] = f"{run.f[best]:.10g}"
         if run.best_known is not None:
             facts["best known f"] = f"{run.best_known:.10g}"
         facts["feasible"] = f"no, by {violation:.3g}" if violation > 0 else "yes"
@@ -92,29 +94,58 @@ def _facts(run: RunData) -> dict[str, str]:
 
 
 def _variables(run: RunData, best: int) -> Table:
-    table = [["variable", "value", "lower bound", "upper bound", "state"]]
-    columns = (run.variable_names, run.history.full_X[best], *run.space.definition[:2])
-    for name, value, lower, upper in zip(*columns, strict=True):
-        state = {lower: "at lower bound", upper: "at upper bound"}.get(value, "")
+    header = ["variable", "value", "lower bound", "upper bound", "state"]
+    if run.variables is None:
+        kinds: list[Kind] = list(map(Real, *run.space.definition[:2]))
+    else:
+        kinds, header = list(run.variables.values()), [*header, "kind"]
+    columns = (run.variable_names, run.texts(best, 12), kinds, run.history.full_X[best])
+    rows = [
+        [name, text, *_within_bounds(kind, value), _describe(kind)][: len(header)]
+        for name, text, kind, value in zip(*columns, strict=True)
+    ]
+    return [header, *rows]
+
+
+def _within_bounds(kind: Kind, value: float) -> list[str]:
+    """The two bounds, and whether the value is at one."""
+    if isinstance(kind, Choice):
+        if not kind.ordered:
+            return ["", "", "fixed" if len(kind.texts) == 1 else ""]
+        (lower, upper), bounds = (0.0, len(kind.texts) - 1.0), [kind.texts[0], kind.texts[-1]]
+    else:
+        lower, upper = limits(kind)
         bounds = [f"{bound:.10g}" if math.isfinite(bound) else "none" for bound in (lower, upper)]
-        table.append([name, f"{value:.12g}", *bounds, "fixed" if lower == upper else state])
-    return table
+        if kind.periodic:
+            return [*bounds, ""]
+    state = {lower: "at lower bound", upper: "at upper bound"}.get(value, "")
+    return [*bounds, "fixed" if lower == upper else state]
+
+
+def _describe(kind: Kind) -> str:
+    if isinstance(kind, Choice):
+        more = len(kind.texts) - MAX_LABELS
+        listed = ", ".join(kind.texts[:MAX_LABELS])
+        return f"one of {listed}" + (f" and {more} more" if more > 0 else "")
+    whole = isinstance(kind, Integer)
+    words = [
+        "logarithmic" if isinstance(kind, Real) and kind.log else "integer" if whole else "real"
+    ]
+    if kind.step and (kind.step > 1 or not whole):
+        words.append(f"in steps of {kind.step:.10g}")
+    return ", ".join(words + ["periodic"] * kind.periodic)
 
 
 def _optima(run: RunData, optima: list[Optimum]) -> Table:
     """A column for each optimum, since the variables may be many."""
-    history = run.history
     states = ["settled" if optimum.settled else "left early" for optimum in optima[1:]]
-    points = history.full_X[[optimum.row for optimum in optima]].T
+    points = [run.texts(optimum.row, 6) for optimum in optima]
     return [
         ["", "answer", *(f"no. {rank + 1}" for rank in range(1, len(optima)))],
-        ["f", *(f"{history.f[optimum.row]:.7g}" for optimum in optima)],
+        ["f", *(f"{run.f[optimum.row]:.7g}" for optimum in optima)],
         ["descent", "", *states],
         ["distance, in ranges", "", *(f"{optimum.distance:.0%}" for optimum in optima[1:])],
-        *(
-            [name, *(f"{value:.6g}" for value in values)]
-            for name, values in zip(run.variable_names, points, strict=True)
-        ),
+        *map(list, zip(run.variable_names, *points, strict=True)),
     ]
 
 
@@ -147,7 +178,8 @@ def _failures(run: RunData) -> str:
     listed = (
         markup.folded(
             f"{len(rows)} × {cause}",
-            f"Evaluation {run.cost[rows[0]]:.0f}, x = {run.history.full_X[rows[0]].tolist()}\n\n"
+            f"Evaluation {run.cost[rows[0]]:.0f}, "
+            f"x = {from_row(run.history.full_X[rows[0]], run.variables)}\n\n"
             + run.history.errors[rows[0]],
         )
         for cause, rows in causes[:MAX_CAUSES_LISTED]

@@ -20,11 +20,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 OVERRIDES = ".hydra/overrides.yaml"
+_NOT_IN_NAMES = (["problem"], ["problem", "start"], ["problem", "x0"], ["problem", "maximize"])
 
 
 @dataclass(frozen=True, repr=False)
 class Sweep:
-    """What `load_sweep` returns. ``runs`` are ``data`` as the profiles see them."""
+    """What `load_sweep` returns. ``runs`` are ``data`` as the profiles see them.
+
+    There, and in ``gaps``, a maximised objective has the opposite sign.
+    """
 
     folder: Path
     data: list[RunData]
@@ -57,7 +61,10 @@ def load_sweep(folder: FilePath) -> Sweep:
     instances = _instance_names(data, settings)
     solvers = _solver_names(instances, settings)
     runs = [_summary(*each) for each in zip(data, solvers, instances, strict=True)]
-    best_known = {name: run.best_known for name, run in zip(instances, data, strict=True)}
+    best_known = {
+        name: run.best_known and run.sign * run.best_known
+        for name, run in zip(instances, data, strict=True)
+    }
     return Sweep(root, data, runs, scoring.find_gaps(runs, best_known), unreadable)
 
 
@@ -80,15 +87,16 @@ def _settings(run: RunData) -> dict[str, str]:
 
 
 def _is_problem(key: str) -> bool:
-    return key.partition(".")[0] == "problem"
+    return key.partition(".")[0] in ("problem", "variables")
 
 
 def _instance_names(data: list[RunData], settings: list[dict[str, str]]) -> list[str]:
     """The problem's name with its swept options, and a number if it has several starts."""
     swept = [key for key in _varying(settings) if _is_problem(key)]
-    swept = [key for key in swept if key not in ("problem", "problem.start", "problem.x0")]
+    swept = [key for key in swept if key.split(".")[:2] not in _NOT_IN_NAMES]
     names = [
-        " ".join([run.name, *_typed(swept, own)]) for run, own in zip(data, settings, strict=True)
+        " ".join([run.name, *_typed(swept, own), *["(maximised)"] * (run.sign < 0)])
+        for run, own in zip(data, settings, strict=True)
     ]
     definitions = [run.journal.problem for run in data]
     distinct: dict[str, list[dict]] = defaultdict(list)

@@ -13,6 +13,7 @@ def render(sweep: Sweep) -> str:
 
 def _parts(sweep: Sweep) -> Iterator[str]:
     runs = sweep.runs
+    signs = {run.instance: data.sign for run, data in zip(runs, sweep.data, strict=True)}
     unfinished = sum(run.end is None for run in sweep.data)
     if unfinished or sweep.unreadable:
         counts = f"Runs not ended: {unfinished}. Jobs without a run: {len(sweep.unreadable)}."
@@ -30,7 +31,9 @@ def _parts(sweep: Sweep) -> Iterator[str]:
         "A run solves its problem at tolerance τ once it has a feasible f ≤ f* + τ (f0 − f*). "
         "f* is the best value known or found and f0 the worst first feasible value. Each τ column "
         f"gives the percentage of runs solved within {' / '.join(map(str, scoring.GROUPS))} times "
-        "n + 1 evaluations, for n variables. The score is the mean of the nine.",
+        "n + 1 evaluations, for n variables. The score is the mean of the nine."
+        + " A maximised f enters with the opposite sign."
+        * (-1 in signs.values()),
         markup.table(tables.scores(runs, sweep.gaps, timed=False)),
     )
     yield markup.section(
@@ -42,7 +45,7 @@ def _parts(sweep: Sweep) -> Iterator[str]:
     yield markup.section(
         "Final values",
         "Over each problem's starts and seeds, with the median evaluations and time to reach them.",
-        markup.table(tables.final_values(runs)),
+        markup.table(tables.final_values(runs, signs)),
     )
     yield markup.section(
         "Runs",
@@ -60,7 +63,7 @@ def _runs(sweep: Sweep) -> tables.Table:
                 run.instance,
                 run.solver,
                 str(data.settings.get("seed", "")),
-                f"{run.best:.10g}" if run.trace else "not feasible",
+                f"{data.sign * run.best:.10g}" if run.trace else "not feasible",
                 str(run.evaluations),
                 data.end["status"] if data.end else run.status,
             ]

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,22 +12,27 @@ import numpy as np
 
 from madsfw.base.arrays import Floats
 from madsfw.base.checks import as_floats
-from madsfw.definition.outcome import Outcome
+from madsfw.definition.kinds import Choice, limits
+from madsfw.definition.outcome import Outcome, as_outcome
 from madsfw.definition.problem import Problem
+from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.evaluation.observer import Record
 from madsfw.formats.table import read_data
 from madsfw.mads.result import Evaluations
 from madsfw.mads.space import Space
 from madsfw.mads.steps import Origin, Step
-from madsfw.optimizer import Optimizer
+from madsfw.optimizer import Optimizer, solver_of
 from madsfw.run.settings import bounds_for
 from madsfw.storage.journal import Journal, read_journal
 from madsfw.storage.journal_format import FILE_NAME
 
 logger = logging.getLogger("madsfw")
 
-_FORMS = "(X, f), (X, f, c), (X, f, c, ceq), a result's history or the path of a CSV file"
+_FORMS = (
+    "(X, f), (X, f, c), (X, f, c, ceq), a result's history, the path of a CSV file or, with named "
+    "variables, a list of dictionaries"
+)
 _TOLERANCES = ("equality_tol", "constraint_tol")
 
 
@@ -35,6 +41,7 @@ class EarlierData:
 
     def __init__(self, given: Any, problem: Problem, folder: Path | None) -> None:
         self._given, self._problem, self._folder = given, problem, folder
+        self._variables = None if problem.variables is None else Variables(problem.variables)
         #: The name of the file, if the data is in one.
         self.file_name = Path(given).name if isinstance(given, (str, os.PathLike)) else None
         self._records: list[Record] | None = None
@@ -43,8 +50,9 @@ class EarlierData:
         """The data, which is read once. Without a ``dimension``, it says its own."""
         if self._records is None:
             problem = self._problem
-            pairs = self._from_journal() or _pairs(self._given, problem, dimension)
-            self._records = [_record(*pair) for pair in (*problem.initial_data, *pairs)]
+            own = [(_row(x, self._variables), outcome) for x, outcome in problem.initial_data]
+            pairs = self._from_journal() or self._pairs(dimension)
+            self._records = [_record(*pair) for pair in (*own, *pairs)]
         for record in self._records:
             dimension = dimension or record.x.size
             if record.x.shape != (dimension,):
@@ -54,30 +62,73 @@ class EarlierData:
                 )
         return self._records
 
-    def start(self, settings: Mapping[str, Any]) -> Floats | None:
-        """The best row, if the bounds give no box in which to begin and there is a row."""
+    def start(self, settings: Mapping[str, Any]) -> Any:
+        """The best point, if the bounds give no box in which to begin and there is a row."""
         problem = self._problem
         if self._given is None and not problem.initial_data:
             return None
-        limits = problem.bounds, problem.integrality, problem.granularity
+        if self._variables is not None:
+            return self._named_start(self._variables, settings)
+        given = problem.bounds, problem.integrality, problem.granularity
         dimension = len(problem.variable_names or ()) or None
         # SciPy's Bounds may hold one pair for all the variables.
         if problem.bounds is not None and np.size(getattr(problem.bounds, "lb", ())) != 1:
-            box = Space(None, *limits)
+            box = Space(None, *given)
             if box.bounded.all():
                 return None
             dimension = box.dimension
         records = self.records(dimension)
         if not records:
             return None
-        space = Space(None, bounds_for(problem.bounds, records[0].x.size), *limits[1:])
+        space = Space(None, bounds_for(problem.bounds, records[0].x.size), *given[1:])
         if space.bounded.all() and space.dimension == 1:
             return None
         # A resumed run keeps its start, whatever rows have been added since.
         recorded = self._journal().problem.get("x0") or [()]
         if len(recorded[0]) == space.dimension and space.admits(x := np.array(recorded[0])):
             return x
-        return _best_row(records, space, problem, settings)
+        first = next((record.x for record in records if space.admits(record.x)), None)
+        return self._best(space.arguments() | {"x0": first}, settings)
+
+    def _named_start(self, variables: Variables, settings: Mapping[str, Any]) -> Any:
+        ranges = [limits(kind) for kind in variables.values() if not isinstance(kind, Choice)]
+        if np.isfinite(ranges).all() or not (records := self.records(len(variables))):
+            return None
+        # A resumed run keeps its start, whatever rows have been added since.
+        if recorded := _first_allowed(self._journal().problem.get("x0", ()), variables):
+            return recorded
+        first = _first_allowed((variables.point(record.x) for record in records), variables)
+        return self._best({"x0": first, "variables": variables}, settings)
+
+    def _best(self, space: dict[str, Any], settings: Mapping[str, Any]) -> Any:
+        """The point that the solver would give as its answer to the data."""
+        if space["x0"] is None:
+            raise InputError(
+                "No row of initial_data is within the bounds and granularity; give x0."
+            )
+        problem = self._problem
+        tolerances = {key: settings[key] for key in _TOLERANCES if key in settings}
+        goal: dict[str, Any] = {"unrelaxable": problem.unrelaxable, "maximize": problem.maximize}
+        judge = Optimizer(**space, **goal, **tolerances, search="none")
+        for record in self._records or ():
+            solver_of(judge).tell(record.x, record.outcome)
+        return space["x0"] if judge.best is None else judge.best.x
+
+    def _pairs(self, dimension: int | None) -> Iterable[tuple[Floats, Outcome]]:
+        given, variables = self._given, self._variables
+        if given is None:
+            return ()
+        if isinstance(given, (str, os.PathLike)):
+            return read_data(given, self._problem, dimension)
+        if isinstance(given, Evaluations):
+            pairs = _from_arrays(dimension, _table(given.x, variables), given.f, given.c, given.ceq)
+            return [(x, replace(o, error=e)) for (x, o), e in zip(pairs, given.error, strict=True)]
+        listed = isinstance(given, (tuple, list))
+        if listed and variables and all(isinstance(entry, Mapping) for entry in given):
+            return [_from_entry(entry, variables) for entry in given]
+        if not listed or not 2 <= len(given) <= 4:
+            raise InputError(f"initial_data must be {_FORMS}.")
+        return _from_arrays(dimension, _table(given[0], variables), *given[1:])
 
     def _from_journal(self) -> list[tuple[Floats, Outcome]]:
         """The rows of a file that is gone, if the run has taken them."""
@@ -92,7 +143,9 @@ class EarlierData:
 
     def _journal(self) -> Journal:
         folder = self._folder
-        return read_journal(folder) if folder and os.path.isfile(folder / FILE_NAME) else Journal()
+        if folder is None or not os.path.isfile(folder / FILE_NAME):
+            return Journal()
+        return read_journal(folder, self._variables)
 
 
 def _file_name(start: Mapping[str, Any]) -> str | None:
@@ -105,23 +158,12 @@ def _file_name(start: Mapping[str, Any]) -> str | None:
     return next((Path(name).name for name in names if isinstance(name, str)), None)
 
 
-def _best_row(
-    records: list[Record], space: Space, problem: Problem, settings: Mapping[str, Any]
-) -> Floats:
-    """The point that the solver would give as its answer to the data."""
-    first = next((record.x for record in records if space.admits(record.x)), None)
-    if first is None:
-        raise InputError("No row of initial_data is within the bounds and granularity; give x0.")
-    tolerances = {key: settings[key] for key in _TOLERANCES if key in settings}
-    arguments: dict[str, Any] = space.arguments() | {
-        "x0": first,
-        "unrelaxable": problem.unrelaxable,
-    }
-    judge = Optimizer(**arguments, **tolerances, search="none")
-    for record in records:
-        outcome = record.outcome
-        judge.tell(record.x, outcome.f, outcome.c, outcome.ceq, error=outcome.error, counted=False)
-    return first if judge.best is None else judge.best.x
+def _first_allowed(points: Iterable[Any], variables: Variables) -> Any:
+    for point in points:
+        with suppress(InputError):
+            variables.starts(point)
+            return point
+    return None
 
 
 def _record(point: Any, outcome: Outcome) -> Record:
@@ -131,17 +173,33 @@ def _record(point: Any, outcome: Outcome) -> Record:
     return Record(x, replace(outcome, counted=False), Origin(Step.GIVEN))
 
 
-def _pairs(given: Any, problem: Problem, dimension: int | None) -> Iterable[tuple[Any, Outcome]]:
-    if given is None:
-        return ()
-    if isinstance(given, (str, os.PathLike)):
-        return read_data(given, problem, dimension)
-    if isinstance(given, Evaluations):
-        pairs = _from_arrays(dimension, given.x, given.f, given.c, given.ceq)
-        return [(x, replace(o, error=e)) for (x, o), e in zip(pairs, given.error, strict=True)]
-    if not isinstance(given, (tuple, list)) or not 2 <= len(given) <= 4:
-        raise InputError(f"initial_data must be {_FORMS}.")
-    return _from_arrays(dimension, *given)
+def _row(point: Any, variables: Variables | None) -> Any:
+    try:
+        return point if variables is None else variables.row(point, "A point")
+    except InputError as error:
+        raise InputError(f"initial_data cannot be used. {error}") from None
+
+
+def _table(points: Any, variables: Variables | None) -> Any:
+    """Rows from one point or several, which may be in a pandas table."""
+    if variables is None:
+        return points
+    if hasattr(points, "columns") and hasattr(points, "to_dict"):
+        points = points.to_dict("records")
+    points = [points] if hasattr(points, "keys") or not np.iterable(points) else list(points)
+    if not any(np.iterable(x) and not isinstance(x, str) for x in points):
+        points = [[x] for x in points] if len(variables) == 1 or not points else [points]
+    return np.array([_row(x, variables) for x in points])
+
+
+def _from_entry(entry: Mapping[str, Any], variables: Variables) -> tuple[Floats, Outcome]:
+    """A dictionary with the variables and, beside them, ``f``, ``c`` and ``ceq``."""
+    point = dict(entry)
+    told = {key: point.pop(key) for key in ("f", "c", "ceq") if key in entry.keys() - variables}
+    if "f" not in told:
+        raise InputError("A dictionary of initial_data has no objective under 'f'; or give (X, f).")
+    f = np.nan if told["f"] is None else told["f"]
+    return _row(point, variables), as_outcome((f, told.get("c"), told.get("ceq")))
 
 
 def _from_arrays(

@@ -10,32 +10,37 @@ from scipy.optimize import OptimizeResult
 
 from madsfw.definition.problem import Problem
 from madsfw.evaluation.observer import Observer, Record
-from madsfw.mads.space import Space
 from madsfw.run.identity import Identity
+from madsfw.solver import Solver
 from madsfw.storage.exports import variable_names, write_history, write_result
+from madsfw.storage.journal_format import from_row
 from madsfw.storage.journal_writer import JournalWriter
 
 
 class Folder(Observer):
     """The journal, and the files that are written from the result at the end."""
 
-    def __init__(self, path: Path, problem: Problem, space: Space, identity: Identity) -> None:
+    def __init__(self, path: Path, problem: Problem, solver: Solver, identity: Identity) -> None:
         self._path, self._problem, self._identity = path, problem, identity
         self._calls = 0
-        lower, upper, granularity = space.definition
+        self._translation, variables = solver.translation, solver.variables
+        # With named variables the solver's box is in its own terms, and says nothing to the user.
+        lower, upper, granularity = [None] * 3 if variables else solver.mads.state.space.definition
         definition = {
             "name": problem.name,
             "function": getattr(problem.fun, "__name__", None),
-            "variable_names": variable_names(problem, space.dimension),
+            "variable_names": variable_names(problem, solver.dimension),
             "constraint_names": problem.constraint_names,
+            "variables": variables and variables.describe(),
+            "maximize": solver.translation.sign < 0,
             "lower": lower,
             "upper": upper,
             "granularity": granularity,
-            "x0": space.expand(space.starts),
+            "x0": [from_row(row, variables) for row in solver.starts],
             "unrelaxable": problem.unrelaxable,
             "best_known": problem.best_known,
         }
-        self.journal = JournalWriter(path, definition)
+        self.journal = JournalWriter(path, definition, solver.translation)
 
     def begin(self, start: Mapping[str, Any]) -> None:
         """Open a segment that runs as ``start`` says."""
@@ -54,8 +59,8 @@ class Folder(Observer):
             self.journal.note_scratch(self._identity.scratch())
 
     def finish(self, result: OptimizeResult) -> None:
-        write_result(self._path, result, self._problem)
+        write_result(self._path, result, self._problem, self._translation)
         if self._calls:
             self.journal.note_scratch(self._identity.scratch())
         self.journal.end(result.status, result.message)
-        write_history(self._path, result, self._problem)
+        write_history(self._path, result, self._problem, self._translation.variables)

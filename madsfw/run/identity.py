@@ -10,12 +10,16 @@ from typing import Any
 import numpy as np
 
 from madsfw.definition.constraints import Constraint
+from madsfw.definition.kinds import Choice
 from madsfw.definition.outcome import Outcome
+from madsfw.definition.translation import Translation
+from madsfw.definition.variables import Variables
 from madsfw.evaluation.constraints import constrain
 from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.observer import Record
 from madsfw.run.fingerprint import CODE, DATA, HINTS, KINDS, OR, Marks, fingerprint
 from madsfw.storage.journal import Journal, other_problem
+from madsfw.storage.journal_format import from_row
 
 logger = logging.getLogger("madsfw")
 
@@ -27,12 +31,17 @@ class Identity:
     """What gives the values at a point, as it stood before this segment's first call."""
 
     def __init__(
-        self, fun: Any, args: tuple[Any, ...], constraints: list[Constraint], folder: Path
+        self,
+        fun: Any,
+        args: tuple[Any, ...],
+        constraints: list[Constraint],
+        translation: Translation,
+        folder: Path,
     ) -> None:
-        self._constraints, self._folder = constraints, folder
+        self._constraints, self._translation, self._folder = constraints, translation, folder
         data: dict[str, Any] = {"len(args)": len(args), "len(constraints)": len(constraints)}
         data |= {f"args[{i}]": item for i, item in enumerate(args)}
-        self._hints = {"fun": fun}
+        self._hints = {"fun": fun, **_objects_among_labels(translation.variables)}
         for i, constraint in enumerate(constraints):
             name, linear = f"constraints[{i}]", constraint.matrix is not None
             sides = {"lb": constraint.lower, "ub": constraint.upper}
@@ -99,14 +108,26 @@ class Identity:
 
     def _recompute_constraints(self, records: Sequence[Record]) -> None:
         """A constraint is a function apart, so a few points show whether an edit has changed it."""
-        sound = [record for record in records if record.call and not record.outcome.failure]
+        translation = self._translation
+        sound = [r for r in records if r.call and not translation.outcome(r.outcome).failure]
         if not (sound and self._constraints):
             return
         for record in dict.fromkeys((sound[0], sound[len(sound) // 2], sound[-1])):
             old, new = record.outcome, constrain(Outcome(0.0), record.x, self._constraints)
             if not (new.failure or (_ends_with(old.c, new.c) and _ends_with(old.ceq, new.ceq))):
-                difference = f"its constraints have other values at x = {record.x.tolist()}"
-                raise other_problem(self._folder, difference)
+                x = from_row(record.x, translation.variables)
+                raise other_problem(self._folder, f"its constraints have other values at x = {x}")
+
+
+def _objects_among_labels(variables: Variables | None) -> dict[str, Any]:
+    """The journal knows such a label by its text alone, under which another may now stand."""
+    return {
+        f"the label {kind.texts[i]} of {name}": label
+        for name, kind in (variables or {}).items()
+        if isinstance(kind, Choice)
+        for i, label in enumerate(kind.options)
+        if kind.written(i) is not label
+    }
 
 
 def _ends_with(recorded: tuple[float, ...], values: tuple[float, ...]) -> bool:

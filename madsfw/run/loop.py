@@ -7,7 +7,7 @@ from time import perf_counter
 
 import numpy as np
 
-from madsfw.definition.outcome import Outcome, as_outcome
+from madsfw.definition.outcome import as_outcome
 from madsfw.errors import InputError
 from madsfw.evaluation.failures import CutShort
 from madsfw.evaluation.function import Function, read_value
@@ -107,7 +107,7 @@ class Loop:
                 except InputError:
                     pass  # Nothing was recorded, and the check finds the cause.
             if isinstance(value, CutShort):
-                _note_repeat(value)
+                _note_repeat(value.error)
                 value = signals.wait(function.call, x)
             solver.tell(x, self._check.check(read_value(value)))
 
@@ -125,11 +125,11 @@ class Loop:
         """
         call, outcomes, _ = answer
         block, count = self._running[call]
-        signalled = signals.count != count and all(outcome.failure for outcome in outcomes)
+        signalled = signals.count != count and all(map(self._check.failure, outcomes))
         if not (signalled or isinstance(outcomes[0], CutShort)) or self._repeated.issuperset(block):
             return False
         self._repeated.update(block)
-        _note_repeat(outcomes[0])
+        _note_repeat(self._check.failure(outcomes[0]))
         return True
 
     def _receive(self, answer: Answer) -> None:
@@ -148,10 +148,10 @@ class Loop:
             # Whatever ended the run may have hit the workers too; that says nothing of the point.
             with suppress(BaseException):
                 answer = self._pool.take()
-                if answer and not all(outcome.failure for outcome in answer[1]):
+                if answer and not all(map(self._check.failure, answer[1])):
                     self._receive(answer)
 
 
-def _note_repeat(outcome: Outcome) -> None:
-    cause = str(outcome.failure).partition("\n")[0]
+def _note_repeat(failure: str | None) -> None:
+    cause = str(failure).partition("\n")[0]
     logger.info("A signal may have cut a call short (%s), so it is made once more.", cause)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from madsfw.definition.outcome import Outcome
 from madsfw.definition.outputs import Outputs
+from madsfw.definition.translation import Translation
 from madsfw.errors import InputError
 from madsfw.evaluation.failures import Mistake, Unreadable
 from madsfw.evaluation.function import Listed
@@ -21,7 +22,8 @@ _PATIENCE = 10
 class OutputCheck:
     """Output of the wrong form stops a run at its beginning, and is one failure later on."""
 
-    def __init__(self) -> None:
+    def __init__(self, translation: Translation) -> None:
+        self._translation = translation
         self._outputs: Outputs | None = None
         self._sound = 0
         self._calls = 0
@@ -43,9 +45,13 @@ class OutputCheck:
         """Whether the function has shown that it works."""
         return self._sound >= _PROOF
 
+    def failure(self, outcome: Outcome) -> str | None:
+        """Why an evaluation failed, if it did; that depends on the objective's sign."""
+        return self._translation.outcome(outcome).failure
+
     def expect(self, outcome: Outcome) -> None:
         """Learn the number of constraints from an evaluation made before this run."""
-        if not outcome.failure:
+        if not self.failure(outcome):
             self._outputs = self._outputs or outcome.outputs
             if outcome.outputs != self._outputs:
                 raise InputError(
@@ -61,14 +67,14 @@ class OutputCheck:
             self._warned = True
             logger.warning(
                 "The function returned a list of %d numbers, which is read as %s: only the first "
-                "is minimised. Return a tuple if that is meant, and otherwise one number.",
+                "is optimised. Return a tuple if that is meant, and otherwise one number.",
                 len(outcome.values),
                 "(f, c, ceq)" if outcome.ceq else "(f, c)",
             )
         outputs = outcome.outputs
         if outputs == self._outputs and self.settled:
             return outcome
-        if outcome.failure:
+        if self.failure(outcome):
             if isinstance(outcome, Unreadable) and not self._outputs:
                 raise InputError(outcome.error)
             return outcome

@@ -11,7 +11,9 @@ import numpy as np
 
 from madsfw import registry
 from madsfw.base.checks import flag, real_number
+from madsfw.definition.amendments import amended
 from madsfw.definition.problem import Problem
+from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.evaluation.executable.program import Executable
 from madsfw.mads.start import as_seed
@@ -65,13 +67,11 @@ def read_settings(
         keywords = {**keywords, "seed": as_seed(keywords["seed"])}
     problem = _as_problem(fun, keywords.get("seed"))
     check_keywords((*problem.settings, *keywords))
-    given = {
-        key: value
-        for source in (problem.settings, keywords)
-        for key, value in source.items()
-        if value is not None
-    }
-    problem = replace(problem, **{key: given.pop(key) for key in PROBLEM_KEYS if key in given})
+    given = {key: getattr(problem, key) for key in PROBLEM_KEYS}
+    for key, value in (*problem.settings.items(), *keywords.items()):
+        if value is not None:
+            given[key] = amended(key, given.get(key), value)
+    problem = _named(replace(problem, **{key: given.pop(key) for key in PROBLEM_KEYS}))
     options = RunOptions(**{key: given.pop(key) for key in RUN_KEYS if key in given})
     return problem, given, options
 
@@ -83,6 +83,19 @@ def bounds_for(bounds: Any, dimension: int) -> Any:
     if hasattr(bounds, "lb") and np.size(bounds.lb) == np.size(bounds.ub) == 1:
         return [(np.ravel(bounds.lb)[0], np.ravel(bounds.ub)[0])] * dimension
     return bounds
+
+
+def _named(problem: Problem) -> Problem:
+    """With its ``variables`` read, and with their names."""
+    if problem.variables is None:
+        return problem
+    variables = Variables(problem.variables)
+    if problem.variable_names and list(problem.variable_names) != variables.names:
+        raise InputError(
+            f"variable_names has {', '.join(problem.variable_names)}, but the variables are "
+            f"{', '.join(variables)}; leave variable_names out."
+        )
+    return replace(problem, variables=variables, variable_names=variables.names)
 
 
 def _as_problem(fun: Any, seed: Any) -> Problem:

@@ -81,15 +81,17 @@ class Session:
     def solve(self, command: Mapping[str, Any] | None = None) -> OptimizeResult:
         """Run to the end. ``command`` is what the command line needs in order to resume."""
         options, optimizer, blackbox = self._options, self._optimizer, self._blackbox
+        solver = solver_of(optimizer)
         deadline = perf_counter() + options.max_time
         with ExitStack() as stack:
             folder, past = None, Journal()
             if self._path is not None:
-                identity = Identity(self.problem.fun, self._args, self._constraints, self._path)
-                folder = Folder(self._path, self.problem, optimizer.state.space, identity)
+                fun, translation = self.problem.fun, solver.translation
+                identity = Identity(fun, self._args, self._constraints, translation, self._path)
+                folder = Folder(self._path, self.problem, solver, identity)
                 past = stack.enter_context(folder.journal).past
                 identity.check(past)
-            check = OutputCheck()
+            check = OutputCheck(solver.translation)
             data = self._new_data(past.records, check)
             signals = stack.enter_context(Signals())
             pool = open_pool(blackbox, options.workers, options.executor)
@@ -103,6 +105,7 @@ class Session:
             started: list[Observer] = []
             try:
                 for observer in exchange.observers:
+                    observer.variables = solver.variables
                     observer.start()
                     started.append(observer)
                 replay(past, exchange)

@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.evaluation.observer import Record
 from madsfw.formats.text import FilePath
-from madsfw.storage.journal_format import FILE_NAME, FORMAT, VERSION, decode, to_record
+from madsfw.storage.journal_format import EXTENSIONS, FILE_NAME, FORMAT, VERSION, decode, to_record
+from madsfw.storage.journal_problem import variables_difference
 
 _OPENING = b'{"format":"%s"' % FORMAT.encode()
+_IMPLIED_IN_VERSION_1 = {"variables": None, "maximize": False}
 
 
 @dataclass
@@ -31,6 +34,8 @@ class Journal:
     """What a journal holds. ``problem`` is empty if not even the first line is complete."""
 
     problem: dict[str, Any] = field(default_factory=dict)
+    #: Those to which the rows of the records refer, if they are named.
+    variables: Variables | None = None
     segments: list[Segment] = field(default_factory=list)
     #: The bytes up to the end of the last sound line, less its line break.
     size: int = 0
@@ -45,12 +50,15 @@ class Journal:
         return [record for part in self.segments for record in (*part.data, *part.evaluations)]
 
 
-def read_journal(path: FilePath) -> Journal:
-    """Read a journal, or that of a run's folder. Only its last line may be incomplete."""
+def read_journal(path: FilePath, variables: Variables | None = None) -> Journal:
+    """Read a journal, or that of a run's folder. Only its last line may be incomplete.
+
+    The rows follow ``variables``, if these are the journal's own in whatever order.
+    """
     path = Path(path)
     if path.is_dir():
         path /= FILE_NAME
-    journal, offset = Journal(), 0
+    journal, offset = Journal(variables=variables), 0
     try:
         with path.open("rb") as file:
             for number, line in enumerate(file, 1):
@@ -84,13 +92,18 @@ def _check_format(path: Path, line: bytes) -> None:
         raise InputError(f"{path} is not a journal of madsfw, or its first line is damaged.")
     # This comes before the checksum, which a later format may compute in another way.
     try:
-        version = json.loads(line).get("version")
+        header = json.loads(line)
     except ValueError:
         return
-    if version != VERSION:
+    if (version := header.get("version")) not in range(1, VERSION + 1):
         raise InputError(
-            f"The journal {path} has format version {version}, and this madsfw reads version "
+            f"The journal {path} has format version {version}, and this madsfw reads up to version "
             f"{VERSION}; upgrade madsfw."
+        )
+    if unknown := set(map(str, header.get("requires") or ())) - EXTENSIONS:
+        raise InputError(
+            f"The journal {path} requires {', '.join(sorted(unknown))}, which this madsfw does not "
+            "know; upgrade madsfw."
         )
 
 
@@ -100,13 +113,16 @@ def _add(journal: Journal, entry: dict[str, Any]) -> bool:
         kind = entry["type"] if journal.problem else "problem"
         journal.scratch.update(entry.get("scratch", ()))
         if kind == "problem":
-            journal.problem = entry["problem"]
+            journal.problem = _IMPLIED_IN_VERSION_1 | entry["problem"]
+            own, given = journal.problem["variables"], journal.variables
+            if given is None or variables_difference(own, given.describe()):
+                journal.variables = own and Variables(own)
         elif kind == "start":
             journal.segments.append(Segment(entry))
         elif kind == "data":
-            journal.segments[-1].data.append(to_record(entry))
+            journal.segments[-1].data.append(to_record(entry, journal.variables))
         elif kind == "evaluation":
-            journal.segments[-1].evaluations.append(to_record(entry))
+            journal.segments[-1].evaluations.append(to_record(entry, journal.variables))
         elif kind == "end":
             journal.segments[-1].end = entry
     except (LookupError, TypeError, ValueError):

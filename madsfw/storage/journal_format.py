@@ -4,17 +4,23 @@ import json
 import math
 import os
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
+from madsfw.base.arrays import Floats
 from madsfw.definition.outcome import Outcome
+from madsfw.definition.variables import Variables
 from madsfw.evaluation.observer import Record
 from madsfw.mads.steps import Origin, Step
 
 FILE_NAME = "journal.jsonl"
-FORMAT, VERSION = "madsfw-journal", 1
+FORMAT, VERSION = "madsfw-journal", 2
+#: What a first line may list under ``requires``. A feature that changes the meaning of the lines,
+#: as a list for ``f``, residuals or repeated points would, enters its name here and in the journals
+#: that use it, so that an older reader refuses those alone.
+EXTENSIONS: frozenset[str] = frozenset()
 
 _CHECKSUM = b',"crc":'
 
@@ -53,12 +59,24 @@ def decode(line: bytes) -> dict[str, Any] | None:
         return None
 
 
-def from_record(record: Record) -> dict[str, Any]:
+def from_row(row: Floats, variables: Variables | None) -> Any:
+    """A point as it is stored: by name and with labels, or else as a list."""
+    if variables is None:
+        return row.tolist()
+    return dict(zip(variables, variables.written(row), strict=True))
+
+
+def to_row(point: Any, variables: Variables | None) -> Floats:
+    """The reverse of ``from_row``."""
+    return np.array([*map(_number, point)]) if variables is None else variables.row(point)
+
+
+def from_record(record: Record, variables: Variables | None) -> dict[str, Any]:
     """The entry for an evaluation, or for earlier data."""
     outcome, origin = record.outcome, record.origin
     entry: dict[str, Any] = {
         "type": "evaluation" if record.call else "data",
-        "x": record.x,
+        "x": from_row(record.x, variables),
         "f": outcome.f,
         "c": outcome.c,
         "ceq": outcome.ceq,
@@ -72,23 +90,35 @@ def from_record(record: Record) -> dict[str, Any]:
             "step": origin.step,
             "iteration": origin.iteration,
             "frame": origin.frame,
-            "details": origin.details,
+            "details": _with_optima(origin.details, lambda x: from_row(np.array(x), variables)),
             "time": round(record.time, 6),
             "seconds": round(record.seconds, 6),
         }
     return entry
 
 
-def to_record(entry: Mapping[str, Any]) -> Record:
+def to_record(entry: Mapping[str, Any], variables: Variables | None) -> Record:
     """The reverse of ``from_record``."""
-    x, c, ceq = (tuple(map(_number, entry[key])) for key in ("x", "c", "ceq"))
+    c, ceq = (tuple(map(_number, entry[key])) for key in ("c", "ceq"))
     outcome = Outcome(_number(entry["f"]), c, ceq, entry["error"], entry["counted"], entry["raw"])
-    record = Record(np.array(x), outcome, Origin(Step.GIVEN), replayed=True)
+    record = Record(to_row(entry["x"], variables), outcome, Origin(Step.GIVEN), replayed=True)
     if entry["type"] == "evaluation":
         frame = _number(entry["frame"])
-        record.origin = Origin(entry["step"], entry["iteration"], frame, entry["details"])
+        details = _with_optima(entry["details"], lambda x: to_row(x, variables))
+        record.origin = Origin(entry["step"], entry["iteration"], frame, details)
         record.call, record.time, record.seconds = entry["call"], entry["time"], entry["seconds"]
     return record
+
+
+def _with_optima(details: Any, convert: Callable[[Any], Any]) -> Any:
+    """A step's details, with the points at which descents ended in another form."""
+    optima = details.get("optima") if isinstance(details, Mapping) else None
+    # A plugin may use the word for something else.
+    if not isinstance(optima, list) or not all(
+        isinstance(note, dict) and note.keys() >= {"x", "end"} for note in optima
+    ):
+        return details
+    return {**details, "optima": [note | {"x": convert(note["x"])} for note in optima]}
 
 
 def _number(value: float | str | None) -> float:

@@ -8,27 +8,30 @@ from pathlib import Path
 from time import monotonic
 from typing import Any, Self
 
+from madsfw.definition.translation import Translation
 from madsfw.errors import InputError, MadsfwError
 from madsfw.evaluation.observer import Record
 from madsfw.storage.journal import Journal, other_problem, read_journal
-from madsfw.storage.journal_format import FILE_NAME, FORMAT, VERSION, encode, from_record, plain
+from madsfw.storage.journal_format import (
+    FILE_NAME,
+    FORMAT,
+    VERSION,
+    encode,
+    from_record,
+    from_row,
+    plain,
+)
 from madsfw.storage.journal_lock import lock_folder
+from madsfw.storage.journal_problem import difference
 
 logger = logging.getLogger("madsfw")
-
-#: What makes a problem another one. The start and the solver's settings do not.
-_IDENTITY = {
-    "name": "name",
-    "lower": "lower bounds",
-    "upper": "upper bounds",
-    "granularity": "granularity",
-}
 
 
 class JournalWriter:
     """Holds the lock of a folder. ``past`` is what its journal held on entering."""
 
-    def __init__(self, folder: Path, problem: Mapping[str, Any]) -> None:
+    def __init__(self, folder: Path, problem: Mapping[str, Any], translation: Translation) -> None:
+        self._translation, self._variables = translation, translation.variables
         self._path = folder / FILE_NAME
         self._problem = plain(problem)
         self.past = Journal()
@@ -45,7 +48,7 @@ class JournalWriter:
                 self._file = stack.enter_context(self._path.open("ab", buffering=0))
             except OSError as error:
                 raise InputError(f"The run cannot write in {folder}: {error.strerror}.") from None
-            self.past = read_journal(self._path)
+            self.past = read_journal(self._path, self._variables)
             self._check_problem()
             self._close = stack.pop_all().close
         return self
@@ -63,7 +66,7 @@ class JournalWriter:
                 self.past.torn,
             )
         self._size = self.past.size
-        header = {"format": FORMAT, "version": VERSION, "problem": self._problem}
+        header = {"format": FORMAT, "version": VERSION, "requires": [], "problem": self._problem}
         self._file.truncate(self._size)
         self._append((b"\n" if self._size else encode(header)) + encode({"type": "start", **start}))
         # A new file survives a power cut only once its folder is on disk. Windows cannot ask that.
@@ -76,16 +79,17 @@ class JournalWriter:
 
     def save(self, records: Sequence[Record]) -> None:
         """Return once the records are on the disk."""
-        if all(record.call and record.outcome.failure for record in records):
+        if all(r.call and self._translation.outcome(r.outcome).failure for r in records):
             self._failures += [(monotonic(), self._size)] * len(records)
         else:
             self._failures.clear()
         note, self._note = self._note, {}
         try:
-            self._append(b"".join(encode(from_record(record) | note) for record in records))
+            self._append(b"".join(encode(from_record(r, self._variables) | note) for r in records))
         except MadsfwError as error:
             unsaved = "; ".join(
-                f"x = {r.x.tolist()}, f = {r.outcome.f}, c = {list(r.outcome.c + r.outcome.ceq)}"
+                f"x = {from_row(r.x, self._variables)}, f = {r.outcome.f}, "
+                f"c = {list(r.outcome.c + r.outcome.ceq)}"
                 for r in records
                 if r.call
             )
@@ -126,15 +130,8 @@ class JournalWriter:
 
     def _check_problem(self) -> None:
         old, new = self.past.problem, self._problem
-        for key, label in _IDENTITY.items():
-            if old and old[key] != new[key]:
-                sizes = len(old["lower"]), len(new["lower"])
-                difference = (
-                    "it has {} variables, and this one {}".format(*sizes)
-                    if sizes[0] != sizes[1]
-                    else f"it has the {label} {old[key]!r}, and this one {new[key]!r}"
-                )
-                raise other_problem(self._path.parent, difference)
+        if old and (found := difference(old, new)):
+            raise other_problem(self._path.parent, found)
         # Not an error, because a wrapper around the same function has another name too.
         if old.get("function") and new["function"] and old["function"] != new["function"]:
             logger.warning(

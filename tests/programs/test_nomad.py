@@ -137,8 +137,11 @@ def test_other_settings_get_one_notice(load):
     [
         ("", {"BB_OUTPUT_TYPE": "OBJ OBJ"}, "line 3, BB_OUTPUT_TYPE: Several objectives"),
         ("BB_INPUT_TYPE ( R C )", {}, "variable 1 categorical"),
-        ("PERIODIC_VARIABLE 0", {}, "line 5: PERIODIC_VARIABLE is not supported"),
-        ("CAT_GROUP 0", {}, "no categorical variables"),
+        ("PERIODIC_VARIABLE 0", {}, "line 5: PERIODIC_VARIABLE makes variable 0 periodic, so"),
+        ("CAT_GROUP 0 2", {}, "they run from 0 to 1"),
+        ("CAT_GROUP first", {}, "takes indices"),
+        ("CAT_GROUP 0\nPERIODIC_VARIABLE *", {}, "variable 0, which is categorical"),
+        ("CAT_GROUP 0\nLOWER_BOUND * 0\nUPPER_BOUND * 1e9", {}, "the limit is 1000"),
         ("USE_IBEX true", {}, "USE_IBEX is not supported"),
         ("MAX_CONSECUTIVE_FAILED_ITERATIONS 5", {}, "not supported: use max_stall"),
         ("MAX_BB_EVALS 5", {}, r"did you mean MAX_BB_EVAL\?"),

@@ -239,7 +239,7 @@ def test_an_error_leaves_the_result_files(tmp_path):
 def test_result_json_is_strict_even_if_everything_failed(tmp_path):
     run(tmp_path, lambda x: math.nan, max_evals=3)
     saved = json.loads((tmp_path / "result.json").read_text(), parse_constant=pytest.fail)
-    assert (saved["fun"], saved["success"], saved["version"]) == (None, False, 1)
+    assert (saved["fun"], saved["success"], saved["version"]) == (None, False, 2)
 
 
 def test_history_csv_keeps_names_as_text_and_reads_back(tmp_path):

@@ -2,11 +2,13 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
 
+import named_problem
 import numpy as np
 import pytest
 
@@ -100,6 +102,39 @@ def test_nothing_is_lost_to_a_kill(tmp_path, workers):
     whole = madsfw.minimize(problem, **keywords).history
     np.testing.assert_array_equal(resumed.x, whole.x)
     np.testing.assert_array_equal(resumed.f, whole.f)
+
+
+SLOW_STRENGTH = """
+import time
+import named_problem
+
+def strength(x):
+    with open("paid", "a", encoding="utf-8") as file:
+        file.write(f"{x!a}\\n")
+    time.sleep(0.02)
+    return named_problem.strength(x)
+"""
+
+
+def test_a_killed_run_with_every_kind_of_variable_resumes_to_the_same_history(tmp_path):
+    shutil.copy(named_problem.__file__, tmp_path)
+    (tmp_path / "model.py").write_text(SLOW_STRENGTH)
+    config = named_problem.YAML.replace("named_problem:", "model.py:")
+    (tmp_path / "part.yaml").write_text(config, encoding="utf-8")
+    process = start(tmp_path, "problem=part.yaml", "max_evals=100", "run_dir=run")
+    wait_until(lambda: len(paid(tmp_path)) >= 50 or process.poll() is not None)
+    process.kill()
+    process.communicate(timeout=120)
+    assert not (tmp_path / "run/result.json").exists()
+    output, _ = start(tmp_path, "resume=run").communicate(timeout=120)
+    assert "Warning" not in output
+
+    settings = {**named_problem.SETTINGS, "max_evals": 100, "run_dir": tmp_path / "whole"}
+    whole = madsfw.minimize(named_problem.strength, **settings)
+    resumed, unbroken = ((tmp_path / run / "history.csv").read_bytes() for run in ("run", "whole"))
+    assert resumed == unbroken
+    assert set(paid(tmp_path)) == set(map(ascii, whole.history.x))
+    assert len(paid(tmp_path)) <= 101
 
 
 def test_sigterm_ends_the_programs_under_way_and_records_no_failure(tmp_path):

@@ -14,27 +14,19 @@ RENAMED = {
 REFUSED = {
     "BB_INPUT_INCLUDE_SEED": "the input file holds points only",
     "BB_INPUT_INCLUDE_TAG": "the input file holds points only",
-    "CAT_GROUP": "there are no categorical variables",
     "H_MIN": "it bounds a sum of squares; use constraint_tol, which bounds each constraint",
     "L_CURVE_TARGET": "use F_TARGET, or max_stall",
     "MAX_CACHE_MEMORY": "use MAX_BB_EVAL",
     "MAX_CONSECUTIVE_FAILED_ITERATIONS": "use max_stall, which counts evaluations",
     "MAX_MESH_INDEX": "use MIN_MESH_SIZE",
     "MAX_SGTE_EVAL": "calls of the surrogate are not counted; use MAX_BB_EVAL",
-    "NEIGHBORS_EXE": "there are no categorical variables",
-    "PERIODIC_VARIABLE": "a variable stops at its bounds and does not wrap around",
+    "NEIGHBORS_EXE": "list the categorical variables in CAT_GROUP, and give them bounds",
     "STAT_SUM_TARGET": "use MAX_BB_EVAL or MAX_TIME",
     "STOP_IF_PHASE_ONE_SOLUTION": "use STOP_IF_FEASIBLE",
     "USE_IBEX": "give the feasible set as outputs of the blackbox",
 }
-#: Of those, the ones for which 0 is a variable's index or a limit, and does not mean "off".
-ZERO_IS_A_VALUE = (
-    "CAT_GROUP",
-    "PERIODIC_VARIABLE",
-    "L_CURVE_TARGET",
-    "STAT_SUM_TARGET",
-    "MAX_MESH_INDEX",
-)
+#: Of those, the ones for which 0 is a limit, and does not mean "off".
+ZERO_IS_A_VALUE = ("L_CURVE_TARGET", "STAT_SUM_TARGET", "MAX_MESH_INDEX")
 
 _HONOURED = """
     ADD_SEED_TO_FILE_NAMES BB_EXE BB_INPUT_TYPE BB_MAX_BLOCK_SIZE BB_OUTPUT_TYPE BB_REDIRECTION
@@ -42,7 +34,7 @@ _HONOURED = """
     H_MAX_0 HISTORY_FILE INITIAL_MESH_SIZE LH_EVAL LH_SEARCH LOWER_BOUND MAX_BB_EVAL MAX_BLOCK_EVAL
     MAX_EVAL MAX_ITERATIONS MAX_SIM_BB_EVAL MAX_SURROGATE_EVAL_OPTIMIZATION MAX_TIME MIN_MESH_SIZE
     REJECT_UNKNOWN_PARAMETERS SEED SOLUTION_FILE SOLUTION_FILE_FEAS_ONLY SOLUTION_FILE_FINAL
-    STATS_FILE STOP_IF_FEASIBLE TMP_DIR UPPER_BOUND X0
+    STATS_FILE STOP_IF_FEASIBLE TMP_DIR UPPER_BOUND X0 CAT_GROUP PERIODIC_VARIABLE
 """
 _TUNING = """
     ANISOTROPIC_MESH ANISOTROPY_FACTOR ASYNCHRONOUS BB_EVAL_FORMAT CACHE_SAVE_PERIOD CACHE_SEARCH

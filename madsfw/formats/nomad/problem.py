@@ -11,6 +11,7 @@ from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.observer import Observer
 from madsfw.formats.nomad.command import read_command
 from madsfw.formats.nomad.data import Data, parse_cache, parse_outputs
+from madsfw.formats.nomad.kinds import with_kinds
 from madsfw.formats.nomad.parameters import Parameters
 from madsfw.formats.nomad.settings import read_block_size, read_settings, sample_only
 from madsfw.formats.nomad.variables import Variables, read_dimension
@@ -52,7 +53,7 @@ def read_problem(
             f"{', '.join(parameters.unused)}.",
             stacklevel=2,
         )
-    return Problem(
+    problem = Problem(
         blackbox,
         x0,
         bounds=variables.bounds,
@@ -64,6 +65,9 @@ def read_problem(
         settings=settings,
         initial_data=variables.earlier,
         observers=observers,
+    )
+    return (
+        with_kinds(problem, variables) if variables.categorical or variables.periodic else problem
     )
 
 

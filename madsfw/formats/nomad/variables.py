@@ -33,8 +33,14 @@ class Variables:
         self._parameters, self._outputs = parameters, outputs
         self.n = n
         types = self._read_types()
-        self.integrality = types != "R"
         self.granularity = vectors.read_vector(parameters, "GRANULARITY", 0, n)
+        #: By variable, the line that makes it so.
+        self.categorical = vectors.listed(parameters, "CAT_GROUP", n)
+        self.periodic = vectors.listed(parameters, "PERIODIC_VARIABLE", n)
+        for i in np.flatnonzero(types == "C").tolist():
+            self.categorical.setdefault(i, parameters.all("BB_INPUT_TYPE")[-1])
+        self.integrality = types != "R"
+        self.integrality[[i for i in self.categorical if not self.granularity[i]]] = True
         self.granularity[self.integrality & (self.granularity < 1)] = 0
         self.lower = self._read_bound("LOWER_BOUND", -np.inf)
         self.upper = self._read_bound("UPPER_BOUND", np.inf)
@@ -68,9 +74,7 @@ class Variables:
             for i, word in vectors.assignments(entry, vectors.split(entry), self.n).items():
                 letter = word[0].upper()
                 if not _TYPES.get(letter, "").startswith(word.upper()):
-                    raise entry.error(f"has the unknown type {word!r}; choose from: R, I, B")
-                if letter == "C":
-                    raise entry.error(f"makes variable {i} categorical, which is not supported")
+                    raise entry.error(f"has the unknown type {word!r}; choose from: R, I, B, C")
                 types[i] = letter
         return types
 

@@ -35,6 +35,19 @@ def indices(entry: Entry, word: str, n: int) -> range:
     return range(first, last + 1)
 
 
+def listed(parameters: Parameters, name: str, n: int) -> dict[int, Entry]:
+    """The variables that entries such as ``0 2 4-6`` name, each with its entry."""
+    found: dict[int, Entry] = {}
+    for entry in parameters.all(name):
+        if entry.text in ("NO", "N", "FALSE", "-"):
+            continue
+        for word in (word for word in split(entry) if word not in "()[]"):
+            if not is_indices(word):
+                raise entry.error(f"takes indices such as 0 2 4-6, or *, not {word[:80]!r}")
+            found |= dict.fromkeys(indices(entry, word, n), entry)
+    return found
+
+
 def assignments(entry: Entry, words: list[str], n: int) -> dict[int, str]:
     """The word that one entry gives to each variable that it sets."""
     if words and words[0] in "([":

@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scipy.optimize import OptimizeResult
 
@@ -64,7 +64,12 @@ class _File(Observer):
             self._failed = True
 
     def _line(self, record: Record) -> str:
-        return f"{_coordinates(record)} {self._outputs.write(record.outcome)}".rstrip()
+        return f"{self._coordinates(record)} {self._outputs.write(record.outcome)}".rstrip()
+
+    def _coordinates(self, record: Record, style: Callable[[float], str] = format_number) -> str:
+        """A choice has the value that the program got, and not its place in the list."""
+        values: Any = record.x if self.variables is None else self.variables.written(record.x)
+        return " ".join(style(v) if isinstance(v, (int, float)) else str(v) for v in values)
 
 
 class HistoryFile(_File):
@@ -90,7 +95,7 @@ class CacheFile(_File):
 
     def __init__(self, path: Path, outputs: OutputKinds, known: Data) -> None:
         super().__init__(path, outputs)
-        self._known = {x.tobytes() for x, _ in known}
+        self._known = {" ".join(map(format_number, x + 0.0)) for x, _ in known}
         self._waiting: list[str] = []
         self._has_worked = False
 
@@ -109,12 +114,11 @@ class CacheFile(_File):
         self._path.open("a").close()
 
     def update(self, record: Record, improved: bool) -> None:
-        if not record.call or record.x.tobytes() in self._known:
+        if not record.call or (point := self._coordinates(record)) in self._known:
             return
-        self._known.add(record.x.tobytes())
+        self._known.add(point)
         status = "BB_EVAL_FAILED" if record.outcome.error else "BB_EVAL_OK"
         values = re.sub(r"[()]", "", self._outputs.write(record.outcome))
-        point = _coordinates(record)
         self._waiting.append(f"( {point} ) {status} ( {values} ) SURROGATE_EVAL_NOT_STARTED ( )")
         # Failures from a wrong set-up would bar their points, the start too, once it is mended.
         self._has_worked |= not record.outcome.error
@@ -197,7 +201,9 @@ class StatsFile(_File):
         name, style = match[2].upper(), _style(match[1])
         if name in ("BBO", "GEN_STEP"):
             return self._outputs.write(record.outcome) if name == "BBO" else record.step
-        numbers = {
+        if name == "SOL":
+            return self._coordinates(record, style)
+        numbers: dict[str, list[float]] = {
             "BBE": [self._counted],
             "EVAL": [self._calls],
             "BLK_EVA": [record.call],
@@ -205,7 +211,6 @@ class StatsFile(_File):
             "TIME": [int(record.time)],
             "OBJ": [record.outcome.f],
             "CONS_H": [_violation(record)],
-            "SOL": record.x.tolist(),
         }
         if name in numbers:
             return " ".join(map(style, numbers[name]))
@@ -219,10 +224,6 @@ def _style(form: str | None) -> Callable[[float], str]:
     if form[-1] in "di":
         form = form[:-1].partition(".")[0] + ".0f"
     return (form if form[-1].isalpha() else f"{form}f").__mod__
-
-
-def _coordinates(record: Record) -> str:
-    return " ".join(map(format_number, record.x))
 
 
 def _violation(record: Record) -> float:

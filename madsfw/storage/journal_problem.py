@@ -1,0 +1,47 @@
+"""Tells whether the first line of a journal describes the problem at hand."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+Described = Mapping[str, Mapping[str, Any]]
+
+_BOX = {"lower": "lower bounds", "upper": "upper bounds", "granularity": "granularity"}
+
+
+def difference(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
+    """What makes a problem another one. The start and the solver's settings do not."""
+    sizes = len(old["variable_names"] or old["lower"]), len(new["variable_names"])
+    if sizes[0] != sizes[1]:
+        return "it has {} variables, and this one {}".format(*sizes)
+    if old["name"] != new["name"]:
+        return f"it has the name {old['name']!r}, and this one {new['name']!r}"
+    if np.ravel(old["maximize"]).tolist() != np.ravel(new["maximize"]).tolist():
+        return f"it has maximize = {old['maximize']}, and this one {new['maximize']}"
+    if old["variables"] or new["variables"]:
+        return variables_difference(old["variables"], new["variables"])
+    for key, label in _BOX.items():
+        if old[key] != new[key]:
+            return f"it has the {label} {old[key]!r}, and this one {new[key]!r}"
+    return None
+
+
+def variables_difference(old: Described | None, new: Described | None) -> str | None:
+    """The order of the variables does not count, nor that of labels which have none."""
+    if not (old and new):
+        had, has = ("variables", "bounds") if old else ("bounds", "variables")
+        return f"it was stated with {had}, and this one with {has}"
+    for name, kind in old.items():
+        if name not in new:
+            return f"it has the variable {name}, and this one does not"
+        if _unordered(kind) != _unordered(new[name]):
+            return f"it has the variable {name} as {kind}, and this one as {new[name]}"
+    return next((f"it lacks the variable {name}" for name in new if name not in old), None)
+
+
+def _unordered(kind: Mapping[str, Any]) -> Mapping[str, Any]:
+    # As JSON, since Python takes True for 1.
+    labels = [json.dumps(label) for label in kind.get("choices", ())]
+    return {**kind, "choices": labels if kind.get("ordered") else sorted(labels)}
