@@ -13,16 +13,21 @@ def experiment(temperature, minutes):
     return loss, [temperature * minutes / 3000 - 1]
 
 
-optimizer = madsfw.Optimizer([90, 20], bounds=[(40, 100), (5, 90)], max_evals=80, batch_size=4)
+optimizer = madsfw.Optimizer(
+    {"temperature": 90, "minutes": 20},
+    variables={"temperature": (40, 100), "minutes": (5, 90)},
+    max_evals=80,
+    batch_size=4,
+)
 while not optimizer.done:
     for x in optimizer.ask(4):
         try:
-            optimizer.tell(x, *experiment(*x))
+            optimizer.tell(x, *experiment(**x))
         except RuntimeError as error:
             optimizer.tell(x, error=str(error))
     # Between batches the optimizer could wait in a file.
     optimizer = pickle.loads(pickle.dumps(optimizer))
 
 result = optimizer.result()
-print(f"{result.x[0]:.1f} degrees for {result.x[1]:.1f} minutes")
+print("{temperature:.1f} degrees for {minutes:.1f} minutes".format(**result.x))
 print(f"loss {result.fun:.4f}")

@@ -9,7 +9,7 @@ LOAD, LENGTH, MODULUS, DENSITY, MAX_STRESS = 50e3, 2000.0, 210e3, 7.85e-6, 250.0
 
 def tube(x):
     """The mass in kilograms, and constraints that hold where they are at most 0."""
-    diameter, wall = x
+    diameter, wall = x["diameter"], x["wall"]
     area = math.pi * diameter * wall
     inertia = area * (diameter**2 + wall**2) / 8
     buckling_load = math.pi**2 * MODULUS * inertia / LENGTH**2
@@ -19,11 +19,14 @@ def tube(x):
 if __name__ == "__main__":
     result = madsfw.minimize(
         tube,
-        x0=[100, 5],
-        bounds=[(20, 150), (1, 10)],
-        granularity=[0, 0.5],  # Sheet comes in steps of half a millimetre.
+        x0={"diameter": 100, "wall": 5},
+        variables={
+            "diameter": madsfw.Real(20, 150),
+            "wall": madsfw.Real(1, 10, step=0.5),  # Sheet comes in steps of half a millimetre.
+        },
         max_evals=150,
     )
     print(result.message)
-    print(f"diameter {result.x[0]:.2f} mm, wall {result.x[1]} mm, feasible: {result.success}")
+    print("diameter {diameter:.2f} mm, wall {wall} mm".format(**result.x))
+    print(f"feasible: {result.success}")
     print(f"mass {result.fun:.4f}")
