@@ -132,7 +132,7 @@ def altered(rows):
         (altered, {}, "damaged at line 10"),
         (lambda rows: [*rows[:5], rows[5][:30], *rows[6:]], {}, "damaged at line 6"),
         (lambda rows: [rows[0], *rows[2:]], {}, "damaged at line 2"),
-        (lambda rows: [rows[0].replace(b'n":1', b'n":2'), *rows[1:]], {}, "version 3.*upgrade"),
+        (lambda rows: [rows[0].replace(b'n":2', b'n":3'), *rows[1:]], {}, "version 3.*upgrade"),
         (lambda rows: [b"my notes"], {}, "not a journal"),
     ],
 )

@@ -11,10 +11,12 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from named_problem import GRADES, SETTINGS, START, VARIABLES, strength
+from scipy.optimize import NonlinearConstraint
 from user import ROOT
 
 import madsfw
 from madsfw import Choice, InputError, Integer, Real
+from madsfw.report import load_run
 from madsfw.storage.journal import read_journal
 from madsfw.storage.journal_format import decode, encode
 
@@ -154,6 +156,30 @@ def test_the_surrogate_gets_names_and_args_and_keeps_the_sign():
         return run.history.f[1]
 
     assert first_poll(height) > -50 > first_poll(lambda x, top: -height(x, top))
+
+
+@pytest.mark.parametrize("known", [False, True])
+def test_a_constraint_gets_the_names(tmp_path, known):
+    def width(x):
+        return x["wall"] * {"ash": 1, "oak": 4}[x["wood"]]
+
+    def run(budget):
+        return madsfw.minimize(
+            lambda x: x["wall"] + (x["wood"] == "oak"),
+            {"wall": 0.2, "wood": "oak"},
+            variables={"wall": Real(0.1, 10, log=True), "wood": Choice(["oak", "ash"])},
+            maximize=True,
+            constraints=NonlinearConstraint(width, 0, 3, keep_feasible=known),
+            max_evals=budget,
+            run_dir=tmp_path,
+        )
+
+    run(10)
+    result = run(60)
+    assert result.x == {"wall": pytest.approx(3, rel=0.01), "wood": "ash"}
+    assert (max(map(width, result.history.x)) <= 3) == known
+    report = load_run(tmp_path)
+    assert report.f[report.history.best] == result.fun
 
 
 def test_under_maximize_the_other_end_is_the_failure(tmp_path):
