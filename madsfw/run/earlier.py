@@ -15,6 +15,7 @@ from madsfw.base.checks import as_floats
 from madsfw.definition.kinds import Choice, limits
 from madsfw.definition.outcome import Outcome, as_outcome
 from madsfw.definition.problem import Problem
+from madsfw.definition.translation import Translation
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.evaluation.observer import Record
@@ -23,6 +24,7 @@ from madsfw.mads.result import Evaluations
 from madsfw.mads.space import Space
 from madsfw.mads.steps import Origin, Step
 from madsfw.optimizer import Optimizer, solver_of
+from madsfw.run.output_check import marked
 from madsfw.run.settings import bounds_for
 from madsfw.storage.journal import Journal, read_journal
 from madsfw.storage.journal_format import FILE_NAME
@@ -50,9 +52,10 @@ class EarlierData:
         """The data, which is read once. Without a ``dimension``, it says its own."""
         if self._records is None:
             problem = self._problem
+            goal = Translation(maximize=problem.maximize)
             own = [(_row(x, self._variables), outcome) for x, outcome in problem.initial_data]
             pairs = self._from_journal() or self._pairs(dimension)
-            self._records = [_record(*pair) for pair in (*own, *pairs)]
+            self._records = [_record(x, marked(outcome, goal)) for x, outcome in (*own, *pairs)]
         for record in self._records:
             dimension = dimension or record.x.size
             if record.x.shape != (dimension,):

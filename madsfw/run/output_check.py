@@ -19,6 +19,12 @@ _PROOF = 2
 _PATIENCE = 10
 
 
+def marked(outcome: Outcome, translation: Translation) -> Outcome:
+    """With an error if only the sign makes it a failure, for readers that do not know the sign."""
+    error = translation.outcome(outcome).error
+    return outcome if error == outcome.error else replace(outcome, error=error)
+
+
 class OutputCheck:
     """Output of the wrong form stops a run at its beginning, and is one failure later on."""
 
@@ -61,6 +67,7 @@ class OutputCheck:
     def check(self, outcome: Outcome) -> Outcome:
         """The outcome as it is to be recorded."""
         self._calls += 1
+        outcome = marked(outcome, self._translation)
         if isinstance(outcome, Mistake):
             self._mistakes.append(str(outcome.error))
         elif isinstance(outcome, Listed) and not self._warned:

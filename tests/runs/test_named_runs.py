@@ -186,7 +186,8 @@ def test_under_maximize_the_other_end_is_the_failure(tmp_path):
     def run(value, **keywords):
         return madsfw.minimize(lambda x: value, [0], maximize=True, max_evals=3, **keywords)
 
-    assert run(-1e20).history.error[0] == "the objective is -1e20 or less"
+    run(-1e20, run_dir=tmp_path)
+    assert lines(tmp_path)[2]["error"] == "the objective is -1e20 or less"
     assert (run(1e20).status, run(5.0, target=4).status) == ("unbounded", "target")
     assert run(5.0, target=6).status == "max_evals"
     # A bare penalty says nothing of the number of constraints.
