@@ -7,6 +7,7 @@ the value changes, and downward until what a convex function could still gain is
 value is the objective or, at an infeasible point, the violation.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -74,6 +75,14 @@ def confirm(
         length = finding.step if finding.gain else min(balanced, first.step[axis.index])
         steps[axis.index] = min(max(length, _RUNG * axis.shortest), axis.longest)
     return steps
+
+
+def better_label(state: State, centre: int) -> int | None:
+    """A row that differs from ``centre`` in one label and beats it. May raise ``Unevaluated``."""
+    history = state.history
+    rows = together(partial(row_of, state), state.space.relabelled(history.X[centre]))
+    best = min([centre, *rows], key=lambda row: (history.h[row], history.f[row]))
+    return None if best == centre else best
 
 
 def _with_zeros(state: State, centre: int, scales: Scales, checked: Mask) -> int:

@@ -220,11 +220,14 @@ class History:
         tolerance = self.equality_tol
         return np.hstack([Z[:, : ceq.start], Z[:, ceq] - tolerance, -Z[:, ceq] - tolerance])
 
-    def nearest(self, centre: int, scale: Floats, count: int, failed: bool = False) -> Indices:
+    def nearest(
+        self, centre: int, scale: Floats, count: int, failed: bool = False, any_labels: bool = False
+    ) -> Indices:
         """Up to ``count`` rows, closest to the row ``centre`` first, in units of ``scale``.
 
-        Failed points are left out unless ``failed``. The cost does not grow with a long history,
-        of which only the recent part and the part around ``centre`` are read.
+        Failed points are left out unless ``failed``, and those with other labels unless
+        ``any_labels``. The cost does not grow with a long history, of which only the recent part
+        and the part around ``centre`` are read.
         """
         recent = max(self._size - _RECENT, 0)
         rows = np.arange(recent, self._size)
@@ -233,6 +236,9 @@ class History:
             older = np.arange(max(centre - _AROUND, 0), min(centre + _AROUND, recent))
             rows = np.concatenate([older, rows])
             points = self._X[rows]
+        if self._space.any_unordered and not any_labels:
+            alike = self._space.same_labels(points, self._X[centre])
+            rows, points = rows[alike], points[alike]
         offsets = self._space.offsets(points, self._X[centre]) / scale
         distances = np.einsum("ij,ij->i", offsets, offsets)
         if not failed:

@@ -11,7 +11,7 @@ from madsfw.definition.outcome import HUGE
 from madsfw.mads.axes import Unevaluated
 from madsfw.mads.barrier import Barrier, Progress
 from madsfw.mads.calibration import calibrate
-from madsfw.mads.confirmation import confirm
+from madsfw.mads.confirmation import better_label, confirm
 from madsfw.mads.mesh import Mesh
 from madsfw.mads.scales import Scales, guess_scales
 from madsfw.mads.start import Start
@@ -239,6 +239,9 @@ class Mads:
         worth = not state.restarts or history.answer.is_matched_by(centre, history.f, history.h)
         worth |= history.origins[history.best or 0].iteration == state.iteration
         steps = confirm(state, centre, state.scales, self._first_scales, checked & worth)
+        if steps is None and worth and (row := better_label(state, centre)) is not None:
+            self._offer(row)
+            steps = self._first_scales.step
         state.barrier.close_iteration()
         if steps is not None:
             self._set_scales(state.scales.refitted(steps))
@@ -297,7 +300,7 @@ class Mads:
         """Begin the iteration after a success, with a longer step in its direction."""
         state, history = self.state, self.state.history
         x = history.X[winner]
-        move = x - history.X[beaten]
+        move = state.space.offsets(x, history.X[beaten]) * ~state.space.unordered
         state.mesh.enlarge(move)
         self._last_move, self._polls_at_grain = move, 0
         if np.abs(x).max() >= HUGE:
@@ -379,15 +382,24 @@ class Mads:
         """What is left of this iteration's poll."""
         if self._poll_queue is None:
             state = self.state
-            steps = self._poll.directions(state, self._rank_steps)
+            steps = self._poll.directions(state, self._rank_steps) * ~state.space.unordered
             points = state.mesh.step(state.x, steps)
             order = self._rank(points)
             self._poll_queue = deque()
             self._enqueue(self._poll_queue, points[order], Step.POLL)
+            if state.space.any_unordered:
+                self._enqueue(self._poll_queue, self._other_labels(), Step.POLL)
             for other in state.barrier.centres[1:]:
                 pair = state.mesh.step(state.history.X[other], steps[order[0]] * _BOTH_WAYS)
                 self._enqueue(self._poll_queue, pair, Step.POLL)
         return self._poll_queue
+
+    def _other_labels(self) -> Floats:
+        """Some of the incumbent's neighbours by label. Convergence waits for all of them."""
+        state = self.state
+        points = state.rng.permutation(state.space.relabelled(state.x))
+        points = points[[state.is_new(x) for x in points]]
+        return points[self._rank(points)[: state.space.n]] if len(points) else points
 
     def _extra_poll(self) -> deque[Trial] | None:
         """More points in the frame, for workers that would stand idle."""
@@ -397,7 +409,11 @@ class Mads:
         centre = next(iter(state.pending.values()))[0] if self._starting else state.x
         steps = np.rint(state.rng.uniform(-1, 1, (8, state.space.n)) * state.mesh.reach)
         queue: deque[Trial] = deque()
-        self._enqueue(queue, state.mesh.step(centre, steps), Step.EXTRA_POLL)
+        points = [
+            state.mesh.step(centre, steps * ~state.space.unordered),
+            state.space.relabelled(centre),
+        ]
+        self._enqueue(queue, np.vstack(points), Step.EXTRA_POLL)
         return queue if self._has_new(queue) else None
 
     def _rank_steps(self, steps: Floats) -> Indices:
@@ -414,6 +430,6 @@ class Mads:
             return order
         if self._last_move is None:
             return np.arange(len(points))
-        offsets = (points - state.x) / state.mesh.frame
+        offsets = state.space.offsets(points, state.x) / state.mesh.frame
         lengths = np.sqrt(np.einsum("ij,ij->i", offsets, offsets)) + 1e-300
         return np.argsort(offsets @ (self._last_move / state.mesh.frame) / -lengths, kind="stable")

@@ -58,7 +58,8 @@ def guess_scales(space: Space, x: Floats, given: Floats) -> Scales:
 
     Apart from that last resort, each length changes with the variable's unit as it should.
     """
-    size, span = np.abs(x), space.upper - space.lower
+    size, span = np.abs(x) * ~space.unordered, space.upper - space.lower
+    given = np.where(space.unordered, 1.0, given)
     ranged = space.bounded & ((size == 0) | (span <= _WIDE * size)) & (given == 0)
     # A start that is far closer to a bound than to 0 is taken to be counted from that bound.
     room = np.minimum(x - space.lower, space.upper - x)
@@ -70,5 +71,5 @@ def guess_scales(space: Space, x: Floats, given: Floats) -> Scales:
     step = np.where(ranged, frame * (np.clip(share, _LEAST_SHARE, 1) if share else 1), step)
     # A start of 0 does not tell whether a wide range is meant.
     sure = (given > 0) | (ranged & ((size > 0) | (span <= _WIDE)))
-    step = np.where(given > 0, frame, step)
+    step = np.where(given > 0, frame, np.maximum(step, space.granularity))
     return Scales(frame, step, _TOLERANCE * frame, given > 0, ranged, not sure.all())

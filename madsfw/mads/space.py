@@ -110,9 +110,28 @@ class Space:
         return x
 
     def offsets(self, points: Floats, x: Floats) -> Floats:
-        """``points`` less ``x``, the short way round where a variable is periodic."""
+        """``points`` less ``x``: the short way round a period, and 1 for any other label."""
         offsets = points - x
+        if self.any_unordered:
+            offsets = np.where(self.unordered, offsets != 0, offsets)
         return offsets - self._turns(offsets, np.rint) if self.any_periodic else offsets
+
+    def same_labels(self, points: Floats, x: Floats) -> Mask:
+        """Whether each point has the labels of ``x``."""
+        return ((points == x) | ~self.unordered).all(axis=-1)
+
+    def relabelled(self, x: Floats) -> Floats:
+        """Every point that differs from ``x`` in one label."""
+        changes = [
+            (i, label)
+            for i in np.flatnonzero(self.unordered)
+            for label in np.arange(self.lower[i], self.upper[i] + 1)
+            if label != x[i]
+        ]
+        points = np.tile(x, (len(changes), 1))
+        for point, (i, label) in zip(points, changes, strict=True):
+            point[i] = label
+        return points
 
     def _turns(self, offsets: Floats, whole: Callable[[Floats], Floats]) -> Floats:
         period = np.where(self.periodic, self.upper - self.lower, 1.0)

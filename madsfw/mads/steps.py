@@ -27,6 +27,8 @@ class Step(StrEnum):
     ENSEMBLE = "ensemble"
     #: Tests whether the function has other basins.
     CONVEXITY = "convexity test"
+    #: The incumbent with another label, or with an integer moved by one.
+    DISCRETE = "discrete poll"
     KRIGING = "kriging"
 
 

@@ -4,6 +4,7 @@ import madsfw.search.auto
 import madsfw.search.bundle.cutting_planes
 import madsfw.search.ensemble.presets
 import madsfw.search.exploration.explore
+import madsfw.search.exploration.discrete
 import madsfw.search.exploration.restart
 import madsfw.search.lhs
 import madsfw.search.none

@@ -11,7 +11,7 @@ from madsfw.search.common.options import SurrogateOptions
 @register("search", "auto")
 def auto(
     options: SurrogateOptions,
-    parts: Sequence[Any] = ("trust_region", "cutting_planes", "explore", "restart"),
+    parts: Sequence[Any] = ("discrete", "trust_region", "cutting_planes", "explore", "restart"),
     bonus: str | None = None,
 ) -> CombinedSearch:
     """The default: a trust region, cutting planes, and a global search on the ensemble."""

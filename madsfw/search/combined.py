@@ -24,7 +24,8 @@ class CombinedSearch(Search):
         if isinstance(parts, str) or not isinstance(parts, Sequence) or not parts:
             raise InputError(f"search.parts must be a list of searches, not {parts!r}.")
         self.parts = [make_search(part, options) for part in parts]
-        self.poll = self.parts[0].poll
+        steering = [part for part in self.parts if not isinstance(part, Supervisor)]
+        self.poll = (steering or self.parts)[0].poll
         self.mesh_refinement = min(part.mesh_refinement for part in self.parts)
         self.speculate = all(part.speculate for part in self.parts)
         self._rounds_left = [0] * len(self.parts)

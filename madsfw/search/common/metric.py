@@ -13,7 +13,7 @@ import copy
 
 import numpy as np
 
-from madsfw.base.arrays import Floats
+from madsfw.base.arrays import Floats, Mask
 
 #: The least curvature, as a share of the largest. It keeps the ratio of the axes below 1,000.
 _FLATTEST = 1e-6
@@ -36,19 +36,26 @@ class Metric:
         shaped = steps @ self.cholesky
         return np.sqrt((shaped * shaped).sum(axis=-1))
 
-    def adapted(self, hessians: Floats) -> "Metric":
-        """This metric moved toward the joint curvature of ``hessians``, of shape (k, n, n)."""
-        n = len(self.scale)
-        stack = hessians.reshape(-1, n) / np.abs(hessians).max()
+    def adapted(self, hessians: Floats, moving: Mask) -> "Metric":
+        """This metric moved toward the joint curvature of ``hessians``, of shape (k, n, n).
+
+        Only the ``moving`` variables take part.
+        """
+        n, block = int(moving.sum()), np.ix_(moving, moving)
+        stack = hessians[:, *block].reshape(-1, n)
+        if not stack.any():
+            return self
+        stack = stack / np.abs(stack).max()
         squares, axes = np.linalg.eigh(stack.T @ stack)
         curvatures = np.sqrt(np.maximum(squares / squares[-1], 0)) + _FLATTEST
         curvatures /= np.exp(np.log(curvatures).mean())
         rate = _RATE / n**0.5
-        matrix = (1 - rate) * self.matrix + rate * (axes * curvatures) @ axes.T
+        matrix = (1 - rate) * self.matrix[block] + rate * (axes * curvatures) @ axes.T
         cholesky = np.linalg.cholesky(matrix)
         volume = np.exp(np.log(cholesky.diagonal()).mean())
         moved = Metric(self.scale)
-        moved.matrix, moved.cholesky = matrix / volume**2, cholesky / volume
+        moved.matrix, moved.cholesky = moved.matrix.copy(), moved.cholesky.copy()
+        moved.matrix[block], moved.cholesky[block] = matrix / volume**2, cholesky / volume
         moved.inverse = np.linalg.inv(moved.matrix)
         return moved
 

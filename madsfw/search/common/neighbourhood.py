@@ -27,6 +27,7 @@ _OVERSAMPLING = 2
 #: The first n points differ from the start in one variable each, so a smooth output can show just
 #: two values there. It takes more than this many further points to call it binary.
 _BINARY_EVIDENCE = 3
+_HALF_TURN = 0.49
 
 
 def _capacity(n: int) -> int:
@@ -40,9 +41,14 @@ class Neighbourhood:
     def __init__(self, state: State, centre: int, metric: Metric) -> None:
         history, n = state.history, state.space.n
         self.centre, self.x, self.metric = centre, history.X[centre], metric
-        self._bounds = state.space.lower, state.space.upper
+        space = self._space = state.space
+        # Labels are held, and a periodic variable may go nearly half way round.
+        reach = np.where(space.periodic, _HALF_TURN * (space.upper - space.lower), 0)
+        free = space.periodic | space.unordered
+        lower, upper = np.where(free, [self.x - reach, self.x + reach], [space.lower, space.upper])
+        self._bounds = lower, upper
         #: The bounds, as steps.
-        self.box = self.step(self._bounds[0]), self.step(self._bounds[1])
+        self.box = self.step(lower), self.step(upper)
         rows = history.nearest(centre, metric.scale, _OVERSAMPLING * _capacity(n), failed=True)
         steps = self.step(history.X[rows])
         lengths = metric.length(steps)
@@ -73,7 +79,7 @@ class Neighbourhood:
         return np.where(step >= self.box[1], self._bounds[1], x)
 
     def step(self, point: Floats) -> Floats:
-        return (point - self.x) / self.metric.scale
+        return self._space.offsets(point, self.x) / self.metric.scale
 
 
 def quantified(Z: Floats, outputs: Outputs, is_binary: Mask | bool = False) -> Mask:

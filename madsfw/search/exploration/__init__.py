@@ -6,5 +6,6 @@ step. Distances grow with √n, so thresholds on them are multiples of that. Tim
 
 ``sampler`` picks distant points by the ensemble (``landscape``, on the thinned ``archive``).
 ``explore`` lends it to a descent that is stuck. ``restart`` shares the budget out among descents:
-``course`` says when one ends, and ``basins`` where the next begins.
+``course`` says when one ends, and ``basins`` where the next begins. With choices, ``discrete``
+polls the labels, ``rivals`` gives some a descent, and ``likeness`` learns which are alike.
 """

@@ -23,7 +23,8 @@ class Archive:
         #: A tenth of each range or, where there is none to go by, the first step.
         self.unit = np.where(scales.ranged, (space.upper - space.lower) / _WIDTH, scales.step)
         self.unit = np.maximum(self.unit, space.granularity)
-        self._ranged = scales.ranged
+        self._lengths = np.where(space.unordered, space.n**-0.5, self.unit)
+        self._ranged = scales.ranged | space.unordered
         self._resolution = _RESOLUTION * np.sqrt(space.n)
         self._rows = np.empty(_MOST_POINTS, dtype=np.intp)
         self._points = np.empty((_MOST_POINTS, space.n))
@@ -38,9 +39,18 @@ class Archive:
         space, reach = self._space, np.where(self._ranged, np.inf, _WIDTH / 2 * self.unit)
         return np.maximum(space.lower, centre - reach), np.minimum(space.upper, centre + reach)
 
+    def draw(self, rng: np.random.Generator, centre: Floats, count: int) -> Floats:
+        """Points anywhere in that box, with every label as likely as any other."""
+        (lower, upper), margin = self.box(centre), self._space.unordered / 2
+        return rng.uniform(lower - margin, upper + margin, (count, len(centre)))
+
     def distances(self, points: Floats, x: Floats) -> Floats:
         """From ``x`` to a point or to each of several, in units times √n."""
-        return np.sqrt(np.square((points - x) / self.unit).mean(axis=-1))
+        return np.sqrt(np.square(self.steps(points, x)).mean(axis=-1))
+
+    def steps(self, points: Floats, x: Floats) -> Floats:
+        """From ``x``, in units. Another label is as far as a unit along every variable."""
+        return self._space.offsets(points, x) / self._lengths
 
     def spread(self, state: State) -> float:
         """How far a typical objective lies from the best: what a difference is measured against."""
@@ -71,8 +81,8 @@ class Archive:
 
     def _add(self, state: State, row: int) -> None:
         history = state.history
-        point = history.X[row] / self.unit
-        offsets = self._points[: self._size] - point
+        point = history.X[row]
+        offsets = self.steps(self._points[: self._size], point)
         squares = np.einsum("ij,ij->i", offsets, offsets)
         place = int(squares.argmin()) if self._size else 0
         if not self._size or squares[place] > self._resolution**2:

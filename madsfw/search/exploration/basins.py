@@ -127,11 +127,11 @@ class Basins:
 
     def empty_start(self, state: State) -> Floats | None:
         """Of some random points, the farthest from known ones. With many it is a corner."""
-        lower, upper = self._archive.box(state.history.X[state.history.best])
-        points = state.space.snap(state.rng.uniform(lower, upper, (_DRAWS, state.space.n)))
-        points = state.spread(points, lower, upper)
-        known, unit = state.history.X[self._archive.rows], self._archive.unit
-        room = squared_distances((points - lower) / unit, (known - lower) / unit).min(axis=1)
+        history, archive = state.history, self._archive
+        best = history.X[history.best]
+        points = state.space.snap(archive.draw(state.rng, best, _DRAWS))
+        points = state.spread(points, *archive.box(best))
+        room = np.array([archive.distances(history.X[archive.rows], x).min() for x in points])
         return next((x for x in points[np.argsort(-room)] if state.is_new(x)), None)
 
     def _apart(self, state: State, landscape: Landscape, visited: Floats) -> Floats:

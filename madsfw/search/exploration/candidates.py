@@ -3,12 +3,15 @@
 import numpy as np
 
 from madsfw.base.arrays import Floats
+from madsfw.mads.space import Space
 
 #: The candidates for each variable, at least, and at most.
 _PER_VARIABLE, _LEAST, _MOST = 70, 200, 700
 #: The share of them that follow differences between good points.
 _GUIDED = 0.3
 _LEAST_ELITE = 3
+#: The labels of a candidate that are drawn anew, on average.
+_RELABELLED = 0.5
 #: A guided move is a multiple in this range of a good point's offset, mostly away from it, plus
 #: shares of the difference of two good points and of a random move.
 _OFFSET_RANGE, _DIFFERENCE_SHARE, _RANDOM_SHARE = (-1, 0.5), 0.5, 0.2
@@ -32,6 +35,18 @@ def jumps(rng: np.random.Generator, elite: Floats) -> Floats:
         along += _DIFFERENCE_SHARE * (tip - tail)
         moves[:guided] = along + _RANDOM_SHARE * moves[:guided]
     return moves
+
+
+def with_labels(rng: np.random.Generator, space: Space, points: Floats, parents: Floats) -> Floats:
+    """Each point takes a parent's labels, a few of which are drawn anew."""
+    if not space.any_unordered:
+        return points
+    inherited = parents[rng.integers(len(parents), size=len(points))]
+    drawn = np.rint(
+        rng.uniform(-0.5, np.where(space.unordered, space.upper, 0) + 0.5, points.shape)
+    )
+    anew = rng.random(points.shape) < _RELABELLED / space.unordered.sum()
+    return np.where(space.unordered, np.where(anew, drawn, inherited), points)
 
 
 def reflected(points: Floats, lower: Floats, upper: Floats) -> Floats:

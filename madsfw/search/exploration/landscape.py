@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from madsfw.search.exploration.likeness import Likeness
 from madsfw import registry
 from madsfw.base.arrays import Floats, Indices
 from madsfw.mads.strategy import State
@@ -56,6 +57,7 @@ class Landscape:
     ) -> None:
         history, outputs = state.history, state.history.outputs
         self._state, self._origin, self._unit, self._models = state, origin, unit, models
+        self._likeness = Likeness(state, rows, unit) if state.space.any_unordered else None
         self.rows, self.known = rows, self.steps(history.X[rows])
         Z, ok = history.inequalities(rows), history.ok[rows]
         binary = binary_constraints(Z[ok], outputs, state.space.n)
@@ -82,7 +84,12 @@ class Landscape:
             return
 
     def steps(self, points: Floats) -> Floats:
-        return (points - self._origin) / self._unit
+        """The models' coordinates, in which labels that behave alike lie close together."""
+        space = self._state.space
+        steps = space.offsets(points, self._origin) / self._unit
+        if self._likeness is None:
+            return steps
+        return np.hstack([steps[:, ~space.unordered], self._likeness.coordinates(points)])
 
     def costs(self, points: Floats, weight: float, gap: float) -> Floats:
         """Lower is better. ``weight`` is w."""

@@ -1,7 +1,8 @@
 """The global search: it shares the budget out among basins.
 
-A run alternates between descents, which the other searches make, and turns of sampling. After a
-turn comes the first of these that applies:
+A run alternates between descents, which the other searches make, and turns of sampling. Short
+descents with other labels (``rivals``) come before a turn. After one comes the first of these that
+applies:
 
 1. a descent from a point that the turn found better than all before;
 2. the rest of the descent that the turn interrupted, if sampling has never won;
@@ -19,6 +20,7 @@ from typing import Any
 
 import numpy as np
 
+from madsfw.search.exploration.rivals import Rivals
 from madsfw.base.arrays import Floats
 from madsfw.base.threads import single_thread
 from madsfw.mads.steps import Step
@@ -63,7 +65,7 @@ class RestartSearch(Supervisor):
 
     def __init__(self, options: SurrogateOptions, bonus: str = BONUSES[0]) -> None:
         self._sampler = Sampler(Models(options, bonus), _MOVES)
-        self._ruggedness = Ruggedness()
+        self._ruggedness, self._rival_labels = Ruggedness(), Rivals()
         self._restarts = -1
         self._aim = Aim.APPRAISE
         #: The evaluations left in the turn of sampling, if one is under way; and its patience.
@@ -90,6 +92,9 @@ class RestartSearch(Supervisor):
             if (end := self._end(state, critical)) is None:
                 return None
             self._close(state, end)
+            with single_thread():
+                if (start := self._rival_labels.next_start(state, self._archive)) is not None:
+                    return self._begin(start, Aim.APPRAISE, 1.0)
             self._turn = self._patience * self._course.group
         with single_thread():
             return self._sample(state, count) or self._go_on(state)
@@ -128,13 +133,15 @@ class RestartSearch(Supervisor):
         if critical:
             return End.CRITICAL
         spread = self._archive.spread(state)
-        return course.end_ahead(state, self._ruggedness.shown, spread, self._slice)
+        rugged = self._ruggedness.shown or state.space.any_unordered
+        return course.end_ahead(state, rugged, spread, self._slice)
 
     def _close(self, state: State, end: End) -> None:
         history, course, centre = state.history, self._course, state.centre
         assert history.best is not None
         is_best = course.aim is Aim.APPRAISE and self._beats_the_best(state)
         self._basins.note(state, course, end, is_best)
+        self._rival_labels.note(state, is_best)
         if is_best:
             self._sampler.reward(course.start)
             self._found_at, self._rivals = len(history), 0
@@ -195,7 +202,8 @@ class RestartSearch(Supervisor):
         if may_polish and self._end_of_last is End.APPRAISED and not self._sampler.wins:
             course.go_on(state, Aim.POLISH)
             return None
-        doubtful = state.scales.asked or bool((np.abs(best) < _TINY * self._archive.unit).any())
+        tiny = (np.abs(best) < _TINY * self._archive.unit) & ~state.space.granular
+        doubtful = state.scales.asked or bool(tiny.any())
         # Other basins mean little while a wrong scale may hide what this one holds.
         urgent = doubtful and end is not End.CONVERGED and self._rescaled_at != self._found_at
         if urgent and (end is not End.APPRAISED or self._slice > _UNRIVALLED_SLICE):

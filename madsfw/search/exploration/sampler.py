@@ -131,17 +131,19 @@ class Sampler:
     def _jumps(self, state: State, centre: int, reach: Floats) -> Offer:
         history, space = state.history, state.space
         x, reach = history.X[centre], np.maximum(reach, space.granularity)
+        reach[space.unordered] = 1
         landscape = Landscape(state, _around(state, centre, reach), x, reach, self._models)
         elite = best_first(state, landscape.rows[history.ok[landscape.rows]])
-        steps = landscape.steps(history.X[elite[: _ELITE_PER_VARIABLE * space.n]])
+        steps = space.offsets(history.X[elite[: _ELITE_PER_VARIABLE * space.n]], x) / reach
         points = x + candidates.jumps(state.rng, steps) * reach
+        points = candidates.with_labels(state.rng, space, points, x[None])
         if state.rng.random() < _REFLECTED:
             points = candidates.reflected(points, space.lower, space.upper)
         return landscape, points, _WEIGHT_NEAR, _JUMP_GAP
 
     def _anywhere(self, state: State, archive: Archive, x: Floats) -> Offer:
         landscape, n = self.overview(state, archive, x), state.space.n
-        points = state.rng.uniform(*archive.box(x), (candidates.count(n), n))
+        points = archive.draw(state.rng, x, candidates.count(n))
         points = state.spread(points, *archive.box(x), MOST_SPREAD)
         gap = _DOMAIN_GAP * np.sqrt(n) * len(landscape.rows) ** (-1 / n)
         return landscape, points, _WEIGHT_ANYWHERE, gap
@@ -151,6 +153,8 @@ class Sampler:
         rows = archive.overview(state) if rows is None else rows
         mean, deviations = self.trend.distribution(state, archive)
         points = mean + deviations * state.rng.standard_normal((candidates.count(len(x)), len(x)))
+        good = state.history.X[self.trend.elite(state)]
+        points = candidates.with_labels(state.rng, state.space, points, np.vstack([x, good]))
         return (
             Landscape(state, rows, x, archive.unit, self._models),
             candidates.reflected(points, *archive.box(x)),
@@ -162,7 +166,7 @@ class Sampler:
 def _around(state: State, centre: int, reach: Floats) -> Indices:
     """Points around ``centre``, the best of each cell, so that a cluster counts once."""
     history, n = state.history, state.space.n
-    rows = history.nearest(centre, reach, _NEAREST, failed=True)
+    rows = history.nearest(centre, reach, _NEAREST, failed=True, any_labels=True)
     cells = np.rint((history.X[rows] - history.X[centre]) / (_CELL * reach))
     # Irrational weights give each cell a number of its own.
     keys = cells @ np.sqrt(np.arange(2, 2 + n) + np.pi)

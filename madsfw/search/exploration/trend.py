@@ -50,7 +50,10 @@ class Trend:
             return history.X[history.best], _FIRST_DEVIATION * archive.unit
         weights = np.log(len(rows) + 0.5) - np.log(np.arange(1, len(rows) + 1))
         mean = weights @ history.X[rows] / weights.sum()
-        variances = np.square((history.X[rows] - mean) / archive.unit).mean(axis=0)
+        mean = np.where(state.space.unordered, history.X[rows[0]], mean)
+        variances = np.square(state.space.offsets(history.X[rows], mean) / archive.unit).mean(
+            axis=0
+        )
         return mean, np.sqrt((variances + variances.mean()) / 2) * archive.unit
 
     def advances(self, state: State, archive: Archive) -> bool:

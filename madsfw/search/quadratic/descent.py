@@ -59,11 +59,22 @@ class Descent:
             self.radius = radius.after_blocked_steps(self.radius, trial.length)
             self._blocked = 0
 
-    def recentre(self, history: History, rows: range) -> None:
+    def recentre(self, state: State, rows: range) -> None:
         """Move to the best of ``rows`` if it is better than the centre."""
+        history = state.history
         if self.merit is not None:
             candidates = [self.centre, *(row for row in rows if history.ok[row])]
-            self.centre = candidates[int(np.argmin(self.merit(history.Z[candidates])))]
+            self.move(state, candidates[int(np.argmin(self.merit(history.Z[candidates])))])
+        if state.centre in rows and not state.space.same_labels(state.x, history.X[self.centre]):
+            self.move(state, state.centre)
+
+    def move(self, state: State, centre: int) -> None:
+        """Other labels are another function, about whose minimum little is known."""
+        X = state.history.X
+        if state.space.any_unordered and not state.space.same_labels(X[centre], X[self.centre]):
+            self.radius = radius.after_relabelling(self.radius)
+            self.smoothness, self.error_constants = SmoothnessMonitor(), 0.0
+        self.centre = centre
 
     @property
     def stalled(self) -> bool:

@@ -84,7 +84,7 @@ class LocalModel:
         if bend >= _MOST_BEND:
             return metric
         if bend > _LEAST_BEND * self._variation:
-            metric = metric.adapted(hessians)
+            metric = metric.adapted(hessians, ~state.space.unordered)
         slopes = self._penalties @ np.abs(quadratics.gradients)
         moved = np.abs(self.near.x - self.descent.first_x)
         longest, (lower, upper) = np.maximum(state.scales.step, moved), self.near.box

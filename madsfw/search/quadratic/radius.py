@@ -14,6 +14,7 @@ they regress on many points, and a region that has shrunk sees only ripples. The
     three steps in a row violate a hidden or binary constraint      ½ clip(‖d‖, Δ/2, Δ)
     the models offer no step                                        Δ/10, or Δ/2 beside a plane
     the centre jumps by a distance D                                max(Δ, min(D/2, 1))
+    the centre changes a label                                      max(Δ, ½)
 """
 
 INITIAL_RADIUS = 1.0
@@ -29,6 +30,7 @@ _SHRINK_BLOCKED = 0.5
 #: A plane is drawn at random and may bar the way falsely, so beside one the region shrinks slowly.
 _SHRINK_NO_STEP, _SHRINK_NO_STEP_BESIDE_PLANE = 0.1, 0.5
 _SHARE_OF_JUMP = 0.5
+_AFTER_RELABELLING = 0.5
 
 
 def after_step(radius: float, length: float, ratio: float, fully_linear: bool) -> float:
@@ -48,3 +50,7 @@ def after_no_step(radius: float, beside_plane: bool) -> float:
 
 def after_jump(radius: float, distance: float) -> float:
     return max(radius, min(_SHARE_OF_JUMP * distance, INITIAL_RADIUS))
+
+
+def after_relabelling(radius: float) -> float:
+    return max(radius, _AFTER_RELABELLING)

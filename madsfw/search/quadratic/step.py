@@ -7,8 +7,8 @@
 
 If no d is feasible, ``common.program.minimise`` gives one of least violation. It is solved twice.
 
-1. With t = 0, for a step d₁ and multipliers λ. If some variables are granular, they are rounded
-   and held, and the others are solved for again.
+1. With t = 0, for a step d₁ and multipliers λ. If some variables are granular, they are rounded,
+   improved on their ``lattice`` and held, and the others are solved for again.
 2. With the models corrected at d₁ by their terms of higher degree, much like the second-order
    correction of SQP, and with margins t that make a feasible trial likely:
 
@@ -28,7 +28,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from madsfw.base.arrays import Floats
+from madsfw.search.quadratic.lattice import Lattice
+from madsfw.base.arrays import Floats, Mask
 from madsfw.mads.strategy import State
 from madsfw.search.common.constants import ROUNDOFF, TINY
 from madsfw.search.common.known import minimise_within
@@ -80,30 +81,40 @@ class Subproblem:
         #: v, (m,).
         self.variations = models.quadratics.variation(radius)
         self._first = self._solve(models.quadratics, 0.0)
-        space = state.space
-        if space.any_granular:
-            rounded = near.step(state.within(space.snap(near.point(self._first.step)), near.x))
-            self._box = (
-                np.where(space.granular, rounded, box[0]),
-                np.where(space.granular, rounded, box[1]),
-            )
-            self._first = self._solve(models.quadratics, 0.0)
+        if state.space.any_granular:
+            self._hold_granular()
         #: |λ|, (m,).
         self.multipliers = np.abs(self._first.multipliers[: len(near.values)])
 
-    def _solve(self, models: Quadratics, margins: Floats | float) -> Solution:
+    def _hold_granular(self) -> None:
+        """At their rounded values or, if the models prefer them, at those of ``lattice``."""
+        space, near, box, models = self._state.space, self._near, self._box, self._models.quadratics
+        grain = space.granularity / near.metric.scale * (box[0] < box[1])
+        steps = [near.step(space.snap(near.point(self._first.step)))]
+        lattice = Lattice(*self._program(models, 0.0), grain, near.metric.matrix, self._radius)
+        if ((better := lattice.descend(steps[0], box)) != steps[0]).any():
+            steps.append(better)
+        options = []
+        for step in steps:
+            lower, upper = np.where(space.granular, step, box)
+            held = self._box = lower, upper
+            options.append((self._solve(models, 0.0), held))
+        self._first, self._box = min(options, key=lambda option: lattice.cost(option[0].step))
+
+    def _program(self, models: Quadratics, margins: Floats | float) -> tuple[Quadratics, Mask]:
+        """The rows, and which of them are equalities."""
         planes = self._planes
         program = Quadratics(
             np.concatenate([models.values + margins, planes[:, -1]]),
             np.concatenate([models.gradients, planes[:, :-1]]),
             models.hessians,
         )
-        equality = np.concatenate([self._near.is_equality, np.zeros(len(planes), dtype=bool)])
-        x, metric = self._near.x, self._near.metric
+        return program, np.concatenate([self._near.is_equality, np.zeros(len(planes), dtype=bool)])
+
+    def _solve(self, models: Quadratics, margins: Floats | float) -> Solution:
+        x, metric, firm = self._near.x, self._near.metric, len(self._planes)
         region = self._box, self._radius, metric.matrix
-        return minimise_within(
-            self._state, x, metric.scale, program, equality, *region, len(planes)
-        )
+        return minimise_within(self._state, x, metric.scale, *self._program(models, margins), *region, firm)
 
     def trial(
         self, merit: Merit, error_constants: Floats | float, negligible: float

@@ -122,9 +122,10 @@ class TrustRegionSearch(Search):
         helped = history.f[state.centre] < f - significant_reduction(history, f)
         descent.smoothness.note_pause(descent.radius, helped)
         if state.centre != paused_at:
-            move = (state.x - history.X[descent.centre]) / descent.metric.scale
+            move = state.space.offsets(state.x, history.X[descent.centre]) / descent.metric.scale
             distance = float(descent.metric.length(move))
-            descent.centre, self._paused_at = state.centre, state.centre
+            descent.move(state, state.centre)
+            self._paused_at = state.centre
             if distance > _LEAST_JUMP:
                 descent.radius = radius.after_jump(descent.radius, distance)
         self._seen = len(history)
@@ -158,7 +159,7 @@ class TrustRegionSearch(Search):
                 descent.metric = self._local.adapted_metric(state)
         elif blocked:
             descent.note_blocked_step(blocked[0])
-        descent.recentre(history, range(self._seen, len(history)))
+        descent.recentre(state, range(self._seen, len(history)))
         self._seen = len(history)
         if descent.stalled and self._local is not None:
             descent.restore_feasibility(state, self._local.near)
