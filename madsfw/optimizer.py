@@ -91,7 +91,7 @@ class Optimizer:
         Like ``max_evals``, but it also counts the points that were asked for and not charged.
     restarts
         Whether a search may begin anew after convergence; by default, if there is a budget and
-        neither ``min_frame`` nor ``min_mesh``.
+        neither ``min_frame`` nor ``min_mesh``. Only ``False`` also denies other labels a descent.
     initial_samples, initial_frame, h_max
         The size of a first Latin hypercube, the first frame, and the first limit on the violation.
     opportunistic
@@ -166,9 +166,10 @@ class Optimizer:
         )
         equality_tol = real_number("equality_tol", equality_tol, 0)
         constraint_tol = real_number("constraint_tol", constraint_tol, 0)
-        if restarts is None:
-            own_tolerance = limits.min_frame.any() or limits.min_mesh.any()
-            restarts = limits.room(0, 0) < math.inf and not own_tolerance
+        own_tolerance = limits.min_frame.any() or limits.min_mesh.any()
+        endless = limits.room(0, 0) < math.inf and not own_tolerance
+        if restarts is not None:
+            endless = flag("restarts", restarts)
         start = Start(
             space,
             History(space, unrelaxable, equality_tol, constraint_tol),
@@ -176,7 +177,8 @@ class Optimizer:
             samples=count("initial_samples", initial_samples, 0),
             frame=sizes("initial_frame", initial_frame),
             h_max=real_number("h_max", h_max, 0),
-            restarts=flag("restarts", restarts),
+            restarts=endless or (restarts is None and space.any_unordered),
+            endless=endless,
         )
         options = SurrogateOptions(formulation, models, weighting, uncertainty)
         options.check_names()

@@ -236,7 +236,7 @@ class Mads:
         checked = ~state.space.granular & (limits.min_frame == 0) & (limits.min_mesh == 0)
         # A basin that holds no answer is not worth the probes.
         history = state.history
-        worth = not state.restarts or history.answer.is_matched_by(centre, history.f, history.h)
+        worth = not state.restarts or self._holds_answer(centre)
         worth |= history.origins[history.best or 0].iteration == state.iteration
         steps = confirm(state, centre, state.scales, self._first_scales, checked & worth)
         if steps is None and worth and (row := better_label(state, centre)) is not None:
@@ -255,8 +255,14 @@ class Mads:
             return
         rows = (row for row in (self.converged_at, state.centre) if row is not None)
         self.converged_at = min(rows, key=lambda row: (history.h[row], history.f[row]))
-        if not (self._start.restarts and self._restart(converged=True)):
+        # A descent that has converged behind the answer must not end the run.
+        goes_on = self._start.endless or (state.restarts and not self._holds_answer(state.centre))
+        if not (goes_on and self._restart(converged=True)):
             self.stop(Status.MIN_MESH)
+
+    def _holds_answer(self, row: int) -> bool:
+        history = self.state.history
+        return history.answer.is_matched_by(row, history.f, history.h)
 
     def _set_scales(self, scales: Scales) -> None:
         state = self.state
@@ -289,7 +295,7 @@ class Mads:
         if progress is Progress.FAILED and self._refine():
             self._queue.clear()
             self._probing = self._confirm, state.centre
-        elif self._start.restarts and self._restart(converged=False):
+        elif self._start.endless and self._restart(converged=False):
             return
         elif winner is None:
             self._begin_iteration()

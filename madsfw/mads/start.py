@@ -46,7 +46,9 @@ class Start:
     #: The first frame; 0 leaves a variable's default.
     frame: Floats
     h_max: float
+    #: Whether a search may begin other descents, and go on with them until a limit stops the run.
     restarts: bool
+    endless: bool
     _gave_starts: bool = False
     _gave_samples: bool = False
 
@@ -67,7 +69,7 @@ class Start:
         scales = guess_scales(self.space, self._anchor(), self.frame)
         mesh, rng = Mesh(self.space, scales.frame, refinement), np.random.default_rng(self.seed)
         state = State(self.space, self.history, mesh, Barrier(self.h_max), rng)
-        state.scales, state.may_restart = scales, self.restarts
+        state.scales, state.may_restart, state.endless = scales, self.restarts, self.endless
         return state
 
     def first_points(self, state: State) -> tuple[Floats, str]:

@@ -50,6 +50,8 @@ class State:
     descent: int = 0
     #: Whether the run may leave a descent for another.
     may_restart: bool = False
+    #: Whether it is meant to spend its budget, and not to stop once the best basin has converged.
+    endless: bool = False
     scales: Scales = field(init=False)
     _walkers: Walkers = field(default_factory=Walkers, init=False)
 

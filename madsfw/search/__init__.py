@@ -3,8 +3,8 @@
 import madsfw.search.auto
 import madsfw.search.bundle.cutting_planes
 import madsfw.search.ensemble.presets
-import madsfw.search.exploration.explore
 import madsfw.search.exploration.discrete
+import madsfw.search.exploration.explore
 import madsfw.search.exploration.restart
 import madsfw.search.lhs
 import madsfw.search.none

@@ -60,7 +60,9 @@ def test_the_fit_and_its_likelihood(seed):
 @pytest.mark.parametrize("warped", [False, True])
 def test_the_models_follow_the_posterior_mean(warped):
     rng = np.random.default_rng(0)
-    metric = Metric(np.ones(3)).adapted(np.array([[[9.0, 2, 0], [2, 1, 0], [0, 0, 3]]]))
+    metric = Metric(np.ones(3)).adapted(
+        np.array([[[9.0, 2, 0], [2, 1, 0], [0, 0, 3]]]), np.full(3, True)
+    )
     steps, L = rng.normal(size=(20, 3)), metric.cholesky
     y = np.expm1(steps @ [2, 1, 1]) if warped else np.sin(steps).sum(axis=1)
     near = SimpleNamespace(metric=metric, steps=steps, values=np.array([7.0]), changes=y[:, None])
@@ -90,7 +92,7 @@ def test_the_metric_update():
     B = sqrtm((hessians @ hessians).sum(axis=0))
     C = unit_volume(B / np.linalg.norm(B, 2) + 1e-6 * np.eye(4))
     expected = unit_volume(0.9 * np.eye(4) + 0.1 * C)
-    assert Metric(np.ones(4)).adapted(hessians).matrix == pytest.approx(expected)
+    assert Metric(np.ones(4)).adapted(hessians, np.full(4, True)).matrix == pytest.approx(expected)
 
 
 def test_the_poisedness_is_the_largest_error_of_the_linear_term():

@@ -85,7 +85,7 @@ def test_the_metric_adapts_to_a_narrow_valley(monkeypatch):
 
     case = (fun, [-2, -1, -2], 1e-5, 300, 4)
     with_it = cost(*case)
-    monkeypatch.setattr(Metric, "adapted", lambda self, hessians: self)
+    monkeypatch.setattr(Metric, "adapted", lambda self, *_: self)
     assert with_it < 0.8 * cost(*case)
 
 

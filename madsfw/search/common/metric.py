@@ -30,7 +30,8 @@ class Metric:
 
     def __init__(self, scale: Floats) -> None:
         self.scale = scale
-        self.matrix = self.cholesky = self.inverse = np.eye(len(scale))
+        identity: Floats = np.eye(len(scale))
+        self.matrix = self.cholesky = self.inverse = identity
 
     def length(self, steps: Floats) -> Floats:
         shaped = steps @ self.cholesky
@@ -42,7 +43,7 @@ class Metric:
         Only the ``moving`` variables take part.
         """
         n, block = int(moving.sum()), np.ix_(moving, moving)
-        stack = hessians[:, *block].reshape(-1, n)
+        stack = hessians[:, moving][:, :, moving].reshape(-1, n)
         if not stack.any():
             return self
         stack = stack / np.abs(stack).max()
@@ -56,7 +57,7 @@ class Metric:
         moved = Metric(self.scale)
         moved.matrix, moved.cholesky = moved.matrix.copy(), moved.cholesky.copy()
         moved.matrix[block], moved.cholesky[block] = matrix / volume**2, cholesky / volume
-        moved.inverse = np.linalg.inv(moved.matrix)
+        moved.inverse = np.linalg.inv(moved.matrix).astype(float, copy=False)
         return moved
 
     def stretched(self, factors: Floats) -> "Metric":

@@ -71,7 +71,9 @@ class SurrogateSearch(Search):
                 return None
             try:
                 box = whole_domain(state) if self._whole else region(state, self._rows)
-                points = self._posed(state).mesh_points(state, *box, self._settings.effort, count)
+                lower, upper = np.where(state.space.unordered, state.x, box)
+                effort = self._settings.effort
+                points = self._posed(state).mesh_points(state, lower, upper, effort, count)
             except CannotFitError:
                 self._usable = False
                 return None

@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 
-from madsfw.search.exploration.likeness import Likeness
 from madsfw import registry
 from madsfw.base.arrays import Floats, Indices
 from madsfw.mads.strategy import State
@@ -22,6 +21,7 @@ from madsfw.search.common.constants import TINY
 from madsfw.search.common.neighbourhood import binary_constraints, quantified
 from madsfw.search.common.options import SurrogateOptions
 from madsfw.search.exploration.archive import squared_distances
+from madsfw.search.exploration.likeness import Likeness
 from madsfw.surrogates import Kriging
 from madsfw.surrogates.base import CannotFitError
 

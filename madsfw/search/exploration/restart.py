@@ -20,7 +20,6 @@ from typing import Any
 
 import numpy as np
 
-from madsfw.search.exploration.rivals import Rivals
 from madsfw.base.arrays import Floats
 from madsfw.base.threads import single_thread
 from madsfw.mads.steps import Step
@@ -34,6 +33,7 @@ from madsfw.search.exploration.basins import SAME, Basins, Way
 from madsfw.search.exploration.course import Aim, Course, End
 from madsfw.search.exploration.landscape import BONUSES, Models
 from madsfw.search.exploration.patience import renewed_patience
+from madsfw.search.exploration.rivals import Rivals
 from madsfw.search.exploration.ruggedness import Ruggedness
 from madsfw.search.exploration.sampler import JUMPS, Draw, Move, Sampler
 
@@ -85,7 +85,7 @@ class RestartSearch(Supervisor):
     def supervise(self, state: State, count: int, critical: bool) -> Proposal | None:
         self._follow(state, count)
         if self._turn is None:
-            if not state.restarts and not critical:
+            if state.endless and not state.restarts and not critical:
                 test = self._ruggedness.test(state, self._course, self._archive)
                 if test is not None:
                     return test
@@ -95,6 +95,8 @@ class RestartSearch(Supervisor):
             with single_thread():
                 if (start := self._rival_labels.next_start(state, self._archive)) is not None:
                     return self._begin(start, Aim.APPRAISE, 1.0)
+            if not state.endless:
+                return self._begin(state.history.X[state.history.best], Aim.FINISH, _POLISH_SHARE)
             self._turn = self._patience * self._course.group
         with single_thread():
             return self._sample(state, count) or self._go_on(state)
@@ -103,6 +105,9 @@ class RestartSearch(Supervisor):
         if not converged or state.history.best is None:
             return None
         self._aim, self._turn = Aim.APPRAISE, None
+        if not state.endless:
+            self._aim = Aim.FINISH
+            return state.history.X[state.history.best]
         if not state.barrier.centres:
             return self._basins.empty_start(state)
         self._follow(state, 1)

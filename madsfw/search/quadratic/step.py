@@ -28,7 +28,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from madsfw.search.quadratic.lattice import Lattice
 from madsfw.base.arrays import Floats, Mask
 from madsfw.mads.strategy import State
 from madsfw.search.common.constants import ROUNDOFF, TINY
@@ -36,6 +35,7 @@ from madsfw.search.common.known import minimise_within
 from madsfw.search.common.merit import Merit
 from madsfw.search.common.neighbourhood import Neighbourhood
 from madsfw.search.common.program import Box, Quadratics, Solution
+from madsfw.search.quadratic.lattice import Lattice
 from madsfw.search.quadratic.models import QuadraticModels
 
 #: The share of a step's predicted reduction that its margins may cost.
