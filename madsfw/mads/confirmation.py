@@ -80,7 +80,9 @@ def confirm(
 def better_label(state: State, centre: int) -> int | None:
     """A row that differs from ``centre`` in one label and beats it. May raise ``Unevaluated``."""
     history = state.history
-    rows = together(partial(row_of, state), state.space.relabelled(history.X[centre]))
+    rows = together(
+        partial(row_of, state, centre=centre), state.space.relabelled(history.X[centre])
+    )
     best = min([centre, *rows], key=lambda row: (history.h[row], history.f[row]))
     return None if best == centre else best
 

@@ -20,7 +20,7 @@ def test_an_objective_beyond_the_limit_is_reported_as_it_was_returned():
     result = minimize(lambda x: -1e22 * np.exp(-x @ x), [0.5, 0.5], BOX)
     assert result.fun == result.history.f[0] == -1e22 * np.exp(-0.5)
     assert (result.status, result.success, result.converged) == ("unbounded", False, False)
-    assert "-1e20" in result.message
+    assert "±1e20" in result.message
 
 
 def test_a_huge_constraint_is_reported_as_it_was_returned():

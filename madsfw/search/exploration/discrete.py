@@ -56,7 +56,8 @@ class DiscreteSearch(Supervisor):
     def supervise(self, state: State, count: int, critical: bool) -> Proposal | None:
         if not self._points and self._is_due(state, critical):
             steps = [] if self._base is None else self._by_grain(state, critical)
-            self._points, self._combined = [*self._by_label(state), *steps], False
+            points = np.reshape([*self._by_label(state), *steps], (-1, state.space.n))
+            self._points, self._combined = list(state.within(points)), False
             self._next = len(state.history) + _WAIT * (state.space.n + 1) * (self._base is None)
             self._base = state.centre
         while self._points:
@@ -112,7 +113,7 @@ class DiscreteSearch(Supervisor):
         for row in sorted(better, key=lambda row: standing(state, row), reverse=True):
             changed = history.X[row] != history.X[base]
             combined[changed] = history.X[row][changed]
-        self._points, self._combined = [*self._points, combined], True
+        self._points, self._combined = [*self._points, state.within(combined)], True
 
     def _updated_archive(self, state: State) -> Archive:
         self._archive = self._archive or Archive(state)

@@ -90,8 +90,14 @@ class Subproblem:
         """At their rounded values or, if the models prefer them, at those of ``lattice``."""
         space, near, box, models = self._state.space, self._near, self._box, self._models.quadratics
         grain = space.granularity / near.metric.scale * (box[0] < box[1])
-        steps = [near.step(space.snap(near.point(self._first.step)))]
-        lattice = Lattice(*self._program(models, 0.0), grain, near.metric.matrix, self._radius)
+        steps = [near.step(self._state.within(space.snap(near.point(self._first.step)), near.x))]
+        rows = self._planes
+        if (known := self._state.known) is not None:
+            values, gradients = known.planes(near.x, near.metric.scale)
+            rows = np.vstack([rows, np.column_stack([gradients * near.metric.scale, values])])
+        lattice = Lattice(
+            *self._program(models, 0.0, rows), grain, near.metric.matrix, self._radius
+        )
         if ((better := lattice.descend(steps[0], box)) != steps[0]).any():
             steps.append(better)
         options = []
@@ -101,9 +107,10 @@ class Subproblem:
             options.append((self._solve(models, 0.0), held))
         self._first, self._box = min(options, key=lambda option: lattice.cost(option[0].step))
 
-    def _program(self, models: Quadratics, margins: Floats | float) -> tuple[Quadratics, Mask]:
+    def _program(
+        self, models: Quadratics, margins: Floats | float, planes: Floats
+    ) -> tuple[Quadratics, Mask]:
         """The rows, and which of them are equalities."""
-        planes = self._planes
         program = Quadratics(
             np.concatenate([models.values + margins, planes[:, -1]]),
             np.concatenate([models.gradients, planes[:, :-1]]),
@@ -114,7 +121,8 @@ class Subproblem:
     def _solve(self, models: Quadratics, margins: Floats | float) -> Solution:
         x, metric, firm = self._near.x, self._near.metric, len(self._planes)
         region = self._box, self._radius, metric.matrix
-        return minimise_within(self._state, x, metric.scale, *self._program(models, margins), *region, firm)
+        program, equality = self._program(models, margins, self._planes)
+        return minimise_within(self._state, x, metric.scale, program, equality, *region, firm)
 
     def trial(
         self, merit: Merit, error_constants: Floats | float, negligible: float
