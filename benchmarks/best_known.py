@@ -2,7 +2,8 @@
 
 Run it as `python benchmarks/best_known.py [--cat-suite PATH] [NAME ...]`. It only ever improves the
 stored table, whose points for TRIGON2, pressure_vessel, synthesis, g2, rana, cat_cstrs_3 and those
-at the origin began as their known solutions. For the suites global and choices it also finds f0.
+at the origin began as their known solutions. For the suites global, fits and choices it also
+finds f0.
 """
 
 import argparse
@@ -12,12 +13,13 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import differential_evolution, minimize
+from scipy.optimize import differential_evolution, least_squares, minimize
 
-from madsfw.bench import choices, cutest, mixed, multimodal, suites
+from madsfw.bench import choices, cutest, fits, mixed, multimodal, suites
 
 STARTS = 12
 MIXED_STARTS = 150
+FIT_SPREAD = 0.2
 SAMPLE = 20_000
 SAMPLE_STARTS = 200
 #: The generations for each combination of labels, and then for each of the best few.
@@ -92,6 +94,19 @@ def first_value(instance, rng):
     return instance.fun(x)[0]
 
 
+def fit(instance, best, rng):
+    """The better of ``best`` and the ends of Gauss–Newton descents from around the start."""
+    for attempt in range(STARTS):
+        start = instance.x0 * np.exp(rng.normal(0, FIT_SPREAD * (attempt > 0), instance.n))
+        if instance.merit(start) < np.inf:
+            tolerances = dict.fromkeys(["ftol", "xtol", "gtol"], 1e-15)
+            options = {"x_scale": abs(instance.x0), "max_nfev": 1000, **tolerances}
+            x = least_squares(lambda x: instance.fun(x)[0], start, **options).x
+            if instance.merit(x) < best["f"]:
+                best = {"f": instance.merit(x), "x": x.tolist()}
+    return best
+
+
 def evolve(instance, objective, box, generations, rng):
     """Differential evolution, to which any feasible point is better than any infeasible one."""
 
@@ -149,6 +164,11 @@ def main(names, cat_suite):
             known = table.get(instance.name, {"f": np.inf})
             best = improve(instance, explore(instance, known, rng), rng)
             table[instance.name] = {**best, "f0": first_value(instance, rng)}
+            print(instance.name, best["f"], flush=True)
+    for instance in fits.instances():
+        if not names or instance.name in names:
+            best = fit(instance, table.get(instance.name, {"f": np.inf}), rng)
+            table[instance.name] = {**best, "f0": instance.merit(instance.x0)}
             print(instance.name, best["f"], flush=True)
     for instance in choices.instances(cat_suite) if cat_suite else []:
         if not names or instance.name in names:

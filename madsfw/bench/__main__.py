@@ -8,17 +8,12 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import get_args
 
-from madsfw.bench import options, solvers, suites
+from madsfw.bench import options, solvers, suites, summary
 from madsfw.bench.benchmark import Benchmark
 from madsfw.bench.instance import Instance
-from madsfw.bench.peers import PEERS
 from madsfw.bench.store import Store
 from madsfw.errors import InputError, MadsfwError
-from madsfw.profiles import drawing, scoring, style, tables
-from madsfw.profiles.record import CRASHED
-
-#: Those of the paper's profiles.
-FINAL_TOLERANCES = (1e-1, 1e-3, 1e-5, 1e-7, 1e-9)
+from madsfw.profiles import drawing, scoring, style
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -50,7 +45,7 @@ def _plan(settings: SimpleNamespace) -> dict[str, Benchmark]:
             solvers.choose(settings.solvers, suite, settings.label),
             Store(root / suite),
             settings.seeds,
-            settings.early_end,
+            settings.early_end and summary.method(suite).may_end_early,
             Store(root / suites.ORIGINALS[suite]) if suite in suites.ORIGINALS else None,
         )
         for suite in settings.suite
@@ -85,37 +80,16 @@ def _show(suite: str, benchmark: Benchmark, settings: SimpleNamespace) -> None:
     if not runs:
         print(f"{folder} has no run of these solvers.")
         return
-    budgets = ", ".join(map(str, scoring.GROUPS))
-    summary = [
-        f"## {suite}",
-        f"Percent of runs solved at each tolerance τ within {budgets} times n + 1 evaluations:",
-        tables.markdown(tables.scores(runs, gaps)),
-        *(f"{r.solver} crashed on {r.instance}. {r.message}" for r in runs if r.status == CRASHED),
-    ]
-    if len(scoring.comparable(runs)) > 1:
-        summary += [
-            "The solvers ran on different instances. Scores where the same ones ran:",
-            tables.markdown(tables.scores_by_group(runs, gaps, PEERS)),
-        ]
-    store = benchmark.originals or benchmark.store
-    absent = [name for name in scoring.REFERENCE_SOLVERS if not store.load(name)]
-    if absent and any(instance.f0 is None for instance in benchmark.instances):
-        where = store.folder.name
-        summary.append(f"f0 may change once these have run on {where}: {', '.join(absent)}.")
-    details = [
-        "Percent of runs solved by their end:",
-        tables.markdown(tables.solved(runs, gaps, FINAL_TOLERANCES)),
-        "Score by instance:",
-        tables.markdown(tables.scores_by_instance(runs, gaps)),
-        "Final values, with the median evaluations and CPU time to reach them:",
-        tables.markdown(tables.final_values(runs)),
-    ]
-    print(*summary, *(details if settings.details else []), sep="\n\n", flush=True)
-    (folder / "tables.md").write_text("\n\n".join(summary + details) + "\n", encoding="utf-8")
-    if settings.plots:
+    method = summary.method(suite)
+    brief, details = summary.write(suite, benchmark, runs, gaps)
+    print(*brief, *(details if settings.details else []), sep="\n\n", flush=True)
+    (folder / "tables.md").write_text("\n\n".join(brief + details) + "\n", encoding="utf-8")
+    plots = settings.plots and method.has_profiles
+    if plots:
         for measure in get_args(scoring.Measure):
-            drawing.draw(runs, gaps, measure).savefig(folder / f"profiles_{measure}.png")
-    print(f"\nTables{' and data profiles' * settings.plots} are in {folder}\n", flush=True)
+            figure = drawing.draw(runs, gaps, measure, method.rule)
+            figure.savefig(folder / f"profiles_{measure}.png")
+    print(f"\nTables{' and data profiles' * plots} are in {folder}\n", flush=True)
 
 
 if __name__ == "__main__":

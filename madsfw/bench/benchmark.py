@@ -30,8 +30,11 @@ class Benchmark:
         references = [run for name in scoring.REFERENCE_SOLVERS for run in self.store.load(name)]
         best_known = {instance.name: instance.f_best for instance in self.instances}
         gaps = scoring.find_gaps([*references, *self.runs()], best_known)
+        # A value below f* is no new best if noise let the point be infeasible, or it is a front's.
+        settled = {i.name for i in self.instances if i.noise is not None or i.front}
         for name, given in (self._original_gaps() | self._fixed_gaps()).items():
-            gaps[name] = given._replace(f_star=min(given.f_star, gaps.get(name, given).f_star))
+            found = given if name in settled else gaps.get(name, given)
+            gaps[name] = given._replace(f_star=min(given.f_star, found.f_star))
         return gaps
 
     def missing(self, retry: bool = False) -> list[Job]:
@@ -80,7 +83,8 @@ class Benchmark:
     def _slots(self, solver: Solver) -> Iterator[tuple[tuple[Instance, int], Run | None]]:
         """Each instance and seed that a solver is to run, with its latest stored run."""
         runs = filter(solver.made, self.store.load(solver.name))
-        stored = {(run.instance, run.seed, run.budget): run for run in runs}
+        stored = {(run.instance, run.seed, run.budget, run.by_answer): run for run in runs}
         for instance in self.instances:
             for seed in solver.seeds(instance, self.seeds):
-                yield (instance, seed), stored.get((instance.name, seed, instance.budget))
+                key = instance.name, seed, instance.budget, instance.noisy
+                yield (instance, seed), stored.get(key)

@@ -3,21 +3,34 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from madsfw.definition.outcome import HUGE, Outcome
 from madsfw.definition.problem import Problem
 
 Vector = NDArray[np.float64]
-#: The objective, the inequalities and the equalities. All are NaN if the evaluation failed.
-Values = tuple[float, Sequence[float], Sequence[float]]
+#: The objective, or an array of residuals or of objectives; the inequalities; the equalities. All
+#: are NaN if the evaluation failed.
+Values = tuple[Any, Sequence[float], Sequence[float]]
+#: The objective and the inequalities, as a formula gives them.
+Answer = tuple[Any, list[Any]]
 
 INEQUALITY_TOLERANCE = 1e-8
 EQUALITY_TOLERANCE = 1e-6
 #: The usual budget, in groups of n + 1 evaluations.
 BUDGET_GROUPS = 100
+
+
+class Front(NamedTuple):
+    """The best known front: its corners, and its hypervolume when they are at 0 and 1."""
+
+    ideal: Vector
+    nadir: Vector
+    hypervolume: float
 
 
 @dataclass(frozen=True)
@@ -34,7 +47,7 @@ class Instance:
     f_best: float | None = None
     integrality: Sequence[bool] | None = None
     unrelaxable: Sequence[int] = ()
-    #: The function without its noise, on which runs are scored.
+    #: If the noise is part of ``fun``, the function without it, on which runs are scored.
     truth: Callable[[Vector], Values] | None = None
     #: A budget other than the usual one.
     max_evals: int | None = None
@@ -44,6 +57,14 @@ class Instance:
     f0: float | None = None
     #: The labels of each categorical variable. In x it is an integer, the place of its label.
     labels: Mapping[int, Sequence[str]] = field(default_factory=dict)
+    #: The deviations of the noise that a run adds to f and to each inequality, afresh at each call.
+    noise: Vector | None = None
+    #: If not 0, f is an array of so many residuals, and the objective is the sum of their squares.
+    residuals: int = 0
+    #: If given, f is an array of objectives.
+    front: Front | None = None
+    #: The part of its suite, if those are scored apart.
+    part: str = ""
 
     @property
     def n(self) -> int:
@@ -57,17 +78,46 @@ class Instance:
     def budget(self) -> int:
         return self.max_evals or BUDGET_GROUPS * (self.n + 1)
 
-    def merit(self, x: Vector, values: Values) -> float:
-        """The true objective of an evaluated point if it is feasible, and infinity otherwise."""
-        f, c, ceq = self.truth(x) if self.truth else values
-        feasible = (
-            math.isfinite(f)
-            and all(value <= INEQUALITY_TOLERANCE for value in c)
+    @property
+    def objectives(self) -> int:
+        return len(self.front.ideal) if self.front else 1
+
+    @property
+    def noisy(self) -> bool:
+        return self.truth is not None or self.noise is not None
+
+    def objective(self, values: Values) -> float:
+        return float(values[0] @ values[0]) if self.residuals else values[0]
+
+    def feasible(self, x: Vector, values: Values, slack: ArrayLike = INEQUALITY_TOLERANCE) -> bool:
+        f, c, ceq = values
+        return bool(
+            np.isfinite(f).all()
+            and np.less_equal(c, slack).all()
             and all(abs(value) <= EQUALITY_TOLERANCE for value in ceq)
             and ((self.lower <= x) & (x <= self.upper)).all()
             and (self.integrality is None or not (x % 1)[list(self.integrality)].any())
         )
-        return f if feasible else math.inf
+
+    def true_values(self, x: Vector) -> Values:
+        return (self.truth or self.fun)(x)
+
+    def merit(self, x: Vector, values: Values | None = None) -> float:
+        """The true objective of a point if it is feasible, and infinity otherwise.
+
+        Its ``values`` spare an evaluation unless they are noisy. Under fresh noise an inequality
+        holds up to one deviation.
+        """
+        if values is None or self.noisy:
+            values = self.true_values(x)
+        slack = INEQUALITY_TOLERANCE if self.noise is None else self.noise[1:]
+        return self.objective(values) if self.feasible(x, values, slack) else math.inf
+
+    def failure(self) -> Values:
+        """The values of a failed evaluation."""
+        f, c, ceq = _failure(self.inequalities, self.equalities)
+        several = self.residuals or self.front
+        return np.full(self.residuals or self.objectives, f) if several else f, c, ceq
 
 
 def generator(name: str) -> np.random.Generator:
@@ -80,8 +130,14 @@ def random_start(lower: Vector, upper: Vector, rng: np.random.Generator) -> Vect
     return lower + (upper - lower) * rng.uniform(0.1, 0.9, len(lower))
 
 
-def failure(inequalities: int, equalities: int) -> Values:
-    """The values of a failed evaluation."""
+@cache
+def rotation(n: int) -> Vector:
+    """A random orthogonal matrix that depends on its size alone."""
+    matrix, triangle = np.linalg.qr(generator(f"rotation of {n}").normal(size=(n, n)))
+    return matrix * np.sign(np.diag(triangle))  # The signs are otherwise LAPACK's choice.
+
+
+def _failure(inequalities: int, equalities: int) -> Values:
     return math.nan, [math.nan] * inequalities, [math.nan] * equalities
 
 
@@ -105,7 +161,7 @@ class Normalised:
         # A fractional power of a negative Python number is complex.
         undefined = any(isinstance(v, complex) or not math.isfinite(v) for v in values)
         if undefined or answer.error or answer.f >= HUGE:
-            return failure(self.inequalities, self.equalities)
+            return _failure(self.inequalities, self.equalities)
         return float(answer.f), list(answer.c), list(answer.ceq)
 
 

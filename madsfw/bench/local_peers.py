@@ -23,6 +23,7 @@ NOMAD_ENSEMBLE = (
     "SGTELIB_MODEL_FORMULATION EIS",
     "SGTELIB_MODEL_DIVERSIFICATION 0.1",
 )
+NOMAD_DMULTI = ("DMULTIMADS_OPTIMIZATION true", "DIRECTION_TYPE ORTHO N+1 NEG")
 FINAL_RADIUS = 1e-10
 #: The meter ends the run. A peer's own limit is set well beyond, since it counts repeated points.
 SPARE_BUDGET = 10
@@ -106,15 +107,16 @@ def nomad(settings: Sequence[str], meter: Meter) -> None:
 
     def blackbox(point: Any) -> bool:
         f, c, ceq = meter([point.get_coord(i) for i in range(instance.n)])
-        point.setBBO(" ".join(map(str, [f, *c, *(ceq if penalised else _band(ceq))])).encode())
-        return not math.isnan(f)
+        outputs = [*np.ravel(f), *c, *(ceq if penalised else _band(ceq))]
+        point.setBBO(" ".join(map(str, outputs)).encode())
+        return not math.isnan(outputs[0])
 
     barriers = ["EB" if j in instance.unrelaxable else "PB" for j in range(instance.inequalities)]
     barriers += (["EQPB"] if penalised else ["PB", "PB"]) * instance.equalities
     kinds = ("I" if whole else "R" for whole in instance.integrality or [False] * instance.n)
     parameters = [
         f"DIMENSION {instance.n}",
-        f"BB_OUTPUT_TYPE OBJ {' '.join(barriers)}",
+        f"BB_OUTPUT_TYPE {'OBJ ' * instance.objectives}{' '.join(barriers)}",
         f"BB_INPUT_TYPE ( {' '.join(kinds)} )",
         f"MAX_BB_EVAL {SPARE_BUDGET * meter.run.budget}",
         "DISPLAY_DEGREE 0",

@@ -4,11 +4,13 @@ import math
 import os
 import time
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from madsfw.bench.instance import Instance, Values, Vector
+from madsfw.bench.instance import Instance, Values, generator
+from madsfw.bench.judges import judge_of
 from madsfw.profiles.record import ENDED_EARLY, Improvement, Run
 from madsfw.profiles.scoring import TOLERANCES, Gap
 
@@ -24,6 +26,9 @@ class Meter:
     ``report(over)`` is called after each improvement, and with ``True`` when the run must end; then
     it must not return. With ``early_end``, that is as soon as the instance is solved at the
     tightest tolerance, for which the first feasible value stands in if ``gap`` is not known.
+
+    On a noisy instance the solver is left to return after its last evaluation, and to name its
+    ``answer``; only a call beyond the budget ends the run.
     """
 
     def __init__(
@@ -40,6 +45,8 @@ class Meter:
         self.gap = gap
         self.seen: dict[bytes, Values] = {}
         self.repeats = 0
+        self.judge = judge_of(instance)
+        self.rng = generator(f"noise of {instance.name}, seed {run.seed}")
         self.start()
 
     def start(self) -> None:
@@ -52,33 +59,57 @@ class Meter:
         self.run.own_seconds += time.process_time() - self.resumed
 
     def __call__(self, x: ArrayLike) -> Values:
+        """The outputs at a point, with any residuals summed up into the objective."""
+        values = self.outputs(x)
+        return self.instance.objective(values), values[1], values[2]
+
+    def outputs(self, x: ArrayLike) -> Values:
         self.pause()
+        run, instance = self.run, self.instance
         point = np.asarray(x, dtype=float) + 0.0  # A copy, in which −0 has become 0.
         key = point.tobytes()
-        if key in self.seen:
+        if key in self.seen and instance.noise is None:
             self.repeats += 1
         else:
+            if run.evaluations >= run.budget:
+                self.report(True)
             self.repeats = 0
-            self.seen[key] = self.instance.fun(point)
-            self._count(point, self.seen[key])
-        run = self.run
-        if run.evaluations >= run.budget or run.status == ENDED_EARLY or self.repeats > MAX_REPEATS:
+            self.seen[key] = self._disturbed(instance.fun(point))
+            run.evaluations += 1
+            self._record(self.judge(point, self.seen[key]))
+        spent = run.evaluations >= run.budget and not instance.noisy
+        if spent or run.status == ENDED_EARLY or self.repeats > MAX_REPEATS:
             self.report(True)
+        f, c, ceq = self.seen[key]
         self.resumed = time.process_time()
-        return self.seen[key]
+        return copy(f), c, ceq  # A solver may write into its residuals.
 
-    def _count(self, x: Vector, values: Values) -> None:
+    def answer(self, x: ArrayLike, value: float | None = None, error: float | None = None) -> None:
+        """Take the point that the solver returns, with any estimate of f and its standard error."""
+        point, noise = np.asarray(x, dtype=float), self.instance.noise
+        self._record(self.instance.merit(point))
+        if noise is not None and value is not None:
+            self.run.bias = float((value - self.instance.true_values(point)[0]) / noise[0])
+            self.run.standard_error = None if error is None else float(error / noise[0])
+
+    def _disturbed(self, values: Values) -> Values:
+        if self.instance.noise is None:
+            return values
+        f, c, ceq = values
+        f, *c = self.rng.normal([f, *c], self.instance.noise).tolist()
+        return f, c, ceq
+
+    def _record(self, f: float) -> None:
         run = self.run
-        run.evaluations += 1
-        f = self.instance.merit(x, values)
-        if f < run.best:
+        if f != run.best:
             run.trace.append(Improvement(run.evaluations, f, round(_seconds() - self.origin, 4)))
             if f <= self._good_enough():
                 run.status = ENDED_EARLY
             self.report(False)
 
     def _good_enough(self) -> float:
-        if not self.early_end or self.instance.f_best is None:
+        # Under noise a later answer may be worse.
+        if not self.early_end or self.instance.f_best is None or self.instance.noisy:
             return -math.inf
         return (self.gap or Gap(self.run.trace[0].f, self.instance.f_best)).target(EARLY_TOLERANCE)
 

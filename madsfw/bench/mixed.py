@@ -5,10 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from madsfw.bench.instance import Instance, Vector, from_problem
+from madsfw.bench.instance import Answer, Instance, Vector, from_problem
 from madsfw.definition.problem import Problem
-
-Answer = tuple[float, list[float]]
 
 
 def pressure_vessel(x: Vector) -> Answer:

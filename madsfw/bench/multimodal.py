@@ -11,9 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from madsfw import registry
-from madsfw.bench.instance import Instance, Normalised, Vector, generator, random_start
-
-Answer = tuple[float, list[float]]
+from madsfw.bench.instance import Answer, Instance, Normalised, Vector, generator, random_start
 
 #: The least and the greatest move of a box along a variable, as a share of its width.
 SHIFT = (0.05, 0.2)

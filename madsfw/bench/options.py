@@ -54,7 +54,7 @@ OPTIONS = {
         + ", ".join(PEERS),
     ),
     "instances": Option(_words, "*", "only the instances whose names match, such as hs83/*"),
-    "seeds": Option(_seeds, "1,2,3", "the seeds of madsfw; a peer runs once"),
+    "seeds": Option(_seeds, "1,2,3", "the seeds of madsfw; each peer has a fixed number"),
     "budget": Option(_count, None, "another budget, in groups of n + 1 evaluations"),
     "early_end": Option(_flag, "false", "end a run once it has met the tightest tolerance"),
     "workers": Option(_count, str(CORES), "runs at a time"),

@@ -6,7 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from madsfw.bench import global_peers, local_peers, sampling_peers
+from madsfw.bench import (
+    fitting_peers,
+    global_peers,
+    gradient_peers,
+    local_peers,
+    noisy_peers,
+    sampling_peers,
+)
 from madsfw.bench.instance import Instance
 from madsfw.bench.meter import Meter
 from madsfw.profiles.scoring import REFERENCE_SOLVERS
@@ -16,8 +23,33 @@ def anything(instance: Instance) -> bool:
     return True
 
 
+def one_objective(instance: Instance) -> bool:
+    return not instance.front
+
+
+def several_objectives(instance: Instance) -> bool:
+    return bool(instance.front)
+
+
+def repeatable(instance: Instance) -> bool:
+    """Whether there is one objective, and asking for a point again is free and changes nothing."""
+    return one_objective(instance) and instance.noise is None
+
+
 def continuous(instance: Instance) -> bool:
-    return not instance.integrality
+    return repeatable(instance) and not instance.integrality
+
+
+def only_bounds(instance: Instance) -> bool:
+    return continuous(instance) and not constrained(instance)
+
+
+def fresh_noise(instance: Instance) -> bool:
+    return instance.noise is not None
+
+
+def fit(instance: Instance) -> bool:
+    return bool(instance.residuals)
 
 
 def constrained(instance: Instance) -> bool:
@@ -47,11 +79,13 @@ class Peer:
     solve: Callable[[Meter], None]
     #: Its name on PyPI.
     package: str
-    takes: Callable[[Instance], bool] = anything
+    takes: Callable[[Instance], bool] = one_objective
     #: A module that is slow to import, and safe to share between runs.
     preload: str | None = None
     #: The extra of madsfw that installs it.
     extra: str = "bench"
+    #: Its runs on each instance: more than one if it is quick and chance plays a part.
+    seeds: int = 1
 
 
 PEERS = {
@@ -60,7 +94,7 @@ PEERS = {
     "nomad": Peer(partial(local_peers.nomad, ()), "PyNomadBBO"),
     "nomad_poll": Peer(partial(local_peers.nomad, local_peers.NOMAD_POLL), "PyNomadBBO"),
     "nomad_ensemble": Peer(partial(local_peers.nomad, local_peers.NOMAD_ENSEMBLE), "PyNomadBBO"),
-    "cma": Peer(local_peers.cma_es, "cma", preload="cma"),
+    "cma": Peer(local_peers.cma_es, "cma", repeatable, "cma"),
     "cobyla_restarts": Peer(global_peers.restarted_cobyla, "scipy", boxed),
     "direct": Peer(global_peers.direct, "scipy", only_boxed),
     "dual_annealing": Peer(global_peers.dual_annealing, "scipy", only_boxed),
@@ -68,6 +102,19 @@ PEERS = {
     "dycors": Peer(global_peers.dycors, "pySOT", only_boxed, "pySOT", "bench-global"),
     "pybads": Peer(global_peers.bads, "PyBADS", only_boxed, "pybads", "bench-global"),
     "tpe": Peer(sampling_peers.tpe, "optuna", bounded_without_equalities, "optuna"),
+    "pybads_noisy": Peer(noisy_peers.bads, "PyBADS", fresh_noise, "pybads", "bench-global"),
+    "bobyqa_noisy": Peer(noisy_peers.bobyqa, "Py-BOBYQA", fresh_noise, "pybobyqa", seeds=3),
+    "cma_mean": Peer(noisy_peers.cma_mean, "cma", fresh_noise, "cma", seeds=3),
+    "dfols": Peer(fitting_peers.dfols, "DFO-LS", fit, "dfols"),
+    "least_squares": Peer(fitting_peers.least_squares, "scipy", fit),
+    "nomad_dmulti": Peer(
+        partial(local_peers.nomad, local_peers.NOMAD_DMULTI), "PyNomadBBO", several_objectives
+    ),
+    "nsga2": Peer(
+        sampling_peers.nsga2, "pymoo", several_objectives, "pymoo.algorithms.moo.nsga2", seeds=3
+    ),
+    "lbfgsb": Peer(gradient_peers.lbfgsb, "scipy", only_bounds),
+    "slsqp": Peer(gradient_peers.slsqp, "scipy", continuous),
 }
 
 #: A suite's peers, each with the instances on which it is compared.
@@ -81,4 +128,8 @@ LINEUPS: dict[str, Lineup] = {
     },
     "bbob": dict.fromkeys(["lq_cma", "dycors", "pybads"], anything),
     "choices": dict.fromkeys(["tpe", "nomad"], anything),
+    "noisy": dict.fromkeys(["cma_mean", "bobyqa_noisy", "pybads_noisy"], anything),
+    "fits": dict.fromkeys(["least_squares", "dfols"], anything),
+    "fronts": dict.fromkeys(["nsga2", "tpe", "nomad_dmulti"], anything),
+    "large": dict.fromkeys(["lbfgsb", "slsqp"], anything),
 }

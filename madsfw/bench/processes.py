@@ -34,7 +34,13 @@ class Job:
     def blank_run(self) -> Run:
         solver, instance = self.solver, self.instance
         return Run(
-            solver.name, instance.name, instance.n, self.seed, instance.budget, solver.version
+            solver.name,
+            instance.name,
+            instance.n,
+            self.seed,
+            instance.budget,
+            solver.version,
+            by_answer=instance.noisy,
         )
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from madsfw.bench.instance import Instance, Values, Vector, failure
+from madsfw.bench.instance import Instance, Values, Vector
 
 DIGITS = 5
 FAILING_SHARE = 0.2
@@ -57,7 +57,7 @@ class Scattered:
 
     def __call__(self, x: Vector) -> Values:
         if _uniform(x, 1)[0] < FAILING_SHARE and not np.array_equal(x, self.smooth.x0):
-            return failure(self.smooth.inequalities, self.smooth.equalities)
+            return self.smooth.failure()
         return self.smooth.fun(x)
 
 
@@ -72,7 +72,7 @@ class Region:
 
     def __call__(self, x: Vector) -> Values:
         if self.normal @ x > self.limit:
-            return failure(self.smooth.inequalities, self.smooth.equalities)
+            return self.smooth.failure()
         return self.smooth.fun(x)
 
 
@@ -88,7 +88,7 @@ class Curved:
 
     def __call__(self, x: Vector) -> Values:
         if (np.linalg.norm((x - self.centre) / self.scale) < self.radius) == self.fails_inside:
-            return failure(self.smooth.inequalities, self.smooth.equalities)
+            return self.smooth.failure()
         return self.smooth.fun(x)
 
 

@@ -31,7 +31,10 @@ RESERVED = (
     "bounds",
     "integrality",
     "variables",
+    "residuals",
+    "objectives",
     "unrelaxable",
+    "fun",
     "max_evals",
     "seed",
     "workers",
@@ -93,7 +96,8 @@ class PeerSolver(Solver):
         self.peer.solve(meter)
 
     def seeds(self, instance: Instance, wanted: list[int]) -> list[int]:
-        return [0] if self.peer.takes(instance) and self.wanted(instance) else []
+        runs = self.peer.takes(instance) and self.wanted(instance)
+        return list(range(self.peer.seeds)) if runs else []
 
 
 class MadsfwSolver(Solver):
@@ -114,13 +118,14 @@ class MadsfwSolver(Solver):
         madsfw.minimize(fun, np.ones(2), bounds=[(-3, 3)] * 2, max_evals=25, **self.options)
 
     def solve(self, meter: Meter) -> None:
-        madsfw.minimize(
-            **statement.keywords(meter, plain=self.plain),
+        result = madsfw.minimize(
+            **statement.keywords(meter, plain=self.plain) | self.options,
             unrelaxable=meter.instance.unrelaxable,
             max_evals=meter.run.budget,
             seed=meter.run.seed,
-            **self.options,
         )
+        if meter.instance.noisy:
+            meter.answer(result.x, result.fun, result.get("fun_error"))
 
     def seeds(self, instance: Instance, wanted: list[int]) -> list[int]:
         return wanted

@@ -9,16 +9,26 @@ from madsfw.bench.meter import Meter
 
 
 def keywords(meter: Meter, *, plain: bool = False) -> dict[str, Any]:
-    """The function and all that is known of it; if ``plain``, labels pass for integers."""
+    """The function and all that is known of it.
+
+    If ``plain``, labels pass for integers, residuals come as one sum and noise goes unmentioned.
+    """
     instance = meter.instance
     if instance.labels and not plain:
         return _named(meter)
-    return {
+    stated: dict[str, Any] = {
         "fun": meter,
         "x0": instance.x0,
         "bounds": instance.bounds,
         "integrality": instance.integrality,
     }
+    if instance.front:
+        stated["objectives"] = instance.objectives
+    if instance.residuals and not plain:
+        stated |= {"fun": meter.outputs, "residuals": True}
+    if instance.noise is not None and not plain:
+        stated["noisy"] = True
+    return stated
 
 
 def _named(meter: Meter) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import re
 from dataclasses import asdict
 from pathlib import Path
@@ -9,7 +10,9 @@ from pathlib import Path
 from madsfw.errors import InputError
 from madsfw.profiles.record import Improvement, Run
 
-FORMAT = 1
+FORMAT = 2
+#: What format 2 adds, for noisy instances. Other runs are still written in format 1.
+NOISY_FIELDS = ("by_answer", "bias", "standard_error")
 
 
 class Store:
@@ -29,7 +32,8 @@ class Store:
             try:
                 if fields.pop("format") > FORMAT:
                     raise InputError(f"{path} was written by a newer madsfw; please upgrade.")
-                trace = [Improvement(*step) for step in fields.pop("trace")]
+                steps = (Improvement(*step) for step in fields.pop("trace"))
+                trace = [step._replace(f=math.inf) if step.f is None else step for step in steps]
                 runs.append(Run(**fields, trace=trace))
             except (AttributeError, KeyError, TypeError) as error:
                 raise InputError(f"Line {number} of {path} is not a stored run.") from error
@@ -37,7 +41,12 @@ class Store:
 
     def add(self, run: Run) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
-        line = json.dumps({"format": FORMAT, **asdict(run)}, separators=(",", ":"))
+        fields = {"format": FORMAT if run.by_answer else 1, **asdict(run)}
+        # JSON has no infinity.
+        fields["trace"] = [(k, f if f < math.inf else None, time) for k, f, time in run.trace]
+        if not run.by_answer:
+            fields = {key: value for key, value in fields.items() if key not in NOISY_FIELDS}
+        line = json.dumps(fields, separators=(",", ":"))
         # The line break comes first, to part this run from a torn one before it.
         with self._path(run.solver).open("ab", buffering=0) as file:
             file.write(f"\n{line}".encode())

@@ -9,7 +9,20 @@ from typing import Any
 import numpy as np
 
 from madsfw import registry
-from madsfw.bench import bbob, choices, cutest, mixed, multimodal, rough, simulators, units
+from madsfw.bench import (
+    bbob,
+    choices,
+    cutest,
+    fits,
+    fronts,
+    large,
+    mixed,
+    multimodal,
+    noisy,
+    rough,
+    simulators,
+    units,
+)
 from madsfw.bench.instance import Instance, from_problem
 
 #: Each problem of the paper, with its number of starts.
@@ -78,6 +91,11 @@ def _choices(checkout: str | None) -> list[Instance]:
     return found
 
 
+def _fits() -> list[Instance]:
+    whole = _with_best(fits.instances())
+    return whole + [fits.failing(fit) for fit in whole]
+
+
 def _units() -> list[Instance]:
     return [units.converted(smooth, offsets=k % 4 == 2) for k, smooth in enumerate(_cutest(SMOOTH))]
 
@@ -91,6 +109,10 @@ BUILT_IN: dict[str, Callable[[], list[Instance]]] = {
     "wide": lambda: _cutest(f"{BOUNDS_ONLY} {EQUALITIES}") + _with_best(mixed.instances()),
     "global": lambda: _with_best(multimodal.instances()),
     "bbob": bbob.instances,
+    "noisy": noisy.instances,
+    "fits": _fits,
+    "fronts": fronts.instances,
+    "large": large.instances,
 }
 NAMES = (*BUILT_IN, "choices", "simulators")
 PATHS = choices.PATHS | simulators.PATHS

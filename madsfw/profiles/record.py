@@ -10,7 +10,10 @@ CRASHED = "crashed"
 
 
 class Improvement(NamedTuple):
-    """A feasible value lower than all before it, and what it had cost by then."""
+    """The true value of a new answer, and what it had cost by then.
+
+    Under noise it may be worse than the last, or infinite because the point is not truly feasible.
+    """
 
     evaluations: int
     f: float
@@ -32,8 +35,15 @@ class Run:
     #: CPU time, less that spent in the function.
     own_seconds: float = 0.0
     trace: list[Improvement] = field(default_factory=list)
+    #: Whether the instance is noisy and the trace follows the solver's answer. Runs of format 1
+    #: were credited with the best true value that they had visited.
+    by_answer: bool = False
+    #: The value that the solver reports less the true one, and the standard error that it claims,
+    #: both in deviations of the noise.
+    bias: float | None = None
+    standard_error: float | None = None
 
     @property
     def best(self) -> float:
-        """The lowest feasible value, or infinity."""
+        """The true value of the last answer, or infinity if that is not feasible."""
         return self.trace[-1].f if self.trace else math.inf

@@ -30,6 +30,20 @@ class Gap(NamedTuple):
     def target(self, tolerance: float) -> float:
         return self.f_star + tolerance * (self.f0 - self.f_star)
 
+    def left(self, f: float) -> float:
+        """The share of the way that is left at a value."""
+        return (f - self.f_star) / (self.f0 - self.f_star)
+
+
+class Rule(NamedTuple):
+    """The tolerances and budgets over which a score averages the credit; see ``steps``."""
+
+    tolerances: tuple[float | None, ...] = TOLERANCES
+    groups: tuple[float, ...] = GROUPS
+
+
+USUAL = Rule()
+
 
 def grouped(runs: Iterable[Run], key: Callable[[Run], str]) -> dict[str, list[Run]]:
     groups = defaultdict(list)
@@ -60,26 +74,47 @@ def find_gaps(runs: Iterable[Run], best_known: Mapping[str, float | None]) -> di
     return gaps
 
 
-def cost(
-    run: Run, gaps: Mapping[str, Gap], tolerance: float, measure: Measure = "evaluations"
-) -> float:
-    """The groups of n + 1 evaluations, or the seconds, to solve the instance; else infinity."""
+def steps(
+    run: Run, gaps: Mapping[str, Gap], tolerance: float | None, measure: Measure = "evaluations"
+) -> list[tuple[float, float]]:
+    """Each change in a run's credit: the groups of n + 1 evaluations, or seconds, and the credit.
+
+    The credit is 1 while the run's answer is within the tolerance, and else 0. With no tolerance it
+    is the share of the gap that the answer closes.
+    """
+    changes, last = [], 0.0
     for step in run.trace:
-        if step.f <= gaps[run.instance].target(tolerance):
-            return step.seconds if measure == "time" else step.evaluations / (run.n + 1)
-    return math.inf
+        gap = gaps[run.instance]
+        if tolerance is None:
+            credit = 1 - gap.left(step.f)
+        else:
+            credit = float(step.f <= gap.target(tolerance))
+        if credit != last:
+            cost = step.seconds if measure == "time" else step.evaluations / (run.n + 1)
+            changes.append((cost, last := credit))
+    return changes
 
 
-def profile(costs: Sequence[float], budgets: ArrayLike) -> Floats:
-    """The percentage of the costs that each budget covers."""
-    return 100 * np.searchsorted(np.sort(costs), budgets, side="right") / len(costs)
+def profile(
+    runs: Sequence[Run],
+    gaps: Mapping[str, Gap],
+    tolerance: float | None,
+    budgets: ArrayLike,
+    measure: Measure = "evaluations",
+) -> Floats:
+    """The mean credit of the runs at each budget, in percent."""
+    total = np.zeros(np.shape(budgets))
+    for run in runs:
+        costs, credits = np.transpose([(-math.inf, 0), *steps(run, gaps, tolerance, measure)])
+        total += credits[np.searchsorted(costs, budgets, side="right") - 1]
+    return 100 * total / len(runs)
 
 
-def cells(runs: Sequence[Run], gaps: Mapping[str, Gap]) -> Floats:
-    """The percentage of runs solved, with a row for each tolerance and a column for each budget."""
-    return np.array([profile([cost(r, gaps, tau) for r in runs], GROUPS) for tau in TOLERANCES])
+def cells(runs: Sequence[Run], gaps: Mapping[str, Gap], rule: Rule = USUAL) -> Floats:
+    """The profile, with a row for each tolerance and a column for each budget."""
+    return np.array([profile(runs, gaps, tau, rule.groups) for tau in rule.tolerances])
 
 
-def score(runs: Sequence[Run], gaps: Mapping[str, Gap]) -> float:
-    """The mean of the nine cells."""
-    return fmean(cells(runs, gaps).flat)
+def score(runs: Sequence[Run], gaps: Mapping[str, Gap], rule: Rule = USUAL) -> float:
+    """The mean of the cells."""
+    return fmean(cells(runs, gaps, rule).flat)

@@ -147,7 +147,7 @@ def test_format_1_is_read_and_a_newer_one_refused(tmp_path):
     (run,) = Store(sample).load("cobyla")
     assert (run.instance, run.budget, run.status) == ("hs19/0", 300, FINISHED)
     assert isinstance(run.trace[0], Improvement)
-    newer = (sample / "cobyla.jsonl").read_text().replace('"format":1', '"format":2')
+    newer = (sample / "cobyla.jsonl").read_text().replace('"format":1', '"format":3')
     (tmp_path / "cobyla.jsonl").write_text(newer)
     with pytest.raises(madsfw.InputError, match="newer"):
         Store(tmp_path).load("cobyla")

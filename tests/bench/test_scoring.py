@@ -33,9 +33,35 @@ def test_without_reference_solvers_all_runs_set_f0():
 
 
 def test_costs():
-    assert [scoring.cost(OLD[0], GAPS, tau) for tau in scoring.TOLERANCES] == [10, 25.5, math.inf]
-    assert scoring.cost(OLD[0], GAPS, 1e-3, "time") == 5.1
-    assert scoring.cost(LOST[1], GAPS, 1e-1) == math.inf
+    costs = [scoring.steps(OLD[0], GAPS, tau) for tau in scoring.TOLERANCES]
+    assert costs == [[(10, 1)], [(25.5, 1)], []]
+    assert scoring.steps(OLD[0], GAPS, 1e-3, "time") == [(5.1, 1)]
+    assert scoring.steps(LOST[1], GAPS, 1e-1) == []
+
+
+def test_a_run_loses_its_credit_when_its_answer_gets_worse():
+    fickle = run("s", "A", (1, 100), (20, 0), (40, 5), (60, math.inf))
+    assert scoring.cells([fickle], GAPS).tolist() == [[100, 100, 0], [100, 0, 0], [100, 0, 0]]
+    assert tables.solved([fickle], GAPS, [1e-1])[1] == ["s", "0"]
+    assert tables.scores([fickle], GAPS)[1][-1] == "1 ended infeasible"
+
+
+def test_without_a_tolerance_the_credit_is_the_share_of_the_gap_that_is_closed():
+    (row,) = scoring.cells(OLD, GAPS, scoring.Rule((None,), (1, 10, 100)))
+    assert row == pytest.approx([0, (90 + 0) / 2, (99.95 + 95) / 2])
+
+
+def test_the_gap_that_is_left():
+    assert [row[3:] for row in tables.final_gaps(RUNS, GAPS)[1:]] == [
+        ["5.0e-04", "5.0e-06", "4.0e-01"],
+        ["5.0e-02", "0.0e+00", "not feasible"],
+    ]
+
+
+def test_bias_and_coverage_are_given_for_the_solvers_that_report_them():
+    reports = [("a", -0.5, 0.25), ("a", 0.3, 0.1), ("b", -2.0, None), ("c", None, None)]
+    runs = [Run(name, "A", 1, bias=bias, standard_error=error) for name, bias, error in reports]
+    assert tables.estimates(runs)[1:] == [["a", "2", "-0.10", "50"], ["b", "1", "-2.00", ""]]
 
 
 def test_cells_and_scores():

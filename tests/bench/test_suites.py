@@ -36,6 +36,8 @@ def rough(kind):
         ("paper", 15),
         ("aircraft", 10),
         ("global", 20),
+        ("noisy", 24),
+        ("large", 24),
         pytest.param("bbob", 48, marks=coco),
         *(
             pytest.param(*case, marks=cutest)
@@ -182,6 +184,62 @@ def test_bbob_measures_from_the_start_to_the_optimum():
         assert instance.f0 == instance.fun(instance.x0)[0]
         x = instance.fun.native.best_parameter()
         assert instance.merit(x, instance.fun(x)) == pytest.approx(instance.f_best, abs=1e-9)
+
+
+def polished(instance, start):
+    """The value at which SLSQP ends."""
+    constraint = {"type": "ineq", "fun": lambda x: -np.array([*instance.fun(x)[1], -1])}
+    options = {"bounds": instance.bounds, "constraints": constraint, "tol": 1e-11}
+    end = minimize(
+        lambda x: instance.fun(x)[0], start, method="SLSQP", options={"maxiter": 999}, **options
+    )
+    assert max(instance.fun(end.x)[1], default=0) < 1e-5
+    return end.fun
+
+
+def test_the_noisy_problems_have_their_stated_minima_and_noise():
+    found = instances("noisy")
+    assert sum(bool(instance.inequalities) for instance in found) == len(found) / 3
+    for faint, loud in zip(found[::2], found[1::2], strict=True):
+        gap = faint.f0 - faint.f_best
+        assert faint.f0 == faint.merit(faint.x0)
+        assert (faint.noise[0], loud.noise[0]) == pytest.approx((gap / 100, gap / 10))
+        assert len(loud.noise) == 1 + loud.inequalities
+        starts = np.random.default_rng(0).uniform(faint.lower, faint.upper, (4, faint.n))
+        lowest = min(polished(faint, start) for start in starts)
+        assert lowest == pytest.approx(faint.f_best, abs=1e-6 * gap), faint.name
+
+
+def test_the_large_problems_start_feasible_and_have_their_stated_minima():
+    for instance in instances("large"):
+        assert (instance.f0, instance.budget) == (
+            instance.merit(instance.x0),
+            25 * (instance.n + 1),
+        )
+        if instance.n == 20:
+            # Rosenbrock's function has a second minimum.
+            start = np.zeros(20) if instance.name.startswith("rosenbrock") else instance.x0
+            close = pytest.approx(instance.f_best, abs=1e-7 * (instance.f0 - instance.f_best))
+            assert polished(instance, start) == close, instance.name
+
+
+@cutest
+def test_the_fits_have_the_sums_of_squares_that_nist_certifies():
+    certified = {
+        "BOXBOD": 1168.0088766,
+        "MGH10": 87.945855171,
+        "MISRA1B": 0.075464681533,
+        "NELSON": 3.7976833176,
+        "ENSO": 788.53978668,
+    }
+    fits = instances("fits")
+    assert {i.name: i.f_best for i in fits if i.name in certified} == pytest.approx(certified)
+    for whole, failing in zip(fits[:13], fits[13:], strict=True):
+        assert whole.merit(np.array(BEST[whole.name]["x"])) == pytest.approx(whole.f_best)
+        assert failing.merit(failing.x0) == pytest.approx(whole.f0)
+    failing = pickle.loads(pickle.dumps(fits[13]))
+    residuals = np.array([failing.fun(x)[0] for x in nearby(failing, 500)])
+    assert np.isnan(residuals).mean(axis=0) == pytest.approx([0.2] * 6, abs=0.05)
 
 
 @cutest
