@@ -2,9 +2,12 @@
 
 import json
 import re
+import shutil
 import tomllib
 
+import numpy as np
 import pytest
+from scipy import optimize
 from user import ROOT, copy_examples, install, shell
 
 from madsfw.storage.journal import read_journal
@@ -56,6 +59,52 @@ def test_a_program_is_optimised(run, tmp_path, example, most):
     result = json.loads((only_run(tmp_path) / "result.json").read_text())
     assert result["success"]
     assert result["fun"] < most
+
+
+def filter_gain(frequency, L, C, ohms_per_henry):
+    """In dB, against the source and the load of 50 ohms alone."""
+    s = 2j * np.pi * frequency
+    series, shunt = 50 + (ohms_per_henry + s) * L, 1 / 50 + s * C
+    return 20 * np.log10(abs(2 / (1 + series * shunt)))
+
+
+def best_filter(ohms_per_henry):
+    """The gain in the passband, L and C. Each L has a least C that meets the limit."""
+
+    def capacitance(L):
+        return optimize.brentq(
+            lambda C: filter_gain(1e5, L, C, ohms_per_henry) + 30, 1e-9, 1e-4, xtol=1e-18
+        )
+
+    found = optimize.minimize_scalar(
+        lambda L: -filter_gain(1e4, L, capacitance(L), ohms_per_henry),
+        bounds=(1e-5, 3e-3),
+        options={"xatol": 1e-10},
+    )
+    return -found.fun, found.x, capacitance(found.x)
+
+
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
+def test_the_circuit_is_sized_as_its_transfer_function_says(run, tmp_path):
+    summary = run("circuit/filter.yaml")
+    folder = only_run(tmp_path)
+    result = json.loads((folder / "result.json").read_text())
+    cores = {"air": 8000, "ferrite": 1000, "powder": 3000}
+    core = max(cores, key=lambda name: best_filter(cores[name]))
+    gain, *sizes = best_filter(cores[core])
+    L, C = result["x"]["L"], result["x"]["C"]
+    assert result["x"]["core"] == core
+    assert gain - 2e-3 < result["fun"] < gain + 1e-8
+    assert np.allclose([L, C], sizes, rtol=0.05, atol=0)
+    # To eight digits, which holds only if ngspice saw the very values that are recorded.
+    bands = {"passband": 1e4, "stopband": 1e5}
+    gains = {name: filter_gain(frequency, L, C, cores[core]) for name, frequency in bands.items()}
+    assert result["outputs"] == pytest.approx(gains, rel=1e-8)
+    assert gains["stopband"] <= -30
+    (kept,) = (folder / "calls").iterdir()
+    assert f"{core} inductance={L:.4e}" in (kept / "filter.cir").read_text()
+    assert kept.name in summary
+    assert read_journal(folder).segments[0].start["workers"] == 2
 
 
 def test_the_sweep_has_its_report(run, tmp_path):
