@@ -126,10 +126,14 @@ def _is_named_value(row: Row, expected: Expected) -> bool:
         return False
     if is_number(values[0]) or is_missing(values[0]):
         return True
-    # A label follows the name of a choice, whereas a header has another name there.
     kinds = {key.casefold(): kind for key, kind in (expected.kinds or {}).items()}
-    is_header = any(value.casefold() in kinds for value in values)
-    return isinstance(kinds.get(name.casefold()), Choice) and not is_header
+    if not isinstance(kind := kinds.get(name.casefold()), Choice):
+        return False
+    # A misspelt label must be refused, whereas a header has other names there.
+    words = re.findall(r"[^\s,;|]+", " ".join(values).casefold())
+    return Labels(kind).find(values[0]) is not None or kinds.keys().isdisjoint(
+        [*words, values[0].casefold()]
+    )
 
 
 def _from_other_header(document: Document, expected: Expected) -> Points | None:

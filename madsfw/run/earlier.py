@@ -187,8 +187,9 @@ def _table(points: Any, variables: Variables | None) -> Any:
     """Rows from one point or several, which may be in a pandas table."""
     if variables is None:
         return points
-    if hasattr(points, "columns") and hasattr(points, "to_dict"):
-        points = points.to_dict("records")
+    if hasattr(points, "columns") and hasattr(points, "notna"):
+        # pandas keeps the label None as NaN.
+        points = points.astype(object).where(points.notna(), None).to_dict("records")
     points = [points] if hasattr(points, "keys") or not np.iterable(points) else list(points)
     if not any(np.iterable(x) and not isinstance(x, str) for x in points):
         points = [[x] for x in points] if len(variables) == 1 or not points else [points]

@@ -72,6 +72,7 @@ def test_a_history_reads_back_whatever_its_names_and_labels(tmp_path):
     ("text", "count"),
     [
         ("t,pool,n\n1.5,max,64\n2,#8,1.5\n", 2),
+        ("pool ,t ,n \nmax,1.5,64\n", 1),
         ("pool t n\nmax 1.5 64\n", 1),
         ("pool = max\nt = 1.5\nn = 64\n", 1),
         (",0\nn,64\npool,max\nt,1.5\n", 1),

@@ -71,6 +71,21 @@ def test_a_label_is_what_was_typed(typed, labels):
         assert main(["resume=yaml", "max_evals=2"]) == 0
 
 
+def test_a_problem_from_python_is_amended_and_starts_from_a_file():
+    Path("named_part.py").write_text(
+        "import madsfw, named_problem as p\npart = madsfw.Problem(p.strength, **p.SETTINGS)"
+    )
+    part = ["problem=python", "problem.function=named_part.py:part", "max_evals=1"]
+    saved = run(*part, "problem.x0.grade=007", "x0.ribs=2", "problem.variables.ribs.upper=2")
+    assert (saved["x"], saved["maximize"]) == (START | {"grade": "007", "ribs": 2}, True)
+    Path("x0.csv").write_text("wall,wood\n2,oak\n")
+    own = ["problem=python", "problem.function=builtins:len", "problem.x0=x0.csv", "max_evals=1"]
+    saved = run(*own, "variables={wood:{choices:[ash,oak]},wall:[0,3]}", folder="file")
+    assert saved["x"] == {"wood": "oak", "wall": 2}
+    Path("x0.csv").unlink()
+    assert main(["resume=file", "max_evals=2"]) == 0
+
+
 def test_a_misspelt_name_or_label_is_refused(capsys):
     for change in ("x0.grade=07", "variables.rib.upper=3", "x0.rat=1"):
         assert main(["problem=part.yaml", change]) == 2

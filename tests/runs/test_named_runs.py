@@ -225,6 +225,14 @@ def test_earlier_points_have_names_and_the_highest_is_the_start(tmp_path, data):
     assert again.history.x[:4] == first.history.x
 
 
+def test_earlier_points_may_be_a_pandas_table():
+    points = [{"m": "oak", "n": 2}, {"m": None, "n": 3}]
+    data = pytest.importorskip("pandas").DataFrame(points), [1, 7]
+    variables = {"n": Integer(0, 5), "m": Choice([None, "oak"])}
+    result = madsfw.minimize(lambda x: 0, variables=variables, initial_data=data, max_evals=1)
+    assert result.history.x[:2] == points
+
+
 def test_earlier_points_with_unknown_words_are_refused():
     with pytest.raises(InputError, match=r"initial_data .* m: Unknown label 'oka'"):
         madsfw.minimize(never, **OPEN, initial_data=([{"a": 1, "m": "oka"}], [1]))
