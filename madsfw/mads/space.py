@@ -135,7 +135,7 @@ class Space:
 
     def _turns(self, offsets: Floats, whole: Callable[[Floats], Floats]) -> Floats:
         period = np.where(self.periodic, self.upper - self.lower, 1.0)
-        return whole(offsets / period) * period * self.periodic
+        return whole(np.where(self.periodic, offsets, 0) / period) * period
 
     def _to_grain(self, x: Floats) -> Floats:
         grain = np.where(self.granular, self.granularity, 1.0)

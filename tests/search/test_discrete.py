@@ -124,3 +124,13 @@ def test_a_periodic_variable_crosses_its_seam(search):
     )
     assert result.x == {"angle": pytest.approx(340, abs=1e-3), "hour": 1}
     assert all(0 <= p["angle"] < 360 and 0 <= p["hour"] < 24 for p in result.history.x)
+
+
+def test_a_periodic_variable_beside_an_unbounded_one():
+    result = minimize(
+        lambda p: p["b"] ** 2 - math.cos(math.radians(p["a"] - 340)),
+        {"a": 20, "b": 1},
+        variables={"a": Real(0, 360, periodic=True), "b": (None, None)},
+        max_evals=60,
+    )
+    assert result.x == pytest.approx({"a": 340, "b": 0}, abs=1e-3)

@@ -43,7 +43,7 @@ class Neighbourhood:
         self.centre, self.x, self.metric = centre, history.X[centre], metric
         space = self._space = state.space
         # Labels are held, and a periodic variable may go nearly half way round.
-        reach = np.where(space.periodic, _HALF_TURN * (space.upper - space.lower), 0)
+        reach = np.where(space.periodic, _HALF_TURN * (space.upper - space.lower), 0.0)
         free = space.periodic | space.unordered
         lower, upper = np.where(free, [self.x - reach, self.x + reach], [space.lower, space.upper])
         self._bounds = lower, upper
