@@ -64,8 +64,9 @@ def write(
     for part, same in scoring.grouped(runs, lambda run: part_of[run.instance]).items():
         brief += [f"## {suite}" + f", {part}" * bool(part), *_scores(same, gaps, how)]
     if how.extra:
-        caption, table = how.extra
-        brief += [caption, tables.markdown(table(runs, gaps))]
+        caption, make = how.extra
+        if len(table := make(runs, gaps)) > 1:
+            brief += [caption, tables.markdown(table)]
     store = benchmark.originals or benchmark.store
     absent = [name for name in scoring.REFERENCE_SOLVERS if not store.load(name)]
     if absent and any(instance.f0 is None for instance in benchmark.instances):
