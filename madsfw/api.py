@@ -51,6 +51,7 @@ def minimize(
     *,
     variables: Mapping[str, Any] | None = None,
     maximize: bool | Sequence[bool] | None = None,
+    noisy: bool | None = None,
     args: Any = None,
     constraints: Any = None,
     integrality: ArrayLike | None = None,

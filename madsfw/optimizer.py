@@ -27,8 +27,10 @@ from madsfw.mads.stopping import Limits, Status
 from madsfw.mads.strategy import Poll, State
 from madsfw.poll.conforming import ConformingPoll
 from madsfw.poll.guard import guarded_poll
-from madsfw.search.combined import ignored, make_search
+from madsfw.search.combined import has_part, ignored, make_search
 from madsfw.search.common.options import SurrogateOptions
+from madsfw.search.noise.search import NoisySearch
+from madsfw.search.quadratic.trust_region import TrustRegionSearch
 from madsfw.solver import Solver
 from madsfw.storage import checkpoint, old_pickles
 
@@ -69,6 +71,9 @@ class Optimizer:
         Whether a higher objective is better. Everything keeps the caller's sign.
     constraints
         SciPy's constraints with ``keep_feasible=True``, which hold at every point asked for.
+    noisy
+        Whether two evaluations of one point may differ. Points may then be asked for again, and the
+        result has estimates.
     integrality, granularity
         Which variables are integers, and of what each is a multiple (0 for a real one).
     unrelaxable
@@ -108,6 +113,7 @@ class Optimizer:
         variables: Mapping[str, Any] | None = None,
         maximize: bool | Sequence[bool] = False,
         constraints: Any = None,
+        noisy: bool = False,
         integrality: ArrayLike | None = None,
         granularity: ArrayLike | None = None,
         unrelaxable: Sequence[int] | bool = False,
@@ -187,6 +193,10 @@ class Optimizer:
             logger.warning(
                 "%s has no effect with this search; %s.", key, _REMEDIES.get(key, _ENSEMBLES)
             )
+        belief = None
+        if flag("noisy", noisy):
+            searcher = NoisySearch(searcher, has_part(searcher, TrustRegionSearch))
+            belief = searcher.belief
         poller = registry.create_as(Poll, "poll", searcher.poll if poll is None else poll)
         poller = guarded_poll(copy.deepcopy(poller))
         poller = ConformingPoll(poller) if isinstance(space, KnownSpace) else poller
@@ -194,7 +204,9 @@ class Optimizer:
             raise InputError(f"surrogate must be a function, not {surrogate!r}.")
         order = None if surrogate is None else SurrogateOrder(surrogate, translation)
         batch_size = whole_number("batch_size", batch_size, 1)
-        mads = Mads(start, limits, poller, searcher, order, flag("opportunistic", opportunistic))
+        mads = Mads(
+            start, limits, poller, searcher, order, flag("opportunistic", opportunistic), belief
+        )
         self._solver = Solver(
             mads, translation, batch_size, checkpoint.kept(settings, space, translation)
         )

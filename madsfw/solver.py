@@ -13,6 +13,7 @@ from madsfw.errors import InputError
 from madsfw.mads.iteration import Mads
 from madsfw.mads.steps import Origin, Step
 from madsfw.mads.stopping import Status
+from madsfw.search.noise.signs import looks_noisy
 from madsfw.storage import checkpoint
 
 #: A told point this close to an asked one, relative to its size, is that point after rounding.
@@ -46,6 +47,22 @@ class Solver:
             self.recipe.note(checkpoint.DONE)
             mads.prepare(self._batch_size)
         return mads.status is not Status.RUNNING
+
+    @property
+    def estimate(self) -> tuple[int, float, float] | None:
+        """Under noise: the answer's row in the history, its value, and the standard error."""
+        estimate = None if self.mads.belief is None else self.mads.belief.estimate
+        if estimate is None:
+            return None
+        return (
+            estimate.row,
+            self.translation.sign * estimate.values.item(0),
+            estimate.errors.item(0),
+        )
+
+    def looks_noisy(self) -> bool:
+        """Whether the run needed ``noisy=True``."""
+        return self.mads.belief is None and looks_noisy(self.mads.state)
 
     def ask(self, count: int) -> Floats:
         """Up to ``count`` rows."""

@@ -50,6 +50,8 @@ class History:
         #: The indices of the constraints under the extreme barrier.
         self.unrelaxable: list[int] = []
         self.answer = Answer()
+        #: Under noise, the row that the estimates prefer to the best single value.
+        self.believed: int | None = None
         self.origins: list[Origin] = []
         self.errors: dict[int, str] = {}
         #: Whether a point has come back a little off the one that was asked for.
@@ -103,7 +105,7 @@ class History:
     @property
     def best(self) -> int | None:
         """The row of the answer so far."""
-        return self.answer.row
+        return self.answer.row if self.believed is None else self.believed
 
     def find(self, x: Floats) -> int | None:
         """The row of a point, if it was evaluated."""
@@ -199,6 +201,12 @@ class History:
         for name in ("_full", "_X", "_values", "_Z", "_h", "_ok"):
             old = getattr(self, name)
             setattr(self, name, np.concatenate([old, np.zeros_like(old)]))
+
+    def as_told(self, row: int, z: Floats) -> Floats:
+        """A row of ``values`` in which ``z``, laid out as a row of ``Z``, stands for its own."""
+        values = self.values[row].copy()
+        values[self._shown] += z - self._Z[row]
+        return values
 
     def excess(self, Z: Floats) -> Floats:
         """By how much rows of values, true or predicted, violate each constraint."""

@@ -10,6 +10,7 @@ from madsfw.base.arrays import Floats, Indices
 from madsfw.definition.outcome import HUGE
 from madsfw.mads.axes import Unevaluated
 from madsfw.mads.barrier import Barrier, Progress
+from madsfw.mads.belief import Belief, Estimate, EstimatedBarrier
 from madsfw.mads.calibration import calibrate
 from madsfw.mads.confirmation import better_label, confirm
 from madsfw.mads.mesh import Mesh
@@ -17,7 +18,7 @@ from madsfw.mads.scales import Scales, guess_scales
 from madsfw.mads.start import Start
 from madsfw.mads.steps import Origin, Step
 from madsfw.mads.stopping import Limits, Status
-from madsfw.mads.strategy import Poll, Proposal, Restart, Search, State
+from madsfw.mads.strategy import Believe, Poll, Proposal, Repeat, Restart, Search, State
 
 Trial = tuple[Floats, Origin]
 
@@ -47,7 +48,10 @@ class Mads:
         search: Search,
         order: Callable[[State, Floats], Indices] | None,
         opportunistic: bool,
+        belief: Belief | None = None,
     ) -> None:
+        self.belief = belief
+        self._mark: Estimate | None = None
         self.state = start.state(search.mesh_refinement)
         self.limits = limits
         self._status = Status.RUNNING
@@ -94,17 +98,33 @@ class Mads:
         # A late answer from before a restart would pull the new descent back into the old basin.
         if history.origins[row].iteration >= self._first_iteration:
             self._offer(row)
-        if history.best == row:
-            f, h = history.f[row], history.h[row]
+        if history.answer.row == row and history.f[row] <= -HUGE and history.h[row] == 0:
+            self.stop(Status.UNBOUNDED)
+        if self.belief is not None:
+            self._follow_belief(self.belief)
+        elif history.best == row:
             self._improved_at = self.evaluations
-            if f <= -HUGE and h == 0:
-                self.stop(Status.UNBOUNDED)
-            elif limits.target is not None and f <= limits.target and h == 0:
+            if limits.target is not None and history.f[row] <= limits.target and not history.h[row]:
                 self.stop(Status.TARGET)
         if limits.room(self.evaluations, self._calls) <= 0:
             self.stop(Status.MAX_EVALS)
         elif self.evaluations - self._improved_at >= (limits.max_stall or math.inf):
             self.stop(Status.STALL)
+
+    def _follow_belief(self, belief: Belief) -> None:
+        state, target = self.state, self.limits.target
+        belief.update(state)
+        if (estimate := belief.estimate) is None:
+            return
+        state.history.believed = estimate.row
+        if isinstance(state.barrier, EstimatedBarrier):
+            state.barrier.believe(estimate)
+        if self._mark is None or estimate.beats(self._mark):
+            self._mark, self._improved_at = estimate, self.evaluations
+        if target is not None and estimate.reaches(target):
+            self.stop(Status.TARGET)
+        elif belief.exhausted and not self._start.endless:
+            self.stop(Status.NOISE_LEVEL)
 
     def stop(self, status: Status) -> None:
         """End the run; the first reason stands."""
@@ -122,6 +142,8 @@ class Mads:
     def converged(self) -> bool:
         """Whether a mesh has converged at the answer, or at a point that is as good."""
         history = self.state.history
+        if self.belief is not None and self.belief.in_charge:
+            return self.belief.settled
         if self.status is Status.MIN_MESH or self.converged_at is None:
             return self.status is Status.MIN_MESH and history.best is not None
         return history.answer.is_matched_by(self.converged_at, history.f, history.h)
@@ -162,7 +184,11 @@ class Mads:
     def _has_new(self, queue: deque[Trial]) -> bool:
         """Drop points until the first is new. This is the gate of the known constraints, too."""
         state = self.state
-        while queue and not (state.is_new(queue[0][0]) and state.space.allows(queue[0][0])):
+        while queue:
+            x, origin = queue[0]
+            again = origin.step == Step.REPEAT and x.tobytes() not in state.pending
+            if (again or state.is_new(x)) and state.space.allows(x):
+                break
             queue.popleft()
         return bool(queue)
 
@@ -250,6 +276,13 @@ class Mads:
     def _confirm(self, centre: int) -> None:
         """Converge, unless another scale offers a decrease."""
         state, history = self.state, self.state.history
+        if isinstance(state.barrier, EstimatedBarrier):
+            # Steps this short see nothing but noise, so the frames begin anew.
+            self._set_scales(self._first_scales)
+            self._begin_iteration()
+            if not self._start.endless:
+                self.stop(Status.NOISE_LEVEL)
+            return
         if self._finds_other_scales(centre):
             self._begin_iteration()
             return
@@ -340,7 +373,7 @@ class Mads:
         state = self.state
         state.iteration += 1
         state.barrier, state.restarted_at = Barrier(self._start.h_max), len(state.history)
-        state.restarts += 1
+        state.restarts, state.may_restart = state.restarts + 1, self._start.restarts
         self._set_scales(self._first_scales.shrunk(share))
         self._first_iteration, self._starting = state.iteration, True
         self._origin = Origin(Step.RESTART, state.iteration)
@@ -371,6 +404,10 @@ class Mads:
             self._begin_anew(np.asarray(proposal.points, dtype=float), proposal.share)
             self._rescale_first = proposal.rescale
             return True
+        if isinstance(proposal, Believe) and self.belief and self.belief.estimate:
+            state.barrier, state.may_restart = EstimatedBarrier(self.belief.estimate), False
+            self._begin_iteration()
+            return True
         if not isinstance(proposal, Proposal):
             proposal = Proposal(proposal)
         points = np.atleast_2d(np.asarray(proposal.points, dtype=float))
@@ -381,7 +418,10 @@ class Mads:
         if self._order is not None and len(points) > 1:
             points = points[self._order(state, points)]
         origin = self._origin._replace(step=proposal.step, details=proposal.details)
-        self._queue.extend((x, origin) for x in points)
+        again = origin._replace(step=Step.REPEAT) if isinstance(proposal, Repeat) else origin
+        self._queue.extend(
+            (x, origin if again is origin or state.is_new(x) else again) for x in points
+        )
         return True
 
     def _polled(self) -> deque[Trial]:

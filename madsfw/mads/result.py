@@ -9,6 +9,7 @@ from scipy.optimize import OptimizeResult
 from madsfw.base.arrays import Floats
 from madsfw.base.versions import Versioned
 from madsfw.definition.translation import Translation
+from madsfw.mads.belief import CONFIDENCE, Estimate
 from madsfw.mads.iteration import Mads
 from madsfw.mads.stopping import Status
 
@@ -53,7 +54,8 @@ def build_result(mads: Mads, translation: Translation) -> OptimizeResult:
         step=tuple(str(origin.step) for origin in history.origins),
         error=tuple(map(history.errors.get, range(len(history)))),
     )
-    best, message = history.best, mads.status.reason
+    estimate = None if mads.belief is None else mads.belief.final(mads.state)
+    best, message = history.best if estimate is None else estimate.row, mads.status.reason
     if best is None:
         x = np.full(space.dimension, np.nan)
         if len(history):
@@ -65,7 +67,12 @@ def build_result(mads: Mads, translation: Translation) -> OptimizeResult:
             message += f" Every point failed, the first with: {next(iter(history.errors.values()))}"
     else:
         x, values, violation = history.full_X[best], Z[best].copy(), float(maxcv[best])
-        if mads.converged and mads.status is not Status.MIN_MESH:
+        if estimate is not None:
+            values = translation.values(history.as_told(best, estimate.values))
+            violation = estimate.violation
+            if estimate.errors[1:].any() and not violation:
+                message += f" Each noisy inequality holds with {CONFIDENCE:.0%} confidence."
+        if mads.converged and mads.status not in (Status.MIN_MESH, Status.NOISE_LEVEL):
             message += " The answer had converged by then."
         if violation > 0:
             message += f" No feasible point was found; the answer's violation is {violation:.3g}."
@@ -82,6 +89,7 @@ def build_result(mads: Mads, translation: Translation) -> OptimizeResult:
         status=mads.status.value,
         message=message,
         history=evaluations,
+        **_error(mads, estimate),
     )
 
 
@@ -90,10 +98,19 @@ def best_so_far(mads: Mads, translation: Translation) -> OptimizeResult | None:
     history, row = mads.state.history, mads.state.history.best
     if row is None:
         return None
+    estimate = None if mads.belief is None else mads.belief.estimate
+    f = history.values.item(row, history.outputs.f) if estimate is None else estimate.values.item(0)
     return OptimizeResult(
         x=translation.point(history.full_X[row]),
-        fun=translation.sign * history.values.item(row, history.outputs.f),
-        maxcv=float(history.maxcv(row)),
+        fun=translation.sign * f,
+        maxcv=float(history.maxcv(row)) if estimate is None else estimate.violation,
         nfev=mads.evaluations,
         nit=mads.state.iteration,
+        **_error(mads, estimate),
     )
+
+
+def _error(mads: Mads, estimate: Estimate | None) -> dict[str, float]:
+    if mads.belief is None:
+        return {}
+    return {"fun_error": np.nan if estimate is None else estimate.errors.item(0)}

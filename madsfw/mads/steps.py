@@ -29,6 +29,9 @@ class Step(StrEnum):
     CONVEXITY = "convexity test"
     #: The incumbent with another label, or with an integer moved by one.
     DISCRETE = "discrete poll"
+    #: Under noise: a point that was evaluated before, and one that teaches the regression.
+    REPEAT = "repeat"
+    REGRESSION = "regression"
     KRIGING = "kriging"
 
 

@@ -16,6 +16,7 @@ class Status(StrEnum):
     RUNNING = "running"
     MAX_EVALS = "max_evals"
     MIN_MESH = "min_mesh"
+    NOISE_LEVEL = "noise_level"
     MAX_ITERATIONS = "max_iterations"
     MAX_TIME = "max_time"
     TARGET = "target"
@@ -39,6 +40,7 @@ _REASONS = {
     Status.RUNNING: "The run has not stopped yet.",
     Status.MAX_EVALS: "The budget of evaluations is spent.",
     Status.MIN_MESH: "The mesh has converged: no better point lies within min_frame of the answer.",
+    Status.NOISE_LEVEL: "What is left to gain is lost in the noise; a budget would refine it.",
     Status.MAX_ITERATIONS: "The limit on iterations is reached.",
     Status.MAX_TIME: "The time limit is reached.",
     Status.TARGET: "The target is reached.",

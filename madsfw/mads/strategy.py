@@ -165,6 +165,16 @@ class Restart(Proposal):
     rescale: bool = False
 
 
+@dataclass(frozen=True)
+class Repeat(Proposal):
+    """Points that are to be evaluated even if they have been before."""
+
+
+@dataclass(frozen=True)
+class Believe(Proposal):
+    """Asks MADS to judge by the estimates from here on, until the next restart."""
+
+
 class Search(ABC):
     """Proposes points before the poll. Only ``propose`` must be written.
 

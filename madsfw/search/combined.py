@@ -92,6 +92,10 @@ def ignored(search: Search, options: SurrogateOptions, restarts: bool) -> list[s
     return [key for key in given + ["restarts"] * restarts if key not in used]
 
 
+def has_part(search: Search, kind: type[Search]) -> bool:
+    return any(isinstance(part, kind) for part in _leaves(search))
+
+
 def _leaves(search: Search) -> list[Search]:
     if isinstance(search, CombinedSearch):
         return [leaf for part in search.parts for leaf in _leaves(part)]

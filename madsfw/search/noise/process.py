@@ -1,0 +1,169 @@
+"""A Gaussian process for one noisy output: a quadratic, with a smooth correction.
+
+The points u, (p, d), have a root mean square of about 1 along each axis. The kernel is
+
+    k(u, v) = 10 (1 + u·v/d) + a (u·v/d)² + b exp(−Σ θ_i (u_i − v_i)²),
+
+in units of the data's variance. A value that is the mean of r repeats has the noise
+(σ² + ρ e²) / r, where e is its distance from the value at the centre. That term discounts points
+far up the slopes, where a stationary kernel fits badly and the noise is often larger.
+
+a, b, θ, σ² and ρ maximise the likelihood times wide log-normal priors. The scatter within the
+repeats, S with ν degrees of freedom, adds −(ν log σ² + S/σ²)/2 to its logarithm.
+
+Source: Rasmussen and Williams, *Gaussian Processes for Machine Learning*, 2006, chapters 2 and 5.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_solve, lapack, solve_triangular
+from scipy.optimize import minimize
+
+from madsfw.base.arrays import Floats, Indices
+from madsfw.search.common.constants import TINY
+
+_LINEAR = 10.0
+#: The medians and the logarithmic deviations of the priors: of a, b, ρ and σ², then of each θ d.
+_MEDIANS = np.log([3.0, 1.0, 1e-4, 1e-2, 0.3])
+_WIDTHS = np.array([3.0, 3.0, 4.0, 10.0, 1.2])
+#: The limits of the same, as logarithms. An exact output has the least σ².
+_LOWEST, _HIGHEST = np.log([1e-4, 1e-6, 1e-12, 1e-9, 1e-3]), np.log([1e4, 1e3, 0.1, 10.0, 100.0])
+_NOISE = 3
+#: The hyperparameters are fitted on at most so many points, in so many iterations.
+_MOST_POINTS, _ITERATIONS, _TOLERANCE = 250, 12, 1e-4
+
+
+class Sample(NamedTuple):
+    """One output at distinct points."""
+
+    points: Floats
+    means: Floats
+    counts: Floats
+    #: S and ν.
+    scatter: float
+    freedom: float
+    #: The value at the centre.
+    level: float
+    exact: bool
+
+
+class Process:
+    """``axes``, (d,), says which θ each column takes. ``logs`` is where a fit begins, or stays."""
+
+    def __init__(self, sample: Sample, axes: Indices, logs: Floats | None, fit: bool) -> None:
+        self._sample, self._axes, self._points = sample, axes, sample.points
+        self._size = float(np.sqrt(np.square(sample.means - sample.level).mean()))
+        self._size = max(self._size, np.sqrt(sample.scatter / max(sample.freedom, 1))) + TINY
+        self._y = (sample.means - sample.level) / self._size
+        count = int(axes.max(initial=0)) + 1
+        self._d = count
+        self._prior, self._widths, low, high = (
+            np.append(each[:-1], np.full(count, each[-1]))
+            for each in (_MEDIANS, _WIDTHS, _LOWEST, _HIGHEST)
+        )
+        if sample.exact:
+            high[_NOISE] = low[_NOISE]
+        # The variances are kept in the output's own unit, since the data's changes between fits.
+        shift = np.zeros(len(low))
+        shift[[0, 1, _NOISE]] = 2 * np.log(self._size)
+        logs = np.clip(self._prior if logs is None else logs - shift, low, high)
+        if fit:
+            rows = np.unique(np.linspace(0, len(self._y) - 1, _MOST_POINTS).astype(int))
+            options = {"maxiter": _ITERATIONS, "ftol": _TOLERANCE}
+            bounds = np.column_stack([low, high])
+            logs = minimize(
+                self._deviance, logs, (rows,), "L-BFGS-B", True, bounds=bounds, options=options
+            ).x
+        self.logs: Floats = logs + shift
+        self._set(logs)
+        #: σ.
+        self.noise = 0.0 if sample.exact else float(np.sqrt(self._variance) * self._size)
+        nugget = self._nugget(self._y) / sample.counts
+        self._root = _factor(self._kernel(self._points, self._points), nugget)
+        self._alpha = cho_solve((self._root, True), self._y, check_finite=False)
+
+    def mean(self, points: Floats) -> Floats:
+        return self._sample.level + self._size * (self._kernel(points, self._points) @ self._alpha)
+
+    def posterior(self, points: Floats) -> tuple[Floats, Floats]:
+        """The mean at some points, and their covariance."""
+        cross = self._kernel(points, self._points)
+        white = solve_triangular(self._root, cross.T, lower=True, check_finite=False)
+        covariance = self._kernel(points, points) - white.T @ white
+        return self._sample.level + self._size * (cross @ self._alpha), self._size**2 * covariance
+
+    def noise_at(self, means: Floats) -> Floats:
+        """The variance of an evaluation where the output is about ``means``."""
+        return self._size**2 * self._nugget((means - self._sample.level) / self._size)
+
+    def taylor(self, u: Floats) -> tuple[float, Floats, Floats]:
+        """The mean at one point, with its gradient and Hessian."""
+        P, alpha, d = self._points, self._alpha, self._d
+        slopes = 2 * self._theta * (P - u)
+        bumps = alpha * self._b * np.exp(-np.square(P - u) @ self._theta)
+        gradient = (alpha * (_LINEAR + 2 * self._a * (P @ u) / d)) @ P / d + bumps @ slopes
+        hessian = (P.T * alpha) @ P * (2 * self._a / d**2) + (slopes.T * bumps) @ slopes
+        hessian -= np.diag(2 * self._theta * bumps.sum())
+        return float(self.mean(u[None])[0]), self._size * gradient, self._size * hessian
+
+    def _set(self, logs: Floats) -> None:
+        self._a, self._b, self._rho, self._variance, *thetas = np.exp(logs)
+        self._theta = np.array(thetas)[self._axes] / self._d
+
+    def _nugget(self, y: Floats) -> Floats:
+        # The part of a distance that may be noise does not count.
+        excess = np.maximum(np.abs(y) - 2 * np.sqrt(self._variance), 0)
+        return np.asarray(self._variance + self._rho * excess**2)
+
+    def _terms(self, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+        """u·v/d, and the kernel's last term."""
+        stretched = first * self._theta
+        exponent = stretched @ (2 * second.T)
+        exponent -= (stretched * first).sum(axis=1)[:, None]
+        exponent -= np.square(second) @ self._theta - np.log(self._b)
+        return first @ (second.T / self._d), np.exp(exponent, out=exponent)
+
+    def _kernel(self, first: Floats, second: Floats) -> Floats:
+        products, bumps = self._terms(first, second)
+        bumps += _LINEAR + products * (_LINEAR + self._a * products)
+        return bumps
+
+    def _deviance(self, logs: Floats, rows: Indices) -> tuple[float, Floats]:
+        """Minus twice the logarithm of the posterior density, and its gradient."""
+        self._set(logs)
+        sample, P, y = self._sample, self._points[rows], self._y[rows]
+        products, bumps = self._terms(P, P)
+        bends, nugget = self._a * products**2, self._nugget(y) / sample.counts[rows]
+        root = _factor(_LINEAR * (1 + products) + bends + bumps, nugget)
+        alpha = cho_solve((root, True), y, check_finite=False)
+        inverse = lapack.dpotri(root, lower=True)[0]
+        # The derivative along a change dK of the kernel is the sum of sensitivity × dK.
+        sensitivity = inverse + np.tril(inverse, -1).T - np.outer(alpha, alpha)
+        own, by_bump = sensitivity.diagonal(), sensitivity * bumps
+        by_column = 2 * (P * (by_bump @ P - by_bump.sum(axis=1)[:, None] * P)).sum(axis=0)
+        plain = self._variance / sample.counts[rows]
+        excess = np.sqrt((nugget - plain).clip(0) / (self._rho * sample.counts[rows]))
+        by_noise = plain - 2 * self._rho * np.sqrt(self._variance) * excess
+        scatter = sample.scatter / self._size**2 / self._variance
+        gradient = [
+            np.vdot(sensitivity, bends),
+            by_bump.sum(),
+            own @ (nugget - plain),
+            own @ by_noise + sample.freedom - scatter,
+            *np.bincount(self._axes, by_column * self._theta, self._d),
+        ]
+        off = (logs - self._prior) / self._widths
+        value = y @ alpha + 2 * np.log(root.diagonal()).sum() + off @ off
+        value += sample.freedom * logs[_NOISE] + scatter
+        return float(value), np.array(gradient) + 2 * off / self._widths
+
+
+def _factor(kernel: Floats, nugget: Floats) -> Floats:
+    """The Cholesky factor, with a larger nugget if rounding leaves none."""
+    jitter = 1e-14 * kernel.diagonal().max()
+    while True:
+        root, singular = lapack.dpotrf(kernel + np.diag(nugget + jitter), lower=True, clean=True)
+        if not singular:
+            return np.asarray(root)
+        jitter *= 100

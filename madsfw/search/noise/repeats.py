@@ -1,0 +1,52 @@
+"""The noise, as repeated evaluations of one point show it."""
+
+import numpy as np
+
+from madsfw.base.arrays import Floats
+from madsfw.mads.history import History
+from madsfw.search.common.neighbourhood import quantified
+
+#: The noise may vary over the domain, so only the latest points count, up to so many degrees of
+#: freedom.
+_ENOUGH = 4
+#: Values that agree to this share differ by rounding alone.
+_ROUNDING = 1e-13
+
+
+class Repeats:
+    def __init__(self) -> None:
+        #: By the first row of a point, the rows that have values; the last repeated comes last.
+        self._rows: dict[int, list[int]] = {}
+        self._seen = 0
+        #: The standard deviation of each output, 0 for an exact one; ``None`` before any repeat.
+        self.deviations: Floats | None = None
+
+    def update(self, history: History) -> None:
+        changed = False
+        for row in range(self._seen, len(history)):
+            first = history.find(history.X[row])
+            if first is None or first == row or not history.ok[row]:
+                continue
+            rows = self._rows.pop(first, [first] * bool(history.ok[first]))
+            self._rows[first], changed = [*rows, row], True
+        self._seen = len(history)
+        if changed:
+            self._pool(history)
+
+    def rows_of(self, history: History, row: int) -> list[int]:
+        """All the rows of that row's point."""
+        first = history.find(history.X[row])
+        return [row] if first is None else self._rows.get(first, [row])
+
+    def _pool(self, history: History) -> None:
+        squares, freedom = np.zeros(history.outputs.size), 0
+        for rows in reversed(self._rows.values()):
+            Z = history.Z[rows]
+            if len(rows) > 1 and quantified(Z, history.outputs).all():
+                varies = np.ptp(Z, axis=0) > _ROUNDING * np.abs(Z[0])
+                squares += np.square(Z - Z.mean(axis=0)).sum(axis=0) * varies
+                freedom += len(rows) - 1
+            if freedom >= _ENOUGH:
+                break
+        if freedom:
+            self.deviations = np.sqrt(squares / freedom)

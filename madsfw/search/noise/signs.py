@@ -1,0 +1,45 @@
+"""Whether a history looks noisy: points that all but coincide have values that do not.
+
+A function with finite slopes, kinked or not, is about as steep between two close points as between
+these and the points 30 times as far away. Noise is steeper by that factor. The data look noisy if
+most of the closest pairs are over 6 times steeper, each with a difference of its own. A jump or a
+rounded output affects only some pairs, or repeats its size.
+"""
+
+import numpy as np
+from scipy.spatial.distance import pdist, squareform
+
+from madsfw.mads.strategy import State
+from madsfw.search.common.neighbourhood import quantified
+
+_LATEST = 600
+_PAIRS, _LEAST_PAIRS, _MOST = 12, 4, 0.6
+_FARTHER, _STEEPER = 30.0, 6.0
+#: A smaller share of the objective's range, or of its size, is rounding.
+_OF_RANGE, _OF_SIZE = 1e-8, 1e-10
+
+
+def looks_noisy(state: State) -> bool:
+    history, space = state.history, state.space
+    rows = np.flatnonzero(history.ok & quantified(history.Z, history.outputs))[-_LATEST:]
+    if len(rows) <= _LEAST_PAIRS or space.n == 0:
+        return False
+    f = history.f[rows]
+    # Any change of a granular variable makes a pair wide.
+    unit = np.where(space.granular, space.granularity, state.scales.step)
+    distances = squareform(pdist(history.X[rows] / unit))
+    earlier = np.where(np.tri(len(f), k=-1, dtype=bool), distances, np.inf)
+    gaps, partners = earlier.min(axis=1), earlier.argmin(axis=1)
+    pairs, jumps = 0, []
+    for i in np.argsort(gaps)[:_PAIRS]:
+        others = np.argsort(distances[i])
+        others = others[distances[i, others] > _FARTHER * gaps[i]][: 2 * (space.n + 1)]
+        if len(others) <= space.n:
+            break
+        slope = np.max(np.abs(f[others] - f[i]) / distances[i, others])
+        change, pairs = abs(f[i] - f[partners[i]]), pairs + 1
+        if change > _STEEPER * slope * gaps[i] + _OF_RANGE * np.median(
+            np.abs(f - f[i])
+        ) + _OF_SIZE * abs(f[i]):
+            jumps.append(change)
+    return pairs >= _LEAST_PAIRS and len(np.unique(np.round(np.log(jumps), 3))) >= _MOST * pairs

@@ -1,0 +1,185 @@
+"""A regression of every output on all the data in the region where the noise matters.
+
+The region is a level set: the points whose noisy outputs lie within 300 deviations of the centre's,
+or on the feasible side. So it is as wide as the signal needs, and under strong noise it is the
+whole domain.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from madsfw.base.arrays import Floats, Indices, Mask
+from madsfw.mads.belief import STANDARD_ERRORS, Estimate
+from madsfw.mads.strategy import State
+from madsfw.search.common.constants import TINY
+from madsfw.search.common.neighbourhood import binary_constraints, quantified
+from madsfw.search.common.program import Quadratics
+from madsfw.search.noise.process import Process, Sample
+
+_DEVIATIONS = 300
+#: The region holds at least so many groups of n + 1 points, and at most so many distinct points.
+_LEAST_GROUPS, MOST_POINTS = 4, 900
+#: Beyond so many constraints, those that are farthest from active get no model.
+_MOST_CONSTRAINTS = 12
+#: The answer is sought among so many points, and an uncertain value counts as this many standard
+#: errors worse.
+_SHORTLIST, _CAUTION = 60, 0.5
+#: A noisy equality holds if it is within its tolerance and this many standard errors of 0.
+_EQUALITY_ERRORS = 2.0
+#: The posterior takes the hyperparameters for known, and the answer is chosen where they flatter
+#: it. With this factor two standard errors cover the truth about as often as they should.
+_WIDENING = 1.25
+
+
+@dataclass
+class Memory:
+    """What one fit leaves to the next: by output, the hyperparameters; and the points' unit."""
+
+    logs: dict[int, Floats] = field(default_factory=dict)
+    unit: Floats | None = None
+
+
+class Surface:
+    """``deviations`` is 0 for an exact output. Unless ``fit``, the hyperparameters stay."""
+
+    def __init__(
+        self, state: State, centre: Estimate, deviations: Floats, memory: Memory, fit: bool
+    ) -> None:
+        history, space, outputs = state.history, state.space, state.history.outputs
+        self._state, self.origin, self.exact = state, history.X[centre.row], deviations == 0
+        self._levels, self._deviations = centre.values, deviations
+        rows = np.flatnonzero(history.ok)
+        self._binary = binary_constraints(history.Z[rows], outputs, space.n) & self.exact
+        rows = rows[quantified(history.Z[rows], outputs, self._binary)]
+        heights = self.heights(history.Z[rows])
+        least = np.sort(heights)[: _LEAST_GROUPS * (space.n + 1)][-1]
+        #: The greatest height in the region.
+        self.ceiling = max(_DEVIATIONS, least)
+        rows = rows[(heights <= self.ceiling) | (rows == centre.row)]
+        spread = np.sqrt(np.square(space.offsets(history.X[rows], self.origin)).mean(axis=0))
+        spread = np.maximum(spread, np.maximum(space.granularity, 1e-9 * state.scales.step))
+        self.unit = spread if fit or memory.unit is None else memory.unit
+        #: The first row of each distinct point, and the means there.
+        self.rows, self._means, counts, scatter = self._merged(rows)
+        self._points, axes = self._features(history.X[self.rows])
+        self.processes: dict[int, Process] = {}
+        for j in self._modelled():
+            sample = Sample(
+                self._points,
+                self._means[:, j],
+                counts,
+                scatter[j] + 2 * np.nan_to_num(deviations[j]) ** 2,
+                counts.sum() - len(counts) + 2 * (deviations[j] > 0),
+                centre.values[j],
+                bool(self.exact[j]),
+            )
+            logs = memory.logs.get(j)
+            self.processes[j] = Process(sample, axes, logs, fit or logs is None)
+        self.memory = Memory({j: each.logs for j, each in self.processes.items()}, self.unit)
+        #: σ of each output.
+        self.noise = np.nan_to_num(deviations)
+        self.noise[list(self.processes)] = [each.noise for each in self.processes.values()]
+
+    def heights(self, Z: Floats) -> Floats:
+        """How far rows of outputs lie from the centre's, in deviations."""
+        outputs = self._state.history.outputs
+        gaps = np.abs(Z - self._levels)
+        gaps[..., outputs.c] = (Z - np.maximum(self._levels, 0))[..., outputs.c]
+        return np.max(gaps / np.where(self._deviations > 0, self._deviations, np.inf), axis=-1)
+
+    def features(self, points: Floats) -> Floats:
+        return self._features(points)[0]
+
+    def means(self, points: Floats) -> Floats:
+        """Every output; the centre's value for one that has no model."""
+        Z, features = np.tile(self._levels, (len(points), 1)), self.features(points)
+        for j, process in self.processes.items():
+            Z[:, j] = process.mean(features)
+        return Z
+
+    def taylor(self, x: Floats) -> Quadratics:
+        """The modelled outputs around ``x``, for steps in ``unit`` that hold the labels."""
+        moving, u = np.flatnonzero(~self._state.space.unordered), self.features(x[None])[0]
+        m, n, count = len(self.processes), len(x), len(moving)
+        models = Quadratics(np.zeros(m), np.zeros((m, n)), np.zeros((m, n, n)))
+        for k, process in enumerate(self.processes.values()):
+            models.values[k], gradient, hessian = process.taylor(u)
+            models.gradients[k, moving] = gradient[:count]
+            models.hessians[k][np.ix_(moving, moving)] = hessian[:count, :count]
+        return models
+
+    def is_safe(self, points: Floats) -> Mask:
+        """Whether the closest evaluation lies in the region, and broke no hidden constraint."""
+        history = self._state.history
+        good = history.ok & (self.heights(history.Z) <= self.ceiling)
+        good &= ~(history.Z[:, self._binary] > 0).any(axis=1)
+        if good.all():
+            return np.ones(len(points), dtype=bool)
+        these, known = self.features(points), self.features(history.X)
+        return good[(np.square(known).sum(axis=1) - 2 * these @ known.T).argmin(axis=1)]
+
+    def answer(self) -> Estimate:
+        """The best evaluated point at which every constraint holds with confidence."""
+        history = self._state.history
+        admitted = np.isfinite(history.h[self.rows]) | np.isin(self.rows, [*history.hard_violation])
+        Z = self._means.copy()
+        for j, process in self.processes.items():
+            if not self.exact[j]:
+                Z[:, j] = process.mean(self._points)
+        # At first every error is taken to be that of a mean of all the points.
+        guess = np.broadcast_to(self.noise / np.sqrt(len(Z)), Z.shape)
+        by_f = np.lexsort((Z[:, 0], violations(self._state, Z, guess), ~admitted))
+        safely = np.lexsort((Z[:, 0], violations(self._state, Z, guess + self.noise), ~admitted))
+        short = np.union1d(by_f[:_SHORTLIST], safely[: _SHORTLIST // 4])
+        Z, errors = Z[short], np.tile(self.noise, (len(short), 1))
+        for j, process in self.processes.items():
+            if not self.exact[j]:
+                variances = process.posterior(self._points[short])[1].diagonal()
+                errors[:, j] = _WIDENING * np.sqrt(np.maximum(variances, 0))
+        violated = violations(self._state, Z, errors)
+        k = np.lexsort((Z[:, 0] + _CAUTION * errors[:, 0], violated, ~admitted[short]))[0]
+        return Estimate(int(self.rows[short[k]]), Z[k], errors[k], float(violated[k]))
+
+    def _merged(self, rows: Indices) -> tuple[Indices, Floats, Floats, Floats]:
+        """The closest distinct points: their first rows, means and counts, and the scatter."""
+        history, space = self._state.history, self._state.space
+        X, first, which = np.unique(history.X[rows], True, True, axis=0)
+        counts = np.bincount(which).astype(float)
+        means = np.zeros((len(X), history.outputs.size))
+        np.add.at(means, which, history.Z[rows] / counts[which, None])
+        means[:, self.exact] = history.Z[rows[first]][:, self.exact]
+        distances = np.square(space.offsets(X, self.origin) / self.unit).sum(axis=1)
+        kept = np.argsort(distances, kind="stable")[:MOST_POINTS]
+        scatter = np.square(history.Z[rows] - means[which])[np.isin(which, kept)].sum(axis=0)
+        return rows[first[kept]], means[kept], counts[kept], scatter
+
+    def _modelled(self) -> list[int]:
+        """The objective, and the constraints that are active somewhere in the region."""
+        outputs, Z = self._state.history.outputs, self._means
+        reach = np.ptp(Z, axis=0) + 3 * np.nan_to_num(self._deviations) + TINY
+        room = np.where(outputs.is_equality, -np.inf, -self._levels / reach)
+        near = [
+            int(j) for j in np.argsort(room).tolist() if j and room[j] < 1 and not self._binary[j]
+        ]
+        return [0, *sorted(near[:_MOST_CONSTRAINTS])]
+
+    def _features(self, points: Floats) -> tuple[Floats, Indices]:
+        """Steps in ``unit``, then an indicator for each label; and the variable of each column."""
+        space = self._state.space
+        columns = [(space.offsets(points, self.origin) / self.unit)[:, ~space.unordered]]
+        axes = np.flatnonzero(~space.unordered).tolist()
+        for i in np.flatnonzero(space.unordered):
+            labels = np.arange(space.upper[i] + 1)
+            columns.append(1.0 * (points[:, i, None] == labels) - (self.origin[i] == labels))
+            axes += [i] * len(labels)
+        return np.hstack(columns), np.array(axes, dtype=np.intp)
+
+
+def violations(state: State, Z: Floats, errors: Floats) -> Floats:
+    """For each row, by how much the worst constraint fails to hold with confidence."""
+    outputs = state.history.outputs
+    margins = np.nan_to_num(errors) * np.where(
+        outputs.is_equality, -_EQUALITY_ERRORS, STANDARD_ERRORS
+    )
+    return np.max(state.history.excess(Z) + margins[..., outputs.c_and_ceq], axis=-1, initial=0.0)
