@@ -99,6 +99,15 @@ def test_faint_noise_leaves_the_global_search_its_turn():
     assert wells(result.x) < -5 + 3e-5
 
 
+def test_noise_that_a_point_fixes_is_estimated_too():
+    def fun(x):
+        return bowl(x) + np.random.default_rng(list(x.tobytes())).normal()
+
+    result = minimize(fun, [3, 3], BOX, noisy=True, max_evals=250)
+    assert abs(result.fun - bowl(result.x)) < 3 * result.fun_error < 1
+    assert bowl(result.x) < 0.1
+
+
 def test_an_exact_function_is_solved_as_usual():
     result = minimize(bowl, [3, 3], BOX, noisy=True)
     assert (result.status, result.fun_error, result.fun) == ("min_mesh", 0, bowl(result.x))

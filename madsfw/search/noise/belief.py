@@ -86,4 +86,4 @@ class RegressionBelief(Belief):
         assert centre is not None
         memory = Memory() if self.surface is None else self.surface.memory
         with single_thread():
-            return Surface(state, centre, self.deviations(state), memory, tune)
+            return Surface(state, centre, self.deviations(state), memory, tune, self.repeats.frozen)

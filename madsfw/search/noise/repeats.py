@@ -4,7 +4,9 @@ import numpy as np
 
 from madsfw.base.arrays import Floats
 from madsfw.mads.history import History
+from madsfw.mads.strategy import State
 from madsfw.search.common.neighbourhood import quantified
+from madsfw.search.noise.signs import apparent_deviation
 
 #: The noise may vary over the domain, so only the latest points count, up to so many degrees of
 #: freedom.
@@ -20,6 +22,14 @@ class Repeats:
         self._seen = 0
         #: The standard deviation of each output, 0 for an exact one; ``None`` before any repeat.
         self.deviations: Floats | None = None
+        #: Whether repeats agree although close points do not, as with a fixed seed.
+        self.frozen = False
+
+    def look_for_frozen_noise(self, state: State) -> None:
+        if self.deviations is not None and (self.frozen or not self.deviations.any()):
+            found = np.array([apparent_deviation(state, j) for j in range(len(self.deviations))])
+            if found.any():
+                self.deviations, self.frozen = found, True
 
     def update(self, history: History) -> None:
         changed = False
@@ -30,13 +40,13 @@ class Repeats:
             rows = self._rows.pop(first, [first] * bool(history.ok[first]))
             self._rows[first], changed = [*rows, row], True
         self._seen = len(history)
-        if changed:
+        if changed and not self.frozen:
             self._pool(history)
 
     def rows_of(self, history: History, row: int) -> list[int]:
         """All the rows of that row's point."""
         first = history.find(history.X[row])
-        return [row] if first is None else self._rows.get(first, [row])
+        return [row] if first is None or self.frozen else self._rows.get(first, [row])
 
     def _pool(self, history: History) -> None:
         squares, freedom = np.zeros(history.outputs.size), 0

@@ -23,6 +23,8 @@ _STALLED = 0.01
 _FAINT = 2e-3
 #: In groups, how long a run without a budget tries to settle.
 _PATIENCE = 150
+#: In first steps, how far a point is moved to draw frozen noise anew.
+_NUDGE = 1e-6
 
 
 class NoisySearch(Search):
@@ -85,8 +87,9 @@ class NoisySearch(Search):
             if x.tobytes() in state.pending:
                 return None
             self._measuring = (x, left - 1) if left else None
-            if left:
+            if left and not belief.repeats.frozen:
                 return Repeat(x, projected=True)
+            belief.repeats.look_for_frozen_noise(state)
         assert belief.estimate is not None
         if belief.estimate.values[0] > self._to_beat:
             return None
@@ -142,6 +145,10 @@ class NoisySearch(Search):
             self._planned = design.points(max(belief.due - len(history), count))
             self._planned_for = belief.due
         points, self._planned = self._planned[:count], self._planned[count:]
+        if belief.repeats.frozen:
+            nudge = _NUDGE * state.scales.step * ~state.space.granular
+            moves = nudge * state.rng.standard_normal((len(points), state.space.n))
+            return Proposal(state.project(points + moves), Step.REGRESSION, projected=True)
         points = [x for x in points if x.tobytes() not in state.pending]
         return Repeat(points, Step.REGRESSION, projected=True) if points else None
 

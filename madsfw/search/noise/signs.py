@@ -20,15 +20,20 @@ _OF_RANGE, _OF_SIZE = 1e-8, 1e-10
 
 
 def looks_noisy(state: State) -> bool:
+    return apparent_deviation(state, state.history.outputs.f) > 0
+
+
+def apparent_deviation(state: State, output: int) -> float:
+    """Of that output's noise, or 0 if it shows none."""
     history, space = state.history, state.space
     rows = np.flatnonzero(history.ok & quantified(history.Z, history.outputs))[-_LATEST:]
     if len(rows) <= _LEAST_PAIRS or space.n == 0:
-        return False
-    f = history.f[rows]
+        return 0.0
+    f = history.Z[rows, output]
     # Any change of a granular variable makes a pair wide.
     unit = np.where(space.granular, space.granularity, state.scales.step)
     distances = squareform(pdist(history.X[rows] / unit))
-    earlier = np.where(np.tri(len(f), k=-1, dtype=bool), distances, np.inf)
+    earlier = np.where(np.tri(len(f), k=-1, dtype=bool) & (distances > 0), distances, np.inf)
     gaps, partners = earlier.min(axis=1), earlier.argmin(axis=1)
     pairs, jumps = 0, []
     for i in np.argsort(gaps)[:_PAIRS]:
@@ -42,4 +47,6 @@ def looks_noisy(state: State) -> bool:
             np.abs(f - f[i])
         ) + _OF_SIZE * abs(f[i]):
             jumps.append(change)
-    return pairs >= _LEAST_PAIRS and len(np.unique(np.round(np.log(jumps), 3))) >= _MOST * pairs
+    noisy = pairs >= _LEAST_PAIRS and len(np.unique(np.round(np.log(jumps), 3))) >= _MOST * pairs
+    # The difference of two normal values has a median size of about their deviation.
+    return float(np.median(jumps)) if noisy else 0.0

@@ -41,10 +41,19 @@ class Memory:
 
 
 class Surface:
-    """``deviations`` is 0 for an exact output. Unless ``fit``, the hyperparameters stay."""
+    """``deviations`` is 0 for an exact output. Unless ``fit``, the hyperparameters stay.
+
+    If the noise is ``frozen``, a point always gives the same values, so its repeats count once.
+    """
 
     def __init__(
-        self, state: State, centre: Estimate, deviations: Floats, memory: Memory, fit: bool
+        self,
+        state: State,
+        centre: Estimate,
+        deviations: Floats,
+        memory: Memory,
+        fit: bool,
+        frozen: bool,
     ) -> None:
         history, space, outputs = state.history, state.space, state.history.outputs
         self._state, self.origin, self.exact = state, history.X[centre.row], deviations == 0
@@ -62,6 +71,8 @@ class Surface:
         self.unit = spread if fit or memory.unit is None else memory.unit
         #: The first row of each distinct point, and the means there.
         self.rows, self._means, counts, scatter = self._merged(rows)
+        if frozen:
+            counts = np.ones(len(counts))
         self._points, axes = self._features(history.X[self.rows])
         self.processes: dict[int, Process] = {}
         for j in self._modelled():
@@ -159,9 +170,8 @@ class Surface:
         outputs, Z = self._state.history.outputs, self._means
         reach = np.ptp(Z, axis=0) + 3 * np.nan_to_num(self._deviations) + TINY
         room = np.where(outputs.is_equality, -np.inf, -self._levels / reach)
-        near = [
-            int(j) for j in np.argsort(room).tolist() if j and room[j] < 1 and not self._binary[j]
-        ]
+        order: list[int] = np.argsort(room).tolist()
+        near = [j for j in order if j and room[j] < 1 and not self._binary[j]]
         return [0, *sorted(near[:_MOST_CONSTRAINTS])]
 
     def _features(self, points: Floats) -> tuple[Floats, Indices]:
@@ -172,7 +182,7 @@ class Surface:
         for i in np.flatnonzero(space.unordered):
             labels = np.arange(space.upper[i] + 1)
             columns.append(1.0 * (points[:, i, None] == labels) - (self.origin[i] == labels))
-            axes += [i] * len(labels)
+            axes += [int(i)] * len(labels)
         return np.hstack(columns), np.array(axes, dtype=np.intp)
 
 
