@@ -155,6 +155,7 @@ def _as_typed(key: str, text: str) -> str:
         return _VALUE.sub(lambda match: _quoted_label(match[1] or match[0]), text)
     if path[0] == "x0" and not path[1].isdecimal():
         return ",".join(map(_quoted_label, values)) if "(" not in text else text
+    name = path[-1] if path[0] == "outputs" and len(path) == 3 else name
     if name in (*TEXT_KEYS, "resume") and not re.search(r"""[][{}()'"\\]""", text):
         return ",".join(_quoted(value) if _NOT_TEXT.fullmatch(value) else value for value in values)
     return text

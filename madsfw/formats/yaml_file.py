@@ -18,10 +18,10 @@ MAX_REPEATED = 20_000
 #: Keys whose value is text, and keys whose list holds text, whatever it looks like.
 TEXT_KEYS = frozenset(
     {"command", "function", "file", "executable", "directory", "tmp_dir", "initial_data", "run_dir"}
-    | {"variable_names", "constraint_names", "plugins"}
+    | {"variable_names", "constraint_names", "plugins", "templates", "files", "key", "pattern"}
 )
 TEXT_LIST_KEYS = frozenset(
-    {"command", "surrogate", "variable_names", "constraint_names", "plugins"}
+    {"command", "surrogate", "variable_names", "constraint_names", "plugins", "templates", "files"}
 )
 #: Only for these is 1:30 a number, of seconds.
 _DURATIONS = ("timeout", "max_time")

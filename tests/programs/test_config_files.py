@@ -79,6 +79,9 @@ def test_paths_stay_as_typed_and_start_beside_the_file(write, command):
         ("integrality: [no, Yes]", [False, True]),
         ("surrogate: null", None),
         ("directory: 2024", "2024"),
+        ("templates: [010, 1.10]", ["010", "1.10"]),
+        ("files: 010", "010"),
+        ("outputs: {gain: {key: 010, at_most: 010}}", {"gain": {"key": "010", "at_most": 10}}),
         ("a: &n 1.10\ncommand: [*n]", ["1.10"]),
         ("a: &m {k: 1, NO: 2}\nb: {<<: *m, k: 3, 4: 5}", {"k": 3, "NO": 2, 4: 5}),
         ("file: !!python/object/apply:pathlib.PosixPath [/, a, b]", "/a/b"),
@@ -166,3 +169,11 @@ def test_an_argparse_that_checks_help_as_python_3_14_does(command, monkeypatch, 
     assert main(["--hydra-help"]) == 0
     assert "Uninstall shell completion" in capsys.readouterr().out
     assert argparse.ArgumentParser.add_argument is checking
+
+
+def test_files_and_keys_stay_as_typed_on_the_command_line(write, command):
+    write("010", '{"1.10": 4, "1.1": 5}')
+    write("p.yaml", "command: sh -c 'cat 010'\nx0: [1]\noutputs: {f: {key: x, goal: min}}")
+    typed = ["problem.files=[010]", "problem.outputs.f.key=1.10"]
+    assert command("problem=p.yaml", *typed, "max_evals=1", "run_dir=run")[0] == 0
+    assert json.loads(Path("run/result.json").read_text())["fun"] == 4
