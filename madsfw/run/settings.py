@@ -65,7 +65,7 @@ def read_settings(
     """
     if keywords.get("seed") is not None:
         keywords = {**keywords, "seed": as_seed(keywords["seed"])}
-    problem = _as_problem(fun, keywords.get("seed"))
+    problem = _as_problem(fun, keywords)
     check_keywords((*problem.settings, *keywords))
     given = {key: getattr(problem, key) for key in PROBLEM_KEYS}
     for key, value in (*problem.settings.items(), *keywords.items()):
@@ -98,8 +98,8 @@ def _named(problem: Problem) -> Problem:
     return replace(problem, variables=variables, variable_names=variables.names)
 
 
-def _as_problem(fun: Any, seed: Any) -> Problem:
-    problem = _create(fun, seed) if isinstance(fun, (str, Mapping)) else fun
+def _as_problem(fun: Any, keywords: Mapping[str, Any]) -> Problem:
+    problem = _create(fun, keywords) if isinstance(fun, (str, Mapping)) else fun
     if isinstance(fun, Executable):
         names = fun.constraint_names
         return Problem(fun, unrelaxable=fun.unrelaxable, name=fun.name, constraint_names=names)
@@ -112,11 +112,12 @@ def _as_problem(fun: Any, seed: Any) -> Problem:
     return problem
 
 
-def _create(spec: str | Mapping[str, Any], seed: Any) -> Problem:
+def _create(spec: str | Mapping[str, Any], given: Mapping[str, Any]) -> Problem:
     """A registered problem. Its mapping may also hold keywords of ``minimize``."""
     spec = {"name": spec} if isinstance(spec, str) else spec
     own = registry.parameters("problem", spec)
     keywords = {k: v for k, v in spec.items() if k in SOLVER_KEYS + RUN_KEYS and k not in own}
     options = {k: v for k, v in spec.items() if k not in keywords}
-    problem = registry.create_as(Problem, "problem", options, seed=seed)
+    context = {key: given.get(key) for key in ("seed", "maximize")}
+    problem = registry.create_as(Problem, "problem", options, **context)
     return replace(problem, settings={**problem.settings, **keywords})

@@ -3,6 +3,7 @@
 import math
 import sys
 
+import numpy as np
 import openpyxl
 import pytest
 
@@ -126,3 +127,15 @@ def test_nomads_periodic_and_categorical_variables(tmp_path):
     with pytest.warns(UserWarning, match="1 of the cache's points are not used"):
         again = madsfw.minimize(problem, max_evals=1, initial_data=tmp_path / "old.txt")
     assert again.history.x[:30] == 2 * result.history.x
+
+
+def test_a_periodic_variable_of_nomads_crosses_its_seam(tmp_path):
+    (tmp_path / "bb.py").write_text(PROGRAM)
+    (tmp_path / "param.txt").write_text(f"{PARAMETERS}FIXED_VARIABLE 1-2")
+    problem = {"name": "nomad", "file": tmp_path / "param.txt"}
+    result = madsfw.minimize(problem, search="none", max_evals=20)
+    # From 20 degrees, downhill is through 0, and every better point lies that way.
+    assert result.x["x1"] == pytest.approx(340, abs=3)
+    angles, f = np.array([x["x1"] for x in result.history.x]), result.history.f
+    path = angles[f == np.minimum.accumulate(f)]
+    assert ((path <= 20) | (path >= 300)).all()

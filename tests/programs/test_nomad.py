@@ -336,3 +336,14 @@ def test_the_cache_of_another_problem_is_refused_and_kept(save, write, content, 
     with pytest.raises(InputError, match=message):
         run()
     assert cache.read_text() == content
+
+
+def test_a_maximised_run_starts_at_the_caches_highest_point_and_stops_if_feasible(save, write):
+    write("case/cache.txt", "( 1 1 ) EVAL_OK ( 1 -0.5 )\n( 0 0 ) EVAL_OK ( 5 -2.5 )")
+    save("CACHE_FILE cache.txt\nFIXED_VARIABLE 0", X0=None)
+    assert run(maximize=True, max_evals=1).history.x[-1, 0] == 0
+    save("STOP_IF_FEASIBLE yes", X0="( 2 2 )")
+    for spec, keywords in ((SPEC, {"maximize": True}), (SPEC | {"maximize": True}, {})):
+        result = madsfw.minimize(spec, search="none", max_evals=50, **keywords)
+        assert result.status == "target"
+        assert np.flatnonzero(result.history.maxcv == 0).tolist() == [result.nfev - 1]

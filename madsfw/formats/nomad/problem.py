@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from madsfw.definition.problem import Problem
+from madsfw.definition.translation import Translation
 from madsfw.evaluation.executable.command import CommandSpec
 from madsfw.evaluation.executable.outputs import OutputKinds
 from madsfw.evaluation.executable.program import Executable
@@ -20,14 +21,18 @@ from madsfw.formats.text import FilePath, read_text
 
 
 def read_problem(
-    path: FilePath, command: CommandSpec | None, seed: int | None, **options: Any
+    path: FilePath,
+    command: CommandSpec | None,
+    seed: int | None,
+    maximize: bool = False,
+    **options: Any,
 ) -> Problem:
     """``command`` and ``seed`` replace those of the file; ``options`` go to `Executable`."""
     parameters = Parameters(path)
     outputs = _read_outputs(parameters)
     dimension = read_dimension(parameters)
     cached, cache_writer = _read_cache(parameters, outputs, dimension)
-    variables = Variables(parameters, dimension, outputs, cached)
+    variables = Variables(parameters, dimension, outputs, cached, Translation(maximize=maximize))
     block_size = read_block_size(parameters, dimension)
     settings = read_settings(parameters, variables, outputs, block_size)
     if seed is not None:
@@ -65,6 +70,7 @@ def read_problem(
         settings=settings,
         initial_data=variables.earlier,
         observers=observers,
+        maximize=maximize,
     )
     return (
         with_kinds(problem, variables) if variables.categorical or variables.periodic else problem

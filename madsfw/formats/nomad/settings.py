@@ -31,7 +31,8 @@ def read_settings(
     parameters: Parameters, variables: Variables, outputs: OutputKinds, block_size: int
 ) -> dict[str, Any]:
     """The keywords that the file sets."""
-    settings = _stopping(parameters, outputs, block_size) | _sizes(parameters, variables)
+    settings = _stopping(parameters, outputs, block_size, variables.goal.sign)
+    settings |= _sizes(parameters, variables)
     settings |= {
         "seed": _seed(parameters),
         "workers": _workers(parameters),
@@ -46,7 +47,9 @@ def read_settings(
     return {key: value for key, value in settings.items() if value is not None}
 
 
-def _stopping(parameters: Parameters, outputs: OutputKinds, block_size: int) -> dict[str, Any]:
+def _stopping(
+    parameters: Parameters, outputs: OutputKinds, block_size: int, sign: float
+) -> dict[str, Any]:
     budgets = [parameters.count(name) for name in ("MAX_BB_EVAL", "MAX_SIM_BB_EVAL")]
     # These also count the calls that the program does not charge.
     calls = [
@@ -66,7 +69,7 @@ def _stopping(parameters: Parameters, outputs: OutputKinds, block_size: int) -> 
         "max_calls": min(filter(None, calls), default=None),
         "max_iterations": parameters.count("MAX_ITERATIONS", least=0),
         "max_time": parameters.count("MAX_TIME", least=0),
-        "target": math.inf if parameters.flag("STOP_IF_FEASIBLE") else target,
+        "target": sign * math.inf if parameters.flag("STOP_IF_FEASIBLE") else target,
     }
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from madsfw.base.arrays import Floats
 from madsfw.base.checks import MAX_VARIABLES
+from madsfw.definition.translation import Translation
 from madsfw.errors import InputError
 from madsfw.evaluation.executable.outputs import OutputKinds
 from madsfw.formats.nomad import vectors
@@ -29,9 +30,11 @@ def read_dimension(parameters: Parameters) -> int:
 class Variables:
     """A fixed variable has equal bounds here."""
 
-    def __init__(self, parameters: Parameters, n: int, outputs: OutputKinds, cached: Data) -> None:
+    def __init__(
+        self, parameters: Parameters, n: int, outputs: OutputKinds, cached: Data, goal: Translation
+    ) -> None:
         self._parameters, self._outputs = parameters, outputs
-        self.n = n
+        self.n, self.goal = n, goal
         types = self._read_types()
         self.granularity = vectors.read_vector(parameters, "GRANULARITY", 0, n)
         #: By variable, the line that makes it so.
@@ -61,11 +64,11 @@ class Variables:
         return np.column_stack([self.lower, self.upper]).tolist()
 
     def _best_earlier(self) -> Floats:
-        """One row for the point of least violation, then of least objective; or no row."""
+        """One row for the point of least violation, then of best objective; or no row."""
         space = Space(None, self.bounds, self.integrality, self.granularity)
         history = History(space, self._outputs.unrelaxable, 0.0)
         for x, outcome in self.earlier:
-            history.add(x, outcome, Origin(Step.GIVEN))
+            history.add(x, self.goal.outcome(outcome), Origin(Step.GIVEN))
         return history.full_X[[] if history.best is None else [history.best]]
 
     def _read_types(self) -> np.ndarray:
