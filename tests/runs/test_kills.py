@@ -11,6 +11,7 @@ import time
 import named_problem
 import numpy as np
 import pytest
+from user import shell
 
 import madsfw
 from madsfw.storage.journal import read_journal
@@ -135,6 +136,41 @@ def test_a_killed_run_with_every_kind_of_variable_resumes_to_the_same_history(tm
     assert resumed == unbroken
     assert set(paid(tmp_path)) == set(map(ascii, whole.history.x))
     assert len(paid(tmp_path)) <= 101
+
+
+MIXTURE = """
+import os, madsfw
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+def cost(x):
+    with open("paid", "a+") as file:
+        file.write(f"{x.tolist()}\\n")
+        file.seek(0)
+        if len(file.readlines()) == 20:
+            os.kill(os.getpid(), 9)
+    return float(((x - [0.9, 0.5, -0.2]) ** 2).sum()), [x[1] - 0.35]
+
+rules = [
+    LinearConstraint([1, 1, 1], 1, 1, keep_feasible=True),
+    NonlinearConstraint(lambda x: x @ x, 0, 0.5, keep_feasible=True),
+]
+keywords = {"bounds": [(0, 1)] * 3, "constraints": rules, "max_evals": 35}
+madsfw.minimize(cost, [0.3, 0.3, 0.4], run_dir=os.environ["RUN"], **keywords)
+"""
+
+
+def test_known_constraints_hold_across_a_kill(tmp_path):
+    (tmp_path / "mix.py").write_text(MIXTURE)
+    assert shell("python mix.py", tmp_path, check=False, RUN="run").returncode
+    assert len(read_journal(tmp_path / "run").records) == 19
+    assert not shell("python mix.py", tmp_path, RUN="run").stderr
+    X = np.array([json.loads(line) for line in paid(tmp_path)])
+    assert len(X) == 36
+    np.testing.assert_allclose(X.sum(axis=1), 1, atol=1e-12)
+    assert (X**2).sum(axis=1).max() <= 0.5
+    shell("python mix.py", tmp_path, RUN="whole")
+    resumed, unbroken = ((tmp_path / run / "history.csv").read_text() for run in ("run", "whole"))
+    assert resumed == unbroken
 
 
 def test_sigterm_ends_the_programs_under_way_and_records_no_failure(tmp_path):
