@@ -11,6 +11,7 @@ from madsfw.base.arrays import Floats
 from madsfw.definition.translation import Translation
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
+from madsfw.evaluation.executable.declaration import Term
 from madsfw.evaluation.observer import Record
 from madsfw.formats.labels import value_texts
 from madsfw.formats.text import FilePath
@@ -90,6 +91,19 @@ class RunData:
     def constraint_names(self) -> list[str]:
         outputs, given = self.history.outputs, self.journal.problem["constraint_names"]
         return given if given and len(given) == outputs.constraints else outputs.constraint_names()
+
+    @property
+    def limits(self) -> dict[int, tuple[str, Term]]:
+        """By a constraint's place, the output of a program and the limit that it stands for."""
+        listed, outputs = self.journal.problem.get("limits", ()), self.history.outputs
+        # SciPy's inequalities come between the program's inequalities and its equalities.
+        own = sum(each["kind"] != "EQPB" for each in listed)
+        places = [*range(own), *range(outputs.inequalities, outputs.constraints)]
+        return {
+            j: (each["output"], Term(each["kind"], each["relation"], each["limit"]))
+            for j, each in zip(places, listed, strict=False)
+            if each["relation"]
+        }
 
     @property
     def violations(self) -> Floats:

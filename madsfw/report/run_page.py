@@ -156,15 +156,16 @@ def _constraints(run: RunData, best: int) -> Table:
     values, excess = history.values[best, columns], history.excess(history.Z[best])
     sizes = np.percentile(np.abs(history.Z[history.ok, columns]), 90, axis=0, method="lower")
     for j, name in enumerate(run.constraint_names):
-        requirement = f"≤ {history.constraint_tol:g}"
+        value, requirement = values[j], f"≤ {history.constraint_tol:g}"
         state = "active" if -excess[j] <= ACTIVE * sizes[j] else "satisfied"
         if j >= history.outputs.inequalities:
             requirement, state = f"= 0 ± {history.equality_tol:g}", "satisfied"
-        elif j in history.unrelaxable:
+        if limit := run.limits.get(j):
+            name, term = limit
+            value, requirement = term.output(value), str(term)
+        if j in history.unrelaxable:
             requirement += ", unrelaxable"
-        table.append(
-            [name, f"{values[j]:.6g}", requirement, "VIOLATED" if excess[j] > 0 else state]
-        )
+        table.append([name, f"{value:.6g}", requirement, "VIOLATED" if excess[j] > 0 else state])
     return table
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 
 from madsfw.definition.problem import Problem
+from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.observer import Observer, Record
 from madsfw.run.identity import Identity
 from madsfw.solver import Solver
@@ -40,6 +41,8 @@ class Folder(Observer):
             "unrelaxable": problem.unrelaxable,
             "best_known": problem.best_known,
         }
+        if isinstance(problem.fun, Executable):
+            definition["limits"] = problem.fun.outputs.describe_limits()
         self.journal = JournalWriter(path, definition, solver.translation)
 
     def begin(self, start: Mapping[str, Any]) -> None:

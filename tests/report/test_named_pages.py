@@ -53,3 +53,19 @@ def test_local_optima_survive_another_order_of_the_labels(tmp_path):
     optima = local_optima(run)[:2]
     assert [run.f[optimum.row] for optimum in optima] == pytest.approx([2, 1], abs=0.01)
     assert [run.texts(optimum.row, 1)[1] for optimum in optima] == ["oak", "oak"]
+
+
+def test_a_programs_limits_are_shown_in_their_own_units(tmp_path):
+    outputs = {
+        "gain": {"goal": "max"},
+        "bias": {"equal_to": 2},
+        "stopband": {"at_most": -30, "kind": "EB"},
+        "plain": "PB",
+    }
+    program = madsfw.Executable("sh -c 'echo 1 2 -31.5 -4'", outputs)
+    beside = {"type": "ineq", "fun": lambda x: 7.0}
+    madsfw.minimize(program, [1], constraints=beside, max_evals=1, run_dir=tmp_path)
+    page = report.write_report(tmp_path).read_text(encoding="utf-8")
+    assert "<td>stopband</td><td>-31.5</td><td>at most -30, unrelaxable</td>" in page
+    assert "<td>bias</td><td>2</td><td>equal to 2</td>" in page
+    assert "<td>-4</td><td>≤ 0</td>" in page

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -146,6 +146,13 @@ class OutputKinds:
     def limits(self, name: str) -> list[str]:
         """Those of an output, in words."""
         return [str(term) for term in self._outputs[self.names.index(name)].terms if term.relation]
+
+    def describe_limits(self) -> list[dict[str, Any]]:
+        """For each constraint, the output and the limit from which it follows."""
+        return [
+            {"output": self.names[i], **asdict(term)}
+            for i, term in self._inequalities + self._equalities
+        ]
 
     def _fault(self, values: list[float | None], raw: str) -> str | None:
         if not values:
