@@ -52,6 +52,7 @@ def minimize(
     variables: Mapping[str, Any] | None = None,
     maximize: bool | Sequence[bool] | None = None,
     noisy: bool | None = None,
+    residuals: bool | None = None,
     args: Any = None,
     constraints: Any = None,
     integrality: ArrayLike | None = None,
@@ -112,6 +113,9 @@ def minimize(
         dictionary: for ``fun``, ``x0``, ``callback``, ``initial_data`` and in the result.
     maximize
         Whether to seek the highest ``f``. Every value that is given or shown keeps its sign.
+    residuals
+        Whether ``fun`` returns residuals ``r`` in place of ``f``, which is then their sum of
+        squares. The result gains ``residuals``, and the standard errors ``x_error``.
     bounds
         A (lower, upper) pair a variable, with ``None`` for no bound, or SciPy's ``Bounds``.
     args, constraints

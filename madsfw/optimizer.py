@@ -14,7 +14,13 @@ from madsfw import registry
 from madsfw.base.arrays import Floats
 from madsfw.base.checks import flag, real_number, whole_number
 from madsfw.base.versions import check_version
-from madsfw.definition.outcome import Outcome, as_constraints, as_objective
+from madsfw.definition.outcome import (
+    Outcome,
+    as_constraints,
+    as_objective,
+    as_residuals,
+    sum_of_squares,
+)
 from madsfw.definition.translation import Translation
 from madsfw.errors import InputError, MadsfwError
 from madsfw.evaluation.ordering import SurrogateOrder
@@ -30,6 +36,7 @@ from madsfw.poll.guard import guarded_poll
 from madsfw.search.combined import has_part, ignored, make_search
 from madsfw.search.common.options import SurrogateOptions
 from madsfw.search.noise.search import NoisySearch
+from madsfw.search.quadratic.standard_errors import standard_errors
 from madsfw.search.quadratic.trust_region import TrustRegionSearch
 from madsfw.solver import Solver
 from madsfw.storage import checkpoint, old_pickles
@@ -69,6 +76,9 @@ class Optimizer:
         Every point, ``x0`` included, is then a dictionary.
     maximize
         Whether a higher objective is better. Everything keeps the caller's sign.
+    residuals
+        Whether residuals are told in place of the objective, which is then their sum of squares.
+        The result has them as ``residuals``, and the parameters' standard errors as ``x_error``.
     constraints
         SciPy's constraints with ``keep_feasible=True``, which hold at every point asked for.
     noisy
@@ -112,6 +122,7 @@ class Optimizer:
         *,
         variables: Mapping[str, Any] | None = None,
         maximize: bool | Sequence[bool] = False,
+        residuals: bool = False,
         constraints: Any = None,
         noisy: bool = False,
         integrality: ArrayLike | None = None,
@@ -143,7 +154,7 @@ class Optimizer:
     ) -> None:
         settings = {key: value for key, value in locals().items() if key != "self"}
         settings["seed"] = as_seed(seed)
-        translation = Translation(variables, x0, maximize)
+        translation = Translation(variables, x0, maximize, residuals)
         box = translation.box(bounds, integrality, granularity)
         space = make_space(box, constraints, translation, settings["seed"])
 
@@ -178,7 +189,7 @@ class Optimizer:
             endless = flag("restarts", restarts)
         start = Start(
             space,
-            History(space, unrelaxable, equality_tol, constraint_tol),
+            History(space, unrelaxable, equality_tol, constraint_tol, translation.residuals),
             seed=settings["seed"],
             samples=count("initial_samples", initial_samples, 0),
             frame=sizes("initial_frame", initial_frame),
@@ -234,7 +245,7 @@ class Optimizer:
     def tell(
         self,
         x: Any,
-        f: float | None = math.nan,
+        f: ArrayLike | None = math.nan,
         c: ArrayLike | None = None,
         ceq: ArrayLike | None = None,
         *,
@@ -245,13 +256,16 @@ class Optimizer:
 
         An objective of NaN or ``None``, or an ``error``, marks a failed evaluation. ``x`` need not
         have been asked for; ``counted=False`` leaves it out of the budget. If this raises
-        ``InputError``, nothing was recorded.
+        ``InputError``, nothing was recorded. With ``residuals``, ``f`` holds those.
         """
         solver = self._solver
         row = solver.translation.row(x, solver.dimension)
-        objective = math.nan if f is None else as_objective(f)
-        outcome = Outcome(objective, as_constraints(c), as_constraints(ceq), error, counted)
-        solver.tell(row, outcome)
+        objective, r = math.nan, tuple[float, ...]()
+        if f is not None:
+            r = as_residuals(f) if solver.translation.residuals else ()
+            objective = sum_of_squares(r) if r else as_objective(f)
+        constraints = as_constraints(c), as_constraints(ceq)
+        solver.tell(row, Outcome(objective, *constraints, error, counted, residuals=r))
 
     def stop(self, status: str = "interrupted") -> None:
         """End the run with one of the result's statuses, unless it has ended already."""
@@ -261,7 +275,13 @@ class Optimizer:
 
     def result(self) -> OptimizeResult:
         """The best point so far, as ``minimize`` returns it."""
-        return build_result(self._mads, self._solver.translation)
+        history, translation = self.state.history, self._solver.translation
+        result = build_result(self._mads, translation)
+        if history.residuals is not None:
+            row = None if history.best is None else history.full_X[history.best]
+            result.residuals = history.residuals.at(history.best)
+            result.x_error = translation.errors(row, standard_errors(self.state, history.best))
+        return result
 
     @property
     def best(self) -> OptimizeResult | None:

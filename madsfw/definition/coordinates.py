@@ -38,6 +38,10 @@ class Coordinate:
         """A frame size in the user's terms, as a difference of coordinates."""
         return size
 
+    def slope(self, u: float) -> float:
+        """The derivative of the value, for a variable that is continuous."""
+        return 1.0
+
 
 class Logarithmic(Coordinate):
     """u = log10(value / lower) + D, for a range of D decades.
@@ -60,6 +64,9 @@ class Logarithmic(Coordinate):
 
     def length(self, size: float) -> float:
         return math.log10(1 + size)
+
+    def slope(self, u: float) -> float:
+        return math.log(10) * self.decode(u)
 
 
 class Shifted(Coordinate):
@@ -127,6 +134,9 @@ class Written(Coordinate):
 
     def length(self, size: float) -> float:
         return self._plain.length(size)
+
+    def slope(self, u: float) -> float:
+        return self._plain.slope(u)
 
     def rounded(self, u: float) -> float:
         """The closest coordinate whose value the format writes exactly."""

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from madsfw.base.checks import PLAIN_NUMBERS, as_floats
 from madsfw.definition.outputs import Outputs
 from madsfw.errors import InputError
@@ -25,6 +27,9 @@ class Outcome:
     counted: bool = True
     #: The outputs as a program printed them, those that are not optimised included.
     raw: str | None = None
+    #: Of a fit, whose ``f`` is the sum of their squares. They are no part of ``outputs``, so that
+    #: earlier data with ``f`` alone has the same.
+    residuals: tuple[float, ...] = ()
 
     @property
     def outputs(self) -> Outputs:
@@ -40,6 +45,8 @@ class Outcome:
         """Why the evaluation failed, by its error or by its values, if it did."""
         if self.error:
             return self.error
+        if self.residuals and math.isnan(self.f):
+            return "a residual is NaN"
         if not self.f < HUGE:
             return f"the objective is {'NaN' if math.isnan(self.f) else '1e20 or more'}"
         if not (all(value < math.inf for value in self.c) and all(map(math.isfinite, self.ceq))):
@@ -47,10 +54,19 @@ class Outcome:
         return None
 
 
-def as_outcome(value: Any) -> Outcome:
-    """Read what a user's function returned: ``f``, ``(f, c)`` or ``(f, c, ceq)``."""
+def as_outcome(value: Any, residuals: bool = False) -> Outcome:
+    """Read what a user's function returned: ``f``, ``(f, c)`` or ``(f, c, ceq)``.
+
+    With ``residuals``, those stand in place of ``f``, in any shape.
+    """
     if isinstance(value, Outcome):
         return value
+    if residuals:
+        r, c, ceq = (*_parts_of_a_fit(value), None, None)[:3]
+        found = as_residuals(r)
+        return Outcome(
+            sum_of_squares(found), as_constraints(c), as_constraints(ceq), residuals=found
+        )
     parts = value if isinstance(value, (tuple, list)) else (value,)
     if not 1 <= len(parts) <= 3:
         raise InputError(
@@ -58,6 +74,36 @@ def as_outcome(value: Any) -> Outcome:
         )
     f, c, ceq = (*parts, None, None)[:3]
     return Outcome(as_objective(f), as_constraints(c), as_constraints(ceq))
+
+
+def _parts_of_a_fit(value: Any) -> tuple[Any, ...]:
+    """Two or three bare numbers are residuals, and not ``(r, c)`` or ``(r, c, ceq)``."""
+    few = isinstance(value, (tuple, list)) and len(value) in (2, 3)
+    if not (few and any(part is None or np.iterable(part) for part in value)):
+        return (value,)
+    if isinstance(value, tuple):
+        return value
+    if not any(map(np.iterable, value)):
+        return (value,)
+    raise InputError(
+        f"A list of {len(value)} arrays may be residuals alone, or residuals and constraints. "
+        "Return one array of all the residuals, or a tuple (r, c) or (r, c, ceq)."
+    )
+
+
+def as_residuals(value: Any) -> tuple[float, ...]:
+    """Residuals of any shape as a flat tuple of floats."""
+    residuals = () if value is None else as_floats("The residuals", value, flat=True).tolist()
+    if not residuals:
+        shown = "None" if value is None else "an empty array"
+        raise InputError(f"The residuals must be one or more numbers, not {shown}.")
+    return tuple(residuals)
+
+
+def sum_of_squares(residuals: tuple[float, ...]) -> float:
+    """Σ r², summed in one fixed order, so that a replay gets the same bits."""
+    with np.errstate(over="ignore"):
+        return float(np.square(residuals).sum())
 
 
 def as_objective(value: Any) -> float:

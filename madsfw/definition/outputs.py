@@ -10,14 +10,13 @@ from madsfw.base.arrays import Floats, Mask
 class Outputs(NamedTuple):
     """How many values of each kind an evaluation gives.
 
-    A row of values holds the objectives, the inequalities (feasible at or below 0), the equalities
-    (feasible at 0) and the residuals, in that order. The properties are indices into such a row.
+    A row of values holds the objectives, the inequalities (feasible at or below 0) and the
+    equalities (feasible at 0), in that order. The properties are indices into such a row.
     """
 
     objectives: int = 1
     inequalities: int = 0
     equalities: int = 0
-    residuals: int = 0
 
     @property
     def size(self) -> int:

@@ -19,12 +19,18 @@ class Translation:
     """A *point* is what the user writes, a *row* the same as floats, and *full* the solver's floats
     for all the variables. Without ``variables`` the three are one."""
 
-    def __init__(self, variables: Any = None, x0: Any = None, maximize: Any = False) -> None:
+    def __init__(
+        self, variables: Any = None, x0: Any = None, maximize: Any = False, residuals: Any = False
+    ) -> None:
         self.variables = None if variables is None else Variables(variables)
         if isinstance(maximize, (list, tuple, np.ndarray)) and len(maximize) == 1:
             maximize = maximize[0]
         #: The user's objective is the solver's times this.
         self.sign = -1.0 if flag("maximize", maximize) else 1.0
+        #: Whether the user gives residuals in place of the objective.
+        self.residuals = flag("residuals", residuals)
+        if self.residuals and self.sign < 0:
+            raise InputError("A sum of squares is minimised: give residuals or maximize, not both.")
         self._x0, self._coordinates = x0, list[Coordinate]()
         if self.variables is None:
             several = isinstance(x0, (list, tuple)) and x0
@@ -77,6 +83,15 @@ class Translation:
     def points(self, rows: Floats) -> Any:
         """A list of dictionaries, or a copy."""
         return rows.copy() if self.variables is None else [self.point(row) for row in rows]
+
+    def errors(self, row: Floats | None, errors: Floats) -> Any:
+        """Standard errors at a row, shaped like a point, from those of the solver's floats."""
+        if self.variables is None:
+            return errors
+        if row is not None:
+            pairs = zip(self._coordinates, self.encode(row).tolist(), strict=True)
+            errors = errors * [each.slope(u) for each, u in pairs]
+        return dict(zip(self.variables, errors.tolist(), strict=True))
 
     def row(self, point: Any, dimension: int) -> Floats:
         if self.variables is not None:

@@ -26,11 +26,14 @@ class Function(Blackbox):
         fun: Callable[..., Any],
         args: tuple[Any, ...] = (),
         variables: Variables | None = None,
+        residuals: bool = False,
     ) -> None:
         self._fun, self._args, self._variables = fun, args, variables
+        #: Whether it returns residuals in place of ``f``.
+        self.residuals = residuals
 
     def evaluate(self, points: Floats, call_id: int) -> list[Outcome]:
-        return [read_value(self.call(x)) for x in points]
+        return [read_value(self.call(x), self.residuals) for x in points]
 
     def call(self, x: Floats) -> Any:
         """What the function returns, or the outcome for what it raises."""
@@ -58,13 +61,13 @@ def _misreads(error: BaseException, point: dict[str, Any]) -> bool:
     return type(key) is int and key == 0
 
 
-def read_value(value: Any) -> Outcome:
+def read_value(value: Any, residuals: bool = False) -> Outcome:
     """The outcome for whatever a function returned."""
     try:
-        outcome = as_outcome(value)
+        outcome = as_outcome(value, residuals)
     except InputError as error:
         return Unreadable(error=f"The function's return value cannot be used. {error}")
     listed = isinstance(value, list) and 1 < len(value) == len(outcome.values)
-    if listed and not any(map(np.iterable, value)):
+    if listed and not residuals and not any(map(np.iterable, value)):
         return Listed(outcome.f, outcome.c, outcome.ceq)
     return outcome

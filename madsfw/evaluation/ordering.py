@@ -38,7 +38,8 @@ class SurrogateOrder:
     def _rate(self, state: State, x: Floats) -> tuple[float, float]:
         try:
             row = self._translation.decode(state.space.expand(x))
-            outcome = self._translation.outcome(read_value(self._surrogate.call(row)))
+            told = read_value(self._surrogate.call(row), self._translation.residuals)
+            outcome = self._translation.outcome(told)
         except MadsfwError as error:
             outcome = Outcome(error=str(error))
         if outcome.error and not self._warned:

@@ -11,6 +11,7 @@ from madsfw.definition.outcome import HUGE, Outcome
 from madsfw.definition.outputs import Outputs
 from madsfw.errors import InputError
 from madsfw.mads.answer import Answer
+from madsfw.mads.residuals import Residuals
 from madsfw.mads.space import Space
 from madsfw.mads.steps import Origin
 
@@ -34,6 +35,7 @@ class History:
         unrelaxable: Sequence[int] | bool,
         equality_tol: float,
         constraint_tol: float = 0.0,
+        residuals: bool = False,
     ) -> None:
         self._space = space
         if not isinstance(unrelaxable, bool):
@@ -52,6 +54,8 @@ class History:
         self.answer = Answer()
         #: Under noise, the row that the estimates prefer to the best single value.
         self.believed: int | None = None
+        #: Those of a fit, apart from ``Z``, so that only a search that asks for them meets them.
+        self.residuals = Residuals(space.n) if residuals else None
         self.origins: list[Origin] = []
         self.errors: dict[int, str] = {}
         #: Whether a point has come back a little off the one that was asked for.
@@ -125,6 +129,8 @@ class History:
         """
         error, outputs = outcome.failure, outcome.outputs
         if error is None:
+            if self.residuals is not None:
+                self.residuals.check(outcome.residuals)
             self._fix_outputs(outputs, full if told is None else told)
         row = self._size
         if row == len(self._h):
@@ -158,6 +164,8 @@ class History:
             self._Z[row, self.outputs.f] = self._values[row, self.outputs.f] = math.nan
         elif admitted:
             self._rate(row, outcome)
+        if self.residuals is not None and outcome.residuals and error is None:
+            self.residuals.add(row, outcome.residuals, self.f, self.h)
         return row
 
     def _rate(self, row: int, outcome: Outcome) -> None:

@@ -100,7 +100,7 @@ class Loop:
             x = solver.ask(1)[0]
             value = signals.wait(function.call, x)
             parts = value if type(value) is tuple else (value,)
-            if 1 <= len(parts) <= 3 and isinstance(parts[0], float):
+            if 1 <= len(parts) <= 3 and isinstance(parts[0], float) and not function.residuals:
                 try:
                     solver.tell(x, as_outcome(parts))
                     continue
@@ -109,7 +109,7 @@ class Loop:
             if isinstance(value, CutShort):
                 _note_repeat(value.error)
                 value = signals.wait(function.call, x)
-            solver.tell(x, self._check.check(read_value(value)))
+            solver.tell(x, self._check.check(read_value(value, function.residuals)))
 
     def _submit(self, block: list[Record], signals: Signals) -> None:
         self._call += 1

@@ -147,10 +147,11 @@ class Session:
         fun = self.problem.fun
         if self._args and isinstance(fun, Blackbox):
             raise InputError("args go to a Python function, and this problem is not one.")
+        translation = solver_of(self._optimizer).translation
         blackbox = (
             fun
             if isinstance(fun, Blackbox)
-            else Function(fun, self._args, solver_of(self._optimizer).variables)
+            else Function(fun, self._args, translation.variables, translation.residuals)
         )
         return Constrained(blackbox, self._constraints) if self._constraints else blackbox
 

@@ -88,6 +88,7 @@ def checkpoint(
         "x": history.full_X.copy(),
         "values": translation.values(history.values),
         "outputs": history.outputs._asdict(),
+        "residuals": {} if history.residuals is None else dict(history.residuals.by_row),
         "errors": dict(history.errors),
         "uncounted": sorted(history.uncounted),
         "origins": [_plain(origin) for origin in history.origins],
@@ -101,11 +102,14 @@ def checkpoint(
 def evaluations(saved: Checkpoint) -> Iterator[tuple[Floats, Outcome, Origin]]:
     """What was told, in order."""
     outputs, uncounted = Outputs(**saved["outputs"]), set(saved["uncounted"])
+    residuals = saved.get("residuals", {})
     for row, (x, origin) in enumerate(zip(saved["x"], saved["origins"], strict=True)):
         values = saved["values"][row].tolist()
         c, ceq = tuple(values[outputs.c]), tuple(values[outputs.ceq])
         error, counted = saved["errors"].get(row), row not in uncounted
-        yield np.array(x), Outcome(values[outputs.f], c, ceq, error, counted), Origin(*origin)
+        r = tuple(residuals[row].tolist()) if row in residuals else ()
+        outcome = Outcome(values[outputs.f], c, ceq, error, counted, residuals=r)
+        yield np.array(x), outcome, Origin(*origin)
 
 
 def as_data(saved: Checkpoint) -> Checkpoint:
