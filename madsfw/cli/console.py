@@ -19,6 +19,8 @@ from madsfw.errors import MadsfwError
 from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.observer import Observer
 from madsfw.formats.labels import value_texts
+from madsfw.formats.plus_minus import plus_minus
+from madsfw.mads.belief import CONFIDENCE
 from madsfw.mads.stopping import Status
 
 logger = logging.getLogger("madsfw")
@@ -70,8 +72,9 @@ def log_to_file(path: Path) -> Iterator[None]:
 class Summary(Observer):
     """The answer, why the run stopped, and where its files are."""
 
-    def __init__(self, problem: Problem, folder: Path) -> None:
-        self._problem, self._folder = problem, folder
+    def __init__(self, problem: Problem, folder: Path, hints: list[str]) -> None:
+        """The run adds to ``hints`` until it ends."""
+        self._problem, self._folder, self._hints = problem, folder, hints
 
     def finish(self, result: OptimizeResult) -> None:
         if not len(result.history) and result.status == Status.INTERRUPTED:
@@ -80,12 +83,8 @@ class Summary(Observer):
         folder = os.path.relpath(self._folder) if inside else str(self._folder)
         rows = {"stopped": f"{result.message} ({result.status})"}
         if not math.isnan(result.fun):
-            verdict = "feasible" if result.maxcv == 0 else "INFEASIBLE"
-            known = self._problem.best_known
-            rows["f"] = f"{result.fun:.10g}" + (
-                "" if known is None else f" (best known {known:.10g})"
-            )
-            rows["violation"] = f"{result.maxcv:.3g} ({verdict})"
+            rows["f"] = self._objective(result)
+            rows["violation"] = f"{result.maxcv:.3g} ({_verdict(result)})"
             rows["x"] = self._point(result)
             if "outputs" in result:
                 rows["outputs"] = self._outputs(result)
@@ -99,10 +98,22 @@ class Summary(Observer):
             rows["failed calls"] = "\n".join(paths)
         if result.status in (Status.INTERRUPTED, Status.MAX_TIME):
             rows["to go on"] = f"madsfw {shlex.quote(f'resume={folder}')}"
+        if self._hints:
+            rows["hint"] = "\n".join(textwrap.fill(hint, 80) for hint in self._hints)
         lines = (
             f"{name:<13}{textwrap.indent(text, ' ' * 13).lstrip()}" for name, text in rows.items()
         )
         print("", *lines, sep="\n", flush=True)
+
+    def _objective(self, result: OptimizeResult) -> str:
+        error, notes = result.get("fun_error", 0.0), []
+        if error:
+            notes.append(
+                "estimate, error unknown" if math.isnan(error) else "estimate ± standard error"
+            )
+        if (known := self._problem.best_known) is not None:
+            notes.append(f"best known {known:.10g}")
+        return plus_minus(result.fun, error) + f" ({'; '.join(notes)})" * bool(notes)
 
     def _outputs(self, result: OptimizeResult) -> str:
         assert isinstance(self._problem.fun, Executable)
@@ -120,6 +131,12 @@ class Summary(Observer):
         if names := self._problem.variable_names:
             return "\n".join([f"{n} = {v}" for n, v in zip(names, values, strict=False)] + more)
         return textwrap.fill(f"[{', '.join(values + more)}]", 80)
+
+
+def _verdict(result: OptimizeResult) -> str:
+    if "fun_error" not in result or not len(result.c):
+        return "feasible" if result.maxcv == 0 else "INFEASIBLE"
+    return f"{'NOT SHOWN to be ' * (result.maxcv > 0)}feasible with {CONFIDENCE:.0%} confidence"
 
 
 def _count(result: OptimizeResult) -> str:

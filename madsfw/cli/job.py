@@ -54,7 +54,7 @@ def run_job(config: DictConfig, config_dir: Path | None) -> float:
                     command = resumed(folder, command, hydra.overrides.task)
                 problem, keywords = _arguments(command)
                 run = Session(problem, {**keywords, "run_dir": folder})
-                run.observers.append(Summary(run.problem, folder))
+                run.observers.append(Summary(run.problem, folder, run.hints))
                 result = run.solve({**command, "folder": folder})
         except MadsfwError as error:
             logger.error("%s", error)

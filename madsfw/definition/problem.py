@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 class Problem:
     """A function with all that defines its optimisation; ``minimize`` takes it in place of ``fun``.
 
-    The fields up to ``surrogate``, and the last two, mean what the arguments of ``minimize`` mean.
+    The fields up to ``surrogate``, and from ``variables`` on, mean what they do in ``minimize``.
     """
 
     fun: Callable[..., Any]
@@ -35,6 +35,7 @@ class Problem:
     observers: Sequence[Any] = ()
     variables: Mapping[str, Any] | None = None
     maximize: bool | Sequence[bool] = False
+    noisy: bool = False
 
     def __post_init__(self) -> None:
         for key in ("variable_names", "constraint_names"):

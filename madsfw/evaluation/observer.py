@@ -31,6 +31,21 @@ class Record:
         return self.origin.step
 
 
+@dataclass(frozen=True)
+class Estimated:
+    """The answer of a noisy run so far."""
+
+    #: An evaluation at its point.
+    record: Record
+    #: The estimates, in the user's sign, and the standard error of the objective's; NaN if unknown.
+    outcome: Outcome
+    error: float
+    #: By how much the worst constraint fails to hold with confidence.
+    maxcv: float
+    #: The evaluations paid for by then.
+    nfev: int
+
+
 class Observer:
     """Follows a run. Every method is optional."""
 
@@ -42,6 +57,9 @@ class Observer:
 
     def update(self, record: Record, improved: bool) -> None:
         """The solver has taken an evaluation. A resumed run begins again with the first."""
+
+    def revise(self, estimate: Estimated) -> None:
+        """Under noise, where no record is ``improved``: the answer or its values have changed."""
 
     def finish(self, result: OptimizeResult) -> None:
         """The run is over, be it by an interruption or an error."""

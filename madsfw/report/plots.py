@@ -81,8 +81,13 @@ def _ticks(kind: Kind) -> list[tuple[float, str]]:
 
 
 def plot_convergence(run: RunData | FilePath) -> Figure:
-    """The best feasible f, its distance from the best known or the last, and the violation."""
+    """The best feasible f, its distance from the best known or the last, and the violation.
+
+    Of a noisy run: the evaluations and the estimate with its band, in all and from close by.
+    """
     run = as_run(run)
+    if run.estimates:
+        return _plot_estimates(run)
     figure, panels = new_figure(2.9, 1, 3 if run.history.outputs.constraints else 2)
     titles = ["Best feasible f", "Distance from the last f", "Violation, until feasible"]
     rows = run.feasible_improvements
@@ -104,6 +109,34 @@ def plot_convergence(run: RunData | FilePath) -> Figure:
         _log_staircase(panels[2], run, run.improvements, violations, "feasible", RED)
         if rows and run.cost[rows[0]] > 1:
             panels[2].set_xlim(0, min(1.1 * run.cost[rows[0]], run.evaluations))
+    return figure
+
+
+def _plot_estimates(run: RunData) -> Figure:
+    figure, panels = new_figure(3.3, 1, 2)
+    course = [estimate for _, estimate in run.estimates]
+    answer, end = course[-1], max(run.evaluations, course[-1].nfev)
+    times = np.array([*(each.nfev for each in course), end])
+    f, errors, maxcv = np.array([(e.outcome.f, e.error, e.maxcv) for e in (*course, answer)]).T
+    band: dict = {"step": "post", "color": BLUE, "alpha": 0.25, "linewidth": 0}
+    for axes, title in zip(panels, ("The whole run", "Near the answer"), strict=True):
+        axes.plot(run.cost, run.f, ".", color="0.65", markersize=3, label="evaluation", zorder=1)
+        axes.fill_between(times, f - 2 * errors, f + 2 * errors, label="± 2 errors", **band)
+        stairs = np.repeat(times, 2)[1:-1], np.repeat(f[:-1], 2)
+        axes.plot(*stairs, color=BLUE, label="estimate")
+        if maxcv.any():
+            doubtful = np.where(np.repeat(maxcv[:-1], 2) > 0, stairs[1], np.nan)
+            axes.plot(stairs[0], doubtful, color=RED, label="not shown feasible")
+        axes.plot(end, f[-1], "*", color="black", markersize=11, label="answer", clip_on=False)
+        _over_evaluations(axes, run)
+        axes.set_title(title, fontsize="medium")
+    # The closest third of the values shows the noise, and at least the band must fit.
+    gaps = np.abs(run.f[run.history.ok] - f[-1])
+    if reach := np.nanmax([3 * np.quantile(gaps, 1 / 3), 5 * errors[-1]]):
+        panels[1].set_ylim(f[-1] - reach, f[-1] + reach)
+    panels[0].set_ylabel("f")
+    handles, labels = panels[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=5, frameon=False)
     return figure
 
 
@@ -133,7 +166,11 @@ def plot_steps(run: RunData | FilePath) -> Figure:
             "less violation",
             {"marker": "s", "color": RED},
         ),
-        (feasible, "better feasible f", {"marker": "o", "color": BLUE}),
+        (
+            feasible,
+            "was the answer" if run.estimates else "better feasible f",
+            {"marker": "o", "color": BLUE},
+        ),
     ]
     for rows, label, style in marks:
         heights = [level[step] for step in steps[rows]]

@@ -12,7 +12,7 @@ from madsfw.definition.translation import Translation
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.evaluation.executable.declaration import Term
-from madsfw.evaluation.observer import Record
+from madsfw.evaluation.observer import Estimated, Record
 from madsfw.formats.labels import value_texts
 from madsfw.formats.text import FilePath
 from madsfw.mads.history import History
@@ -35,6 +35,9 @@ class RunData:
     cost: Floats
     #: The rows that were the answer when they arrived.
     improvements: list[int]
+    #: Under noise, each answer with its row. ``improvements`` then has those rows, and the last is
+    #: the history's best.
+    estimates: list[tuple[int, Estimated]]
 
     @property
     def name(self) -> str:
@@ -53,6 +56,11 @@ class RunData:
     def f(self) -> Floats:
         """The objective of each row, with the user's sign."""
         return self.sign * self.history.values[:, self.history.outputs.f]
+
+    @property
+    def estimate(self) -> Estimated | None:
+        """The answer, if the run is noisy."""
+        return self.estimates[-1][1] if self.estimates else None
 
     @property
     def best_known(self) -> float | None:
@@ -112,6 +120,8 @@ class RunData:
 
     @property
     def feasible_improvements(self) -> list[int]:
+        if self.estimates:
+            return sorted({row for row, estimate in self.estimates if not estimate.maxcv})
         h = self.history.h
         return [row for row in self.improvements if h[row] == 0]
 
@@ -154,7 +164,19 @@ def load_run(folder: FilePath) -> RunData:
         if history.best == row:
             improvements.append(row)
     cost = np.cumsum([bool(r.call) and r.outcome.counted for r in records], dtype=float)
-    return RunData(Path(folder), journal, records, translation, space, history, cost, improvements)
+    estimates = _estimates(journal, history) if settings.get("noisy") else []
+    if estimates:
+        history.believed, improvements = estimates[-1][0], sorted({row for row, _ in estimates})
+    return RunData(
+        Path(folder), journal, records, translation, space, history, cost, improvements, estimates
+    )
+
+
+def _estimates(journal: Journal, history: History) -> list[tuple[int, Estimated]]:
+    """Each with the first row at its point, unless that line has been deleted."""
+    rows = {history.full_X[row].tobytes(): row for row in np.flatnonzero(history.ok)[::-1].tolist()}
+    found = ((rows.get(each.record.x.tobytes()), each) for each in journal.estimates)
+    return [(row, estimate) for row, estimate in found if row is not None]
 
 
 def as_run(run: RunData | FilePath) -> RunData:

@@ -6,7 +6,11 @@ from datetime import timedelta
 
 import numpy as np
 
+from madsfw.base.arrays import Floats
 from madsfw.definition.kinds import Choice, Integer, Kind, Real, limits
+from madsfw.evaluation.observer import Estimated
+from madsfw.formats.plus_minus import plus_minus
+from madsfw.mads.belief import CONFIDENCE
 from madsfw.profiles.tables import Table
 from madsfw.report import markup, plots
 from madsfw.report.optima import Optimum, local_optima
@@ -25,15 +29,15 @@ def render(run: RunData) -> str:
 
 def _parts(run: RunData) -> Iterator[str]:
     history = run.history
-    feasible = bool(run.feasible_improvements)
+    feasible = history.best is not None and _violation(run, history.best) == 0
     message = run.end["message"] if run.end else UNFINISHED
     yield markup.banner(message, good=feasible and run.end is not None)
     yield markup.facts(_facts(run))
     if history.best is not None:
-        bounded, best = run.space.bounded.any(), "highest" if run.sign < 0 else "least"
+        bounded = run.space.bounded.any()
         yield markup.section(
             "Answer",
-            f"The feasible point of {best} f." if feasible else "The point of least violation.",
+            _what_the_answer_is(run, feasible),
             markup.picture(plots.plot_answer(run), "Variables within bounds") if bounded else "",
             markup.table(_variables(run, history.best)),
             markup.table(_constraints(run, history.best)) if history.outputs.constraints else "",
@@ -47,7 +51,9 @@ def _parts(run: RunData) -> Iterator[str]:
             )
         yield markup.section(
             "Convergence",
-            "A distance that still falls at the right edge means that more evaluations may pay.",
+            "The estimate at the answer so far. Single evaluations may look better, by luck."
+            if run.estimates
+            else "A distance that still falls at the right edge means more evaluations may pay.",
             markup.picture(plots.plot_convergence(run), "Objective and violation over the run"),
         )
         yield markup.section(
@@ -76,11 +82,29 @@ def _parts(run: RunData) -> Iterator[str]:
     )
 
 
+def _what_the_answer_is(run: RunData, feasible: bool) -> str:
+    best = "highest" if run.sign < 0 else "least"
+    if not run.estimates:
+        return f"The feasible point of {best} f." if feasible else "The point of least violation."
+    which = f"of the {best} estimate of f" if feasible else "of least estimated violation"
+    sure = f" A noisy inequality is satisfied only if it holds with {CONFIDENCE:.0%} confidence."
+    return f"The point {which}. Its values are estimates." + sure * bool(
+        run.history.outputs.inequalities
+    )
+
+
+def _violation(run: RunData, best: int) -> float:
+    return run.estimate.maxcv if run.estimate else float(run.violations[best])
+
+
 def _facts(run: RunData) -> dict[str, str]:
     facts, best = {}, run.history.best
     if best is not None:
-        violation = run.violations[best]
-        facts["f, maximised" if run.sign < 0 else "f"] = f"{run.f[best]:.10g}"
+        violation, name = _violation(run, best), "f, maximised" if run.sign < 0 else "f"
+        if estimate := run.estimate:
+            facts[f"{name}, ± standard error"] = plus_minus(estimate.outcome.f, estimate.error)
+        else:
+            facts[name] = f"{run.f[best]:.10g}"
         if run.best_known is not None:
             facts["best known f"] = f"{run.best_known:.10g}"
         facts["feasible"] = f"no, by {violation:.3g}" if violation > 0 else "yes"
@@ -154,12 +178,16 @@ def _constraints(run: RunData, best: int) -> Table:
     table = [["constraint", "value", "requirement", "state"]]
     columns = history.outputs.c_and_ceq
     values, excess = history.values[best, columns], history.excess(history.Z[best])
+    if estimate := run.estimate:
+        values, excess = np.array(estimate.outcome.values)[columns], _excess(run, estimate)
     sizes = np.percentile(np.abs(history.Z[history.ok, columns]), 90, axis=0, method="lower")
     for j, name in enumerate(run.constraint_names):
         value, requirement = values[j], f"≤ {history.constraint_tol:g}"
         state = "active" if -excess[j] <= ACTIVE * sizes[j] else "satisfied"
         if j >= history.outputs.inequalities:
             requirement, state = f"= 0 ± {history.equality_tol:g}", "satisfied"
+        if estimate and estimate.maxcv and j < history.outputs.inequalities:
+            state = "satisfied by its estimate"
         if limit := run.limits.get(j):
             name, term = limit
             value, requirement = term.output(value), str(term)
@@ -167,6 +195,15 @@ def _constraints(run: RunData, best: int) -> Table:
             requirement += ", unrelaxable"
         table.append([name, f"{value:.6g}", requirement, "VIOLATED" if excess[j] > 0 else state])
     return table
+
+
+def _excess(run: RunData, estimate: Estimated) -> Floats:
+    """Of the estimates. The solver's verdict decides, which knows their errors too."""
+    history = run.history
+    Z = np.array(estimate.outcome.values)
+    Z[history.outputs.c] -= history.constraint_tol
+    excess = history.excess(Z)
+    return excess if estimate.maxcv else np.minimum(excess, 0)
 
 
 def _failures(run: RunData) -> str:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 import yaml
 
 from madsfw.errors import InputError
@@ -132,7 +134,21 @@ def _summary(run: RunData, solver: str, instance: str) -> Run:
         Improvement(int(run.cost[row]), float(run.history.f[row]), run.records[row].time)
         for row in run.feasible_improvements
     ]
+    if run.estimates:
+        trace = _estimated_trace(run)
     summary = Run(solver, instance, run.space.n, evaluations=run.evaluations, trace=trace)
     if run.end is None:
         summary.status = "unfinished"
     return summary
+
+
+def _estimated_trace(run: RunData) -> list[Improvement]:
+    """From the first feasible answer on. A later one may be worse, or not feasible."""
+    times = np.maximum.accumulate([record.time for record in run.records])
+    trace: list[Improvement] = []
+    for _, each in run.estimates:
+        row = min(int(np.searchsorted(run.cost, each.nfev)), len(times) - 1)
+        if trace or not each.maxcv:
+            f = math.inf if each.maxcv else run.sign * each.outcome.f
+            trace.append(Improvement(each.nfev, f, float(times[row])))
+    return trace

@@ -1,7 +1,9 @@
 """The page of a sweep."""
 
+import math
 from collections.abc import Iterator
 
+from madsfw.formats.plus_minus import plus_minus
 from madsfw.profiles import scoring, tables
 from madsfw.report import markup
 from madsfw.report.sweep import Sweep, plot_profiles
@@ -32,8 +34,9 @@ def _parts(sweep: Sweep) -> Iterator[str]:
         "f* is the best value known or found and f0 the worst first feasible value. Each τ column "
         f"gives the percentage of runs solved within {' / '.join(map(str, scoring.GROUPS))} times "
         "n + 1 evaluations, for n variables. The score is the mean of the nine."
-        + " A maximised f enters with the opposite sign."
-        * (-1 in signs.values()),
+        + " A maximised f enters with the opposite sign." * (-1 in signs.values())
+        + " A noisy run enters with its estimates, which cannot settle a τ finer than their errors."
+        * any(run.estimates for run in sweep.data),
         markup.table(tables.scores(runs, sweep.gaps, timed=False)),
     )
     yield markup.section(
@@ -57,13 +60,14 @@ def _parts(sweep: Sweep) -> Iterator[str]:
 def _runs(sweep: Sweep) -> tables.Table:
     table = [["folder", "problem", "solver", "seed", "f", "evaluations", "status"]]
     for data, run in zip(sweep.data, sweep.runs, strict=True):
+        error = data.estimate.error if data.estimate else 0.0
         table.append(
             [
                 str(data.folder.relative_to(sweep.folder)),
                 run.instance,
                 run.solver,
                 str(data.settings.get("seed", "")),
-                f"{data.sign * run.best:.10g}" if run.trace else "not feasible",
+                plus_minus(data.sign * run.best, error) if run.best < math.inf else "not feasible",
                 str(run.evaluations),
                 data.end["status"] if data.end else run.status,
             ]

@@ -2,7 +2,8 @@
 
 import logging
 import os
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -149,6 +150,24 @@ class EarlierData:
         if folder is None or not os.path.isfile(folder / FILE_NAME):
             return Journal()
         return read_journal(folder, self._variables)
+
+
+def not_recorded(data: Sequence[Record], recorded: Sequence[Record], noisy: bool) -> list[Record]:
+    """The rows of ``data`` that a journal lacks. Under noise, each record stands for one row."""
+    if not noisy:
+        known = {record.x.tobytes() for record in recorded}
+        return [record for record in data if record.x.tobytes() not in known]
+    unmatched, new = Counter(map(_draw, recorded)), []
+    for record in data:
+        unmatched[draw := _draw(record)] -= 1
+        if unmatched[draw] < 0:
+            new.append(record)
+    return new
+
+
+def _draw(record: Record) -> tuple[bytes, str]:
+    """Tells repeats apart, though not by the last digits, which a spreadsheet drops."""
+    return record.x.tobytes(), "" if record.outcome.failure else f"{record.outcome.f:.10g}"
 
 
 def _file_name(start: Mapping[str, Any]) -> str | None:

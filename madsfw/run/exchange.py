@@ -7,6 +7,7 @@ from madsfw.definition.outcome import Outcome
 from madsfw.evaluation.observer import Observer, Record
 from madsfw.mads.steps import Step
 from madsfw.optimizer import Optimizer, solver_of
+from madsfw.run.estimates import Estimates
 
 logger = logging.getLogger("madsfw")
 
@@ -29,6 +30,8 @@ class Exchange:
         self.observers = observers
         self._history = optimizer.state.history
         self._warned = False
+        noisy = self.solver.mads.belief is not None
+        self.estimates = Estimates(self.solver, observers) if noisy else None
 
     def ask(self) -> list[Record]:
         """Open as many new points as the mode allows, and return them."""
@@ -60,11 +63,15 @@ class Exchange:
                 self.open.append(record)
             else:
                 self._tell(record)
+        if self.estimates:
+            self.estimates.publish()
 
     def tell_data(self, records: Iterable[Record]) -> None:
         """Tell points that were not asked for. One that is open all the same is closed."""
         for record in records:
             self._tell(record)
+        if self.estimates:
+            self.estimates.publish()
         self.open = [
             record
             for record in self.open
@@ -73,9 +80,11 @@ class Exchange:
 
     def _tell(self, record: Record) -> None:
         history = self._history
+        if self.estimates:
+            self.estimates.records.append(record)
         self.solver.tell(record.x, record.outcome)
         for observer in self.observers:
-            observer.update(record, history.best == len(history) - 1)
+            observer.update(record, not self.estimates and history.best == len(history) - 1)
 
     def _warn_if_starts_failed(self, asked: list[Record]) -> None:
         errors = self._history.errors

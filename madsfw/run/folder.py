@@ -10,7 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from madsfw.definition.problem import Problem
 from madsfw.evaluation.executable.program import Executable
-from madsfw.evaluation.observer import Observer, Record
+from madsfw.evaluation.observer import Estimated, Observer, Record
 from madsfw.run.identity import Identity
 from madsfw.solver import Solver
 from madsfw.storage.exports import variable_names, write_history, write_result
@@ -60,6 +60,9 @@ class Folder(Observer):
         # Now as well as at the end, which a killed run does not reach.
         if self._calls == 1:
             self.journal.note_scratch(self._identity.scratch())
+
+    def revise(self, estimate: Estimated) -> None:
+        self.journal.save_estimate(estimate)
 
     def finish(self, result: OptimizeResult) -> None:
         write_result(self._path, result, self._problem, self._translation)

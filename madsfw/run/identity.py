@@ -114,7 +114,10 @@ class Identity:
             return
         for record in dict.fromkeys((sound[0], sound[len(sound) // 2], sound[-1])):
             old, new = record.outcome, constrain(Outcome(0.0), record.x, self._constraints)
-            if not (new.failure or (_ends_with(old.c, new.c) and _ends_with(old.ceq, new.ceq))):
+            if new.failure or (_ends_with(old.c, new.c) and _ends_with(old.ceq, new.ceq)):
+                continue
+            # A noisy constraint differs from itself, too.
+            if new == constrain(Outcome(0.0), record.x, self._constraints):
                 x = from_row(record.x, translation.variables)
                 raise other_problem(self._folder, f"its constraints have other values at x = {x}")
 

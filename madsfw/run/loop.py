@@ -40,7 +40,9 @@ class Loop:
         #: For each call under way, its points and the count of signals when it began.
         self._running: dict[int, tuple[list[Record], int]] = {}
         self._repeated: set[Record] = set()
-        unwatched = exchange.batch_size == 1 and not (save or exchange.observers)
+        unwatched = exchange.batch_size == 1 and not (
+            save or exchange.observers or exchange.estimates
+        )
         blackbox = pool.blackbox if unwatched and isinstance(pool, Serial) else None
         self._alone = blackbox if isinstance(blackbox, Function) else None
 

@@ -12,9 +12,9 @@ from scipy.optimize import OptimizeResult
 from madsfw.definition.problem import Problem
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
-from madsfw.evaluation.executable.kept import CALLS_FOLDER, KeptFolders
+from madsfw.evaluation.executable.kept import CALLS_FOLDER, KeptFolders, KeptUnderNoise
 from madsfw.evaluation.executable.program import Executable
-from madsfw.evaluation.observer import Observer, Record
+from madsfw.evaluation.observer import Estimated, Observer, Record
 
 logger = logging.getLogger("madsfw")
 
@@ -45,14 +45,17 @@ class ProgramRun(Observer):
     """Follows a program's calls, to add its outputs and its kept folders to the result."""
 
     def __init__(
-        self, program: Executable, workers: int, folder: Path | None, past: Sequence[Record]
+        self, problem: Problem, workers: int, folder: Path | None, past: Sequence[Record]
     ) -> None:
+        program = problem.fun
+        assert isinstance(program, Executable)
         if workers > 1 and not program.own_folder:
             _check_sharing(program, workers)
         self._outputs = program.outputs
         self._kept: KeptFolders | None = None
         if folder and program.own_folder:
-            self._kept = KeptFolders(folder / CALLS_FOLDER, (record.call for record in past))
+            keeper = KeptUnderNoise if problem.noisy else KeptFolders
+            self._kept = keeper(folder / CALLS_FOLDER, (record.call for record in past))
         self._rows: list[dict[str, float | str]] = []
         self._best: dict[str, float | str] = dict.fromkeys(self._outputs.names, np.nan)
 
@@ -66,6 +69,13 @@ class ProgramRun(Observer):
         if self._outputs.in_own_units:
             self._rows.append(self._outputs.by_name(record.outcome))
             self._best = self._rows[-1] if improved else self._best
+
+    def revise(self, estimate: Estimated) -> None:
+        if self._kept:
+            self._kept.revise(estimate)
+        if self._outputs.in_own_units:
+            outcome = self._outputs.with_estimates(estimate.record.outcome, estimate.outcome)
+            self._best = self._outputs.by_name(outcome)
 
     def finish(self, result: OptimizeResult) -> None:
         if self._kept:

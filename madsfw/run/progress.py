@@ -5,7 +5,8 @@ import sys
 
 from scipy.optimize import OptimizeResult
 
-from madsfw.evaluation.observer import Observer, Record
+from madsfw.evaluation.observer import Estimated, Observer, Record
+from madsfw.formats.plus_minus import plus_minus
 from madsfw.optimizer import Optimizer
 
 logger = logging.getLogger("madsfw")
@@ -26,6 +27,7 @@ class Improvements(Observer):
     def __init__(self, optimizer: Optimizer, echo: bool) -> None:
         self._optimizer, self._echo = optimizer, echo
         self._replayed = 0
+        self._believed: Record | None = None
 
     def update(self, record: Record, improved: bool) -> None:
         if record.replayed:
@@ -36,6 +38,12 @@ class Improvements(Observer):
             self._replayed = 0
         if improved and (best := self._optimizer.best):
             self._write(f"evaluation {best.nfev:>5}  {_describe(best)}  ({record.step})")
+
+    def revise(self, estimate: Estimated) -> None:
+        record, earlier = estimate.record, self._believed
+        self._believed = record
+        if record is not earlier and not self._replayed:
+            self._write(f"evaluation {estimate.nfev:>5}  {_estimated(estimate)}  ({record.step})")
 
     def _write(self, line: str) -> None:
         logger.info(line)
@@ -67,9 +75,17 @@ class Bar(Observer):
         evaluations = self._optimizer.nfev
         self._bar.update(self._task, completed=evaluations, description=best and _describe(best))
 
+    def revise(self, estimate: Estimated) -> None:
+        self._bar.update(self._task, description=_estimated(estimate))
+
     def finish(self, result: OptimizeResult) -> None:
         self._bar.stop()
 
 
 def _describe(best: OptimizeResult) -> str:
     return f"f = {best.fun:<16.10g}  violation = {best.maxcv:<8.3g}"
+
+
+def _estimated(estimate: Estimated) -> str:
+    f = plus_minus(estimate.outcome.f, estimate.error)
+    return f"f = {f:<22}  violation = {estimate.maxcv:<8.3g}"

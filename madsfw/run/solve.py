@@ -25,7 +25,8 @@ from madsfw.evaluation.pools.choice import open_pool
 from madsfw.mads.stopping import Status
 from madsfw.optimizer import Optimizer, solver_of
 from madsfw.run.callback import Callback
-from madsfw.run.earlier import EarlierData
+from madsfw.run.earlier import EarlierData, not_recorded
+from madsfw.run.estimates import Estimates
 from madsfw.run.exchange import Exchange
 from madsfw.run.folder import Folder
 from madsfw.run.identity import Identity
@@ -42,6 +43,14 @@ logger = logging.getLogger("madsfw")
 
 #: Seconds by which a job's signal may reach a simulator, which then just fails, before the run.
 _SIGNAL_SPREAD = 5.0
+_LOOKS_NOISY = (
+    "The values look noisy, so the best of them is probably too good. With noisy=True, the answer "
+    "is an estimate with a standard error."
+)
+_SAME_NOISE = (
+    "Each worker gets a copy of a random generator in the function or its args, so all will draw "
+    "the same noise, and the errors will be too small. Create the generator inside the function."
+)
 
 
 class Session:
@@ -73,6 +82,8 @@ class Session:
         self._blackbox = self._build_blackbox()
         self._data, self._data_file = earlier.records(dimension), earlier.file_name
         self._hide_known_values()
+        #: Advice at the end of the run, which the command line shows in its summary.
+        self.hints: list[str] = []
         self.observers: list[Observer] = [*problem.observers]
         self.observers += progress_observers(self._optimizer, options.progress)
         if options.callback is not None:
@@ -96,11 +107,13 @@ class Session:
             signals = stack.enter_context(Signals())
             pool = open_pool(blackbox, options.workers, options.executor)
             stack.enter_context(closing(pool))
+            if self.problem.noisy and pool.size > 1 and pool.copies_a_generator:
+                logger.warning(_SAME_NOISE)
             batch_size = int(self._settings.get("batch_size", pool.size * blackbox.block_size))
             # First, since the others show what it adds to the result.
             first: list[Observer] = []
             if isinstance(self.problem.fun, Executable):
-                first.append(ProgramRun(self.problem.fun, pool.size, self._path, past.records))
+                first.append(ProgramRun(self.problem, pool.size, self._path, past.records))
             exchange = Exchange(optimizer, [*first, *self.observers])
             started: list[Observer] = []
             try:
@@ -115,6 +128,8 @@ class Session:
                     # Next, so that nothing that another observer does keeps the files from us.
                     started.insert(len(first), folder)
                     folder.journal.save(data)
+                    if exchange.estimates:
+                        exchange.estimates.add_observer(folder)
                 exchange.tell_data(data)
                 save = folder.save if folder else None
                 loop = Loop(exchange, pool, blackbox.block_size, check, save, past.records)
@@ -127,12 +142,15 @@ class Session:
                 cause = (str(error) or type(error).__name__).partition("\n")[0]
                 result.update(success=False, message=f"The run was ended by an error: {cause}")
                 with suppress(MadsfwError):
-                    _finish(started, result)
+                    _finish(started, result, exchange.estimates)
                 raise
             result = optimizer.result()
             if check.hopeless and result.status == Status.ALL_FAILED:
                 result.message = f"Every call failed by a mistake in the code: {check.mistake}"
-            return _finish(started, result)
+            if solver.looks_noisy():
+                self.hints.append(_LOOKS_NOISY)
+                logger.log(logging.INFO if command else logging.WARNING, _LOOKS_NOISY)
+            return _finish(started, result, exchange.estimates)
 
     def _hide_known_values(self) -> None:
         """The known constraints' values are recorded like the others, and not modelled."""
@@ -157,8 +175,7 @@ class Session:
 
     def _new_data(self, recorded: Sequence[Record], check: OutputCheck) -> list[Record]:
         """The earlier data that the journal lacks, which must have the journal's outputs."""
-        known = {record.x.tobytes() for record in recorded}
-        data = [record for record in self._data if record.x.tobytes() not in known]
+        data = not_recorded(self._data, recorded, self.problem.noisy)
         for record in (*recorded, *data):
             check.expect(record.outcome)
         return data
@@ -167,11 +184,12 @@ class Session:
         self, workers: int, batch_size: int, command: Mapping[str, Any] | None
     ) -> dict[str, Any]:
         tolerance = self._optimizer.state.history.equality_tol
+        noise = {"noisy": True} if self.problem.noisy else {}
         return {
             "workers": workers,
             "batch_size": batch_size,
             "asynchronous": bool(self._options.asynchronous),
-            "settings": {**self._settings, "equality_tol": tolerance},
+            "settings": {**self._settings, **noise, "equality_tol": tolerance},
             "initial_data": self._data_file,
             "command": command,
         }
@@ -189,9 +207,13 @@ def _drop_unsound_failures(folder: Folder, check: OutputCheck, signals: Signals)
         )
 
 
-def _finish(observers: list[Observer], result: OptimizeResult) -> OptimizeResult:
+def _finish(
+    observers: list[Observer], result: OptimizeResult, estimates: Estimates | None
+) -> OptimizeResult:
     """Let every observer finish, in order, even if one raises."""
     with ExitStack() as stack:
         for observer in reversed(observers):
             stack.callback(observer.finish, result)
+        if estimates:
+            estimates.conclude(result)
     return result

@@ -7,9 +7,17 @@ from typing import Any
 
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
-from madsfw.evaluation.observer import Record
+from madsfw.evaluation.observer import Estimated, Record
 from madsfw.formats.text import FilePath
-from madsfw.storage.journal_format import EXTENSIONS, FILE_NAME, FORMAT, VERSION, decode, to_record
+from madsfw.storage.journal_format import (
+    EXTENSIONS,
+    FILE_NAME,
+    FORMAT,
+    VERSION,
+    decode,
+    to_estimate,
+    to_record,
+)
 from madsfw.storage.journal_problem import variables_difference
 
 _OPENING = b'{"format":"%s"' % FORMAT.encode()
@@ -37,6 +45,8 @@ class Journal:
     #: Those to which the rows of the records refer, if they are named.
     variables: Variables | None = None
     segments: list[Segment] = field(default_factory=list)
+    #: The answers of a noisy run, over all its segments.
+    estimates: list[Estimated] = field(default_factory=list)
     #: The bytes up to the end of the last sound line, less its line break.
     size: int = 0
     #: The number of an incomplete last line, or 0.
@@ -123,6 +133,8 @@ def _add(journal: Journal, entry: dict[str, Any]) -> bool:
             journal.segments[-1].data.append(to_record(entry, journal.variables))
         elif kind == "evaluation":
             journal.segments[-1].evaluations.append(to_record(entry, journal.variables))
+        elif kind == "estimate":
+            journal.estimates.append(to_estimate(entry, journal.variables))
         elif kind == "end":
             journal.segments[-1].end = entry
     except (LookupError, TypeError, ValueError):

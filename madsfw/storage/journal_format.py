@@ -12,7 +12,7 @@ import numpy as np
 from madsfw.base.arrays import Floats
 from madsfw.definition.outcome import Outcome
 from madsfw.definition.variables import Variables
-from madsfw.evaluation.observer import Record
+from madsfw.evaluation.observer import Estimated, Record
 from madsfw.mads.steps import Origin, Step
 
 FILE_NAME = "journal.jsonl"
@@ -99,8 +99,7 @@ def from_record(record: Record, variables: Variables | None) -> dict[str, Any]:
 
 def to_record(entry: Mapping[str, Any], variables: Variables | None) -> Record:
     """The reverse of ``from_record``."""
-    c, ceq = (tuple(map(_number, entry[key])) for key in ("c", "ceq"))
-    outcome = Outcome(_number(entry["f"]), c, ceq, entry["error"], entry["counted"], entry["raw"])
+    outcome = _values(entry, error=entry["error"], counted=entry["counted"], raw=entry["raw"])
     record = Record(to_row(entry["x"], variables), outcome, Origin(Step.GIVEN), replayed=True)
     if entry["type"] == "evaluation":
         frame = _number(entry["frame"])
@@ -108,6 +107,33 @@ def to_record(entry: Mapping[str, Any], variables: Variables | None) -> Record:
         record.origin = Origin(entry["step"], entry["iteration"], frame, details)
         record.call, record.time, record.seconds = entry["call"], entry["time"], entry["seconds"]
     return record
+
+
+def from_estimate(estimate: Estimated, variables: Variables | None) -> dict[str, Any]:
+    """The entry for the answer of a noisy run so far."""
+    outcome = estimate.outcome
+    return {
+        "type": "estimate",
+        "x": from_row(estimate.record.x, variables),
+        "f": outcome.f,
+        "c": outcome.c,
+        "ceq": outcome.ceq,
+        "f_error": estimate.error,
+        "maxcv": estimate.maxcv,
+        "nfev": estimate.nfev,
+    }
+
+
+def to_estimate(entry: Mapping[str, Any], variables: Variables | None) -> Estimated:
+    """The reverse of ``from_estimate``, whose record has the point and no evaluation."""
+    record = Record(to_row(entry["x"], variables), Outcome(), Origin(Step.GIVEN), replayed=True)
+    error, maxcv = _number(entry["f_error"]), _number(entry["maxcv"])
+    return Estimated(record, _values(entry), error, maxcv, entry["nfev"])
+
+
+def _values(entry: Mapping[str, Any], **others: Any) -> Outcome:
+    c, ceq = (tuple(map(_number, entry[key])) for key in ("c", "ceq"))
+    return Outcome(_number(entry["f"]), c, ceq, **others)
 
 
 def _with_optima(details: Any, convert: Callable[[Any], Any]) -> Any:

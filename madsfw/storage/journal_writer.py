@@ -10,13 +10,14 @@ from typing import Any, Self
 
 from madsfw.definition.translation import Translation
 from madsfw.errors import InputError, MadsfwError
-from madsfw.evaluation.observer import Record
+from madsfw.evaluation.observer import Estimated, Record
 from madsfw.storage.journal import Journal, other_problem, read_journal
 from madsfw.storage.journal_format import (
     FILE_NAME,
     FORMAT,
     VERSION,
     encode,
+    from_estimate,
     from_record,
     from_row,
     plain,
@@ -94,6 +95,11 @@ class JournalWriter:
                 if r.call
             )
             raise MadsfwError(f"{error} Not saved: {unsaved or 'initial_data'}.") from None
+
+    def save_estimate(self, estimate: Estimated) -> None:
+        """Only the report needs it, so a full disk is left for the next evaluation to find."""
+        with suppress(MadsfwError):
+            self._append(encode(from_estimate(estimate, self._variables)))
 
     def drop_last_failures(self, seconds: float) -> int:
         """Take out the failures at the end that are at most this old, and count them."""

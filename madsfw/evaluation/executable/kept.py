@@ -7,14 +7,19 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
+from madsfw.base.arrays import Floats
 from madsfw.errors import MadsfwError
 from madsfw.evaluation.executable.launcher import FOLDER_PREFIX, Finished
-from madsfw.evaluation.observer import Observer, Record
+from madsfw.evaluation.observer import Estimated, Observer, Record
 
 CALLS_FOLDER = "calls"
 KEPT_FAILURES = 3
+#: Under noise, the folders of so many points stay until the end: the closest to the answer, and the
+#: latest.
+_CLOSEST, _LATEST = 20, 10
 
 _OURS = re.compile(rf"call-\d+|{FOLDER_PREFIX}\w{{8}}")
 
@@ -50,15 +55,14 @@ class KeptFolders(Observer):
 
     def update(self, record: Record, improved: bool) -> None:
         # The latest call stays until the next, since a later point of its block may be the best.
-        earlier = {self._best, self._latest}
+        earlier = self._candidates()
         self._latest = call = record.call
         self._to_replay.discard(call)
-        if improved:
-            self._best = call
+        self._consider(record, improved)
         room = len(self._failed) < KEPT_FAILURES and call not in self._failed
         if record.outcome.failure and room and _folder_of(self._calls, call).is_dir():
             self._failed.append(call)
-        for call in earlier - {self._best, self._latest, *self._failed}:
+        for call in earlier - {*self._candidates(), *self._failed}:
             _remove(_folder_of(self._calls, call))
 
     def finish(self, result: OptimizeResult) -> None:
@@ -70,6 +74,14 @@ class KeptFolders(Observer):
         best, *failed = (_folder_of(self._calls, call) for call in (self._best, *self._failed))
         return {"best": best if best.is_dir() else None, "failed": failed}
 
+    def _consider(self, record: Record, improved: bool) -> None:
+        if improved:
+            self._best = record.call
+
+    def _candidates(self) -> set[int]:
+        """The calls that may turn out to have given the answer."""
+        return {self._best, self._latest}
+
     def _remove_the_rest(self) -> None:
         """Such as those of calls that a kill or an error kept from the journal."""
         wanted = (self._best, *self._failed, *self._to_replay)
@@ -77,6 +89,40 @@ class KeptFolders(Observer):
         for path in self._calls.glob("*"):
             if _OURS.fullmatch(path.name) and path not in kept:
                 _remove(path)
+
+
+class KeptUnderNoise(KeptFolders):
+    """Any earlier point may become the answer, and there is no room for the folders of all."""
+
+    def __init__(self, calls: Path, recorded: Iterable[int]) -> None:
+        super().__init__(calls, recorded)
+        #: By point, its latest call; in the order of those calls.
+        self._points: dict[bytes, Record] = {}
+        self._answer: Floats | None = None
+
+    def revise(self, estimate: Estimated) -> None:
+        self._answer = estimate.record.x
+        self._best = self._call_at_answer()
+
+    def _consider(self, record: Record, improved: bool) -> None:
+        if not record.call or record.outcome.failure:
+            return
+        points, key = self._points, record.x.tobytes()
+        points.pop(key, None)
+        points[key] = record
+        if self._answer is not None and len(points) > _CLOSEST + _LATEST:
+            X = np.array([each.x for each in points.values()])
+            spread = np.ptp(X, axis=0)
+            offsets = (X[:-_LATEST] - self._answer) / np.where(spread > 0, spread, 1)
+            del points[list(points)[np.square(offsets).sum(axis=1).argmax()]]
+        self._best = self._call_at_answer()
+
+    def _candidates(self) -> set[int]:
+        return {self._latest, *(record.call for record in self._points.values())}
+
+    def _call_at_answer(self) -> int:
+        record = None if self._answer is None else self._points.get(self._answer.tobytes())
+        return record.call if record else 0
 
 
 def _folder_of(calls: Path, call_id: int) -> Path:

@@ -132,6 +132,13 @@ class OutputKinds:
         values[self._objective] = outcome.f
         return " ".join(format_number(values.get(i, math.nan)) for i in range(len(self)))
 
+    def with_estimates(self, printed: Outcome, estimates: Outcome) -> Outcome:
+        """The estimates, with a line that has them beside the other outputs of one call."""
+        pairs = zip(self.write(printed).split(), self.write(estimates).split(), strict=True)
+        needed = set(self.needed)
+        words = (pair[name in needed] for name, pair in zip(self.names, pairs, strict=True))
+        return replace(estimates, raw=" ".join(words))
+
     def by_name(self, outcome: Outcome) -> dict[str, float | str]:
         """Each output in its own unit; NaN for one that a failed call did not give."""
         words = self.write(outcome).split()

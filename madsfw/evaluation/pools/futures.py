@@ -43,6 +43,11 @@ class Task:
         if self._blackbox is not None:
             self._blackbox.cancel()
 
+    @property
+    def packs_a_generator(self) -> bool:
+        """Whether it has been packed, and with the state of one of NumPy's random generators."""
+        return b"__bit_generator_ctor" in self._pickled
+
     def pack(self) -> bytes:
         """The blackbox as it travels."""
         if not self._pickled:
@@ -79,6 +84,7 @@ class Futures(Pool):
     def __init__(self, task: Task, submit: Submit, size: int) -> None:
         self.size = size
         self._task, self._submit = task, submit
+        self.copies_a_generator = task.packs_a_generator
         self._calls: dict[Future[Answer], tuple[int, int]] = {}
         self._ready: deque[Future[Answer]] = deque()
         self._bell: SimpleQueue[None] = SimpleQueue()

@@ -17,6 +17,8 @@ class Pool(ABC):
     """Runs up to ``size`` calls of a blackbox at a time."""
 
     size: int = 1
+    #: Whether each worker is known to get its own copy of a random generator.
+    copies_a_generator = False
 
     @abstractmethod
     def submit(self, points: Floats, call: int) -> None:

@@ -5,6 +5,8 @@ import os
 import re
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +16,7 @@ from madsfw.base.numerals import format_number
 from madsfw.definition.outcome import HUGE
 from madsfw.errors import InputError
 from madsfw.evaluation.executable.outputs import OutputKinds
-from madsfw.evaluation.observer import Observer, Record
+from madsfw.evaluation.observer import Estimated, Observer, Record
 from madsfw.formats.nomad.data import Data, is_torn
 from madsfw.formats.text import read_text
 
@@ -65,6 +67,12 @@ class _File(Observer):
 
     def _line(self, record: Record) -> str:
         return f"{self._coordinates(record)} {self._outputs.write(record.outcome)}".rstrip()
+
+    def _as_record(self, estimate: Estimated) -> Record:
+        record = estimate.record
+        return replace(
+            record, outcome=self._outputs.with_estimates(record.outcome, estimate.outcome)
+        )
 
     def _coordinates(self, record: Record, style: Callable[[float], str] = format_number) -> str:
         """A choice has the value that the program got, and not its place in the list."""
@@ -141,9 +149,15 @@ class SolutionFile(_File):
 
     def update(self, record: Record, improved: bool) -> None:
         if improved:
-            self._best = record
-            if not self._final_only and (_violation(record) == 0 or not self._feasible_only):
-                self._write(self._line(record), replace=True)
+            self._choose(record, _violation(record) == 0)
+
+    def revise(self, estimate: Estimated) -> None:
+        self._choose(self._as_record(estimate), estimate.maxcv == 0)
+
+    def _choose(self, record: Record, feasible: bool) -> None:
+        self._best = record
+        if not self._final_only and (feasible or not self._feasible_only):
+            self._write(self._line(record), replace=True)
 
     def finish(self, result: OptimizeResult) -> None:
         # Only the result knows whether the equalities hold within their tolerance.
@@ -151,6 +165,9 @@ class SolutionFile(_File):
             self._write(self._line(self._best), replace=True)
             super().finish(result)
         else:
+            # Under noise, a point may have seemed feasible for a time.
+            with suppress(OSError):
+                self._begin()
             self._report("is empty, since no point was feasible:")
 
 
@@ -179,6 +196,7 @@ class StatsFile(_File):
         self._columns = [word for column in columns for word in re.findall(r"[()]|[^()]+", column)]
         self._shown = shown
         self._calls = self._counted = 0
+        self._believed: Record | None = None
 
     def _begin(self) -> None:
         self._calls = self._counted = 0
@@ -193,6 +211,16 @@ class StatsFile(_File):
         shown = self._shown
         wanted = (improved or shown.unsuccessful) and (feasible or shown.infeasible)
         if shown.failed if record.outcome.failure else wanted:
+            self._write(" ".join(self._cell(column, record) for column in self._columns))
+
+    def revise(self, estimate: Estimated) -> None:
+        moved, self._believed = estimate.record is not self._believed, estimate.record
+        if (
+            moved
+            and not self._shown.unsuccessful
+            and (self._shown.infeasible or not estimate.maxcv)
+        ):
+            record = self._as_record(estimate)
             self._write(" ".join(self._cell(column, record) for column in self._columns))
 
     def _cell(self, column: str, record: Record) -> str:
