@@ -12,19 +12,24 @@ from madsfw.definition.known.presolve import empty_set
 from madsfw.definition.known.rules import Rules
 from madsfw.definition.translation import Translation
 from madsfw.errors import InputError
-from madsfw.mads.space import Space
+from madsfw.mads.space import Space, tidy
 
 logger = logging.getLogger("madsfw")
 
 T = TypeVar("T")
 
+#: Steps are measured against the user's ranges, up to this many times the set's own. A step that
+#: is too long for the set is cut short at no cost.
+_WIDER = 4
 _BISECTIONS = 30
 #: Where the constraints' slopes lead nowhere, random points are tried: at each of these distances
 #: in scales, so many of which the first few are also projected.
 _REACHES, _DRAWS, _PROJECTED_DRAWS = (0.01, 0.1, 1.0, 10.0, 1000.0), 2000, 10
 #: Steps along a curved boundary, toward a start that lies outside.
 _SLIDES = 30
-_REMEMBERED = 512
+#: A moved start keeps the digits that values of this many times its size would.
+_COARSE = 100
+_REMEMBERED = 2048
 
 
 class Planes(NamedTuple):
@@ -76,6 +81,7 @@ class KnownSpace(Space):
         super().__init__(**box)
         self._fixed = np.where(rules.dependent, middle, self.definition[0])
         self.definition = whole.definition
+        self.span = np.minimum(width[self.free], _WIDER * self.span)
         #: Whether some inequality is not linear in the free variables.
         self.curved = rules.curved
         self._memory: dict[tuple[Any, ...], Any] = {}
@@ -114,8 +120,12 @@ class KnownSpace(Space):
 
     def allows(self, x: Floats) -> bool:
         """Whether a snapped point may be evaluated."""
-        full, possible = self._completed(x)
-        return possible and self._rules.keeps_inequalities(full)
+
+        def compute() -> bool:
+            full, possible = self._completed(x)
+            return possible and self._rules.keeps_inequalities(full)
+
+        return self._remembered(compute, "allows", x)
 
     def pulled_back(self, x: Floats, centre: Floats, scale: Floats) -> Floats:
         """An allowed point close to ``x``; at worst one on the way to it from ``centre``."""
@@ -195,10 +205,8 @@ class KnownSpace(Space):
             return self._free(full)
         found = self._rules.closest(full, size, self._accept)
         x = self._any_allowed(full, size, rng) if found is None else self._free(found)
-        if not self.curved:
-            return x
         share = 1.0
-        for _ in range(_SLIDES):
+        for _ in range(_SLIDES * self.curved):
             here = self.expand(x)
             aim = np.where(self.definition[2] > 0, here, here + share * (full - here))
             found = self._rules.closest(aim, size, self._accept)
@@ -208,7 +216,8 @@ class KnownSpace(Space):
                 x = moved
             else:
                 share /= 2
-        return x
+        neat = self.snap(tidy(x, _COARSE * np.minimum(self._free(size), self.upper - self.lower)))
+        return neat if self.allows(neat) else x
 
     def _any_allowed(self, full: Floats, size: Floats, rng: np.random.Generator) -> Floats:
         x, scale = self.snap(self._free(full)), self._free(size)

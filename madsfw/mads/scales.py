@@ -58,7 +58,7 @@ def guess_scales(space: Space, x: Floats, given: Floats) -> Scales:
 
     Apart from that last resort, each length changes with the variable's unit as it should.
     """
-    size, span = np.abs(x) * ~space.unordered, space.upper - space.lower
+    size, span = np.abs(x) * ~space.unordered, space.span
     given = np.where(space.unordered, 1.0, given)
     ranged = space.bounded & ((size == 0) | (span <= _WIDE * size)) & (given == 0)
     # A start that is far closer to a bound than to 0 is taken to be counted from that bound.

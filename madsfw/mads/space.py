@@ -51,6 +51,8 @@ class Space:
         self.free = np.flatnonzero(lower < upper)
         self.n = len(self.free)
         self.lower, self.upper = lower[self.free], upper[self.free]
+        #: The range from which a variable's size is guessed.
+        self.span = self.upper - self.lower
         self.granularity = grain[self.free]
         self.granular = self.granularity > 0
         self.any_granular = bool(self.granular.any())

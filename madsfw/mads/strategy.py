@@ -86,11 +86,13 @@ class State:
         touches = ((values + moves @ gradients.T > -leeway) & (leeway > 0)).any(-1, keepdims=True)
         return self.within(np.where(touches, known.snap(points), rounded), centre)
 
-    def within(self, points: Floats, centre: Floats | None = None) -> Floats:
+    def within(
+        self, points: Floats, centre: Floats | None = None, most: int | None = None
+    ) -> Floats:
         """Snapped points, pulled back where they violate a known constraint.
 
         Many steps end on one vertex, up to rounding, so such a point is replaced by an earlier one
-        that is as good as equal.
+        that is as good as equal. With ``most``, the rest are dropped once that many are new.
         """
         if (known := self.known) is None:
             return points
@@ -100,7 +102,10 @@ class State:
         recent = self.history.X[-_RECENT:][self.history.h[-_RECENT:] < np.inf]
         earlier = np.vstack([centre, recent, *(x for x, _ in self.pending.values())])
         scale = self.scales.step
-        for x in rows:
+        first = len(earlier)
+        for done, x in enumerate(rows):
+            if len(earlier) - first == most:
+                return rows[:done]
             step = np.abs((x - centre) / scale).max(initial=0)
             if not known.allows(x):
                 x[:] = known.pulled_back(x.copy(), centre, scale)

@@ -11,8 +11,8 @@ from madsfw.search.common.program import Box, Quadratics, Solution, minimise
 #: A curved constraint's model is corrected at most so often, until it is right at the step to
 #: this share of its variation.
 _CORRECTIONS, _ACCURACY = 3, 1e-6
-#: Of a large set of candidates, at most so many are tested, pulled back, and drawn anew.
-_MOST_TESTED, _MOST_PULLED, MOST_SPREAD = 100, 16, 32
+#: Of a large set of candidates, so many are tested one by one, and so many pulled back.
+MOST_TESTED, _MOST_PULLED = 32, 4
 
 
 def minimise_within(
@@ -99,13 +99,29 @@ def two_sided(state: State, x: Floats, move: Floats) -> Floats:
     return 0 * move if change is None else move + change * scale
 
 
-def affordable(state: State, candidates: Floats) -> Floats:
-    """As many of them as are worth the work that the known constraints take."""
+def projected_candidates(state: State, candidates: Floats) -> Floats:
+    """``State.project`` for hundreds of points, of which only a few are worth pulling back.
+
+    Linear constraints are tested up to rounding, so the chosen points need ``State.within``.
+    """
     if (known := state.known) is None:
-        return candidates
-    points = state.rng.permutation(candidates)[:_MOST_TESTED]
-    barred = np.array([not known.allows(x) for x in known.snap(points)])
-    return points[~barred | (np.cumsum(barred) <= _MOST_PULLED)]
+        return state.project(candidates)
+    points = state.mesh.project(state.rng.permutation(candidates), state.x)
+    if known.curved:
+        points = points[:MOST_TESTED]
+        barred = np.array([not known.allows(x) for x in points])
+    else:
+        values, gradients = known.planes(state.x, state.scales.step)
+        barred = (values + (points - state.x) @ gradients.T > 0).any(axis=1)
+    return np.vstack([points[~barred], state.within(points[barred][:_MOST_PULLED])])
+
+
+def on_boundary(state: State) -> bool:
+    """Whether the incumbent lies on a known inequality."""
+    if (known := state.known) is None:
+        return False
+    values, gradients = known.planes(state.x, state.scales.step)
+    return bool((-values < _ACCURACY * np.abs(gradients) @ state.scales.step).any())
 
 
 def _walls(known: KnownSpace, x: Floats, scale: Floats) -> tuple[Floats, Floats]:

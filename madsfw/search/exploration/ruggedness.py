@@ -5,7 +5,8 @@ the global search.
 
 - Along a ray from a minimum, a convex function rises at least in proportion to the distance. So the
   rises r(t), r(2t), r(4t) with r(2t) < 1.8 r(t) or r(4t) < 1.8 r(2t) betray ripples or a well.
-  With constraints the objective need not be convex to have one minimum, so this test is not made.
+  With constraints the objective need not be convex to have one minimum, so this test is not made;
+  nor is it on the boundary of a known one.
 - Long jumps that keep beating the local search betray terraces.
 """
 
@@ -14,6 +15,7 @@ import numpy as np
 from madsfw.base.arrays import Floats
 from madsfw.mads.steps import Step
 from madsfw.mads.strategy import Proposal, State
+from madsfw.search.common.known import on_boundary
 from madsfw.search.exploration.archive import Archive
 from madsfw.search.exploration.course import Course
 
@@ -50,7 +52,7 @@ class Ruggedness:
         if self._ray is None:
             if self.shown or history.outputs.constraints or course.age(state) < self._next_test:
                 return None
-            if course.gain(state, _WINDOW) > _SLOW * _whole_gain(state):
+            if course.gain(state, _WINDOW) > _SLOW * _whole_gain(state) or on_boundary(state):
                 return None
             self._ray = state.centre, self._draw_ray(state, archive)
             self._tests, self._next_test = self._tests + 1, 2 * course.age(state)

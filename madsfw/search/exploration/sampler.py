@@ -13,7 +13,7 @@ import numpy as np
 from madsfw.base.arrays import Floats, Indices
 from madsfw.mads.steps import Step
 from madsfw.mads.strategy import Proposal, State
-from madsfw.search.common.known import MOST_SPREAD, affordable
+from madsfw.search.common.known import MOST_TESTED, projected_candidates
 from madsfw.search.common.reductions import significant_reduction
 from madsfw.search.exploration import candidates
 from madsfw.search.exploration.archive import Archive, best_first
@@ -90,9 +90,10 @@ class Sampler:
         else:
             offer = self._anywhere if move.draw is Draw.ANYWHERE else self._along_trend
             landscape, points, weight, gap = offer(state, archive, state.history.X[centre])
-        points = state.project(affordable(state, points))
+        points = projected_candidates(state, points)
         order = np.argsort(landscape.costs(points, weight * state.rng.random(), gap))
         shortlist = points[order[: _SHORTLIST_PER_WORKER * count + _SHORTLIST_EXTRA]]
+        shortlist = state.within(shortlist, most=count)
         chosen = list({x.tobytes(): x for x in shortlist if state.is_new(x)}.values())[:count]
         self._tried += [(x, choice, centre) for x in chosen]
         return (
@@ -144,7 +145,7 @@ class Sampler:
     def _anywhere(self, state: State, archive: Archive, x: Floats) -> Offer:
         landscape, n = self.overview(state, archive, x), state.space.n
         points = archive.draw(state.rng, x, candidates.count(n))
-        points = state.spread(points, *archive.box(x), MOST_SPREAD)
+        points = state.spread(points, *archive.box(x), MOST_TESTED)
         gap = _DOMAIN_GAP * np.sqrt(n) * len(landscape.rows) ** (-1 / n)
         return landscape, points, _WEIGHT_ANYWHERE, gap
 

@@ -93,7 +93,7 @@ class Subproblem:
         steps = [near.step(self._state.within(space.snap(near.point(self._first.step)), near.x))]
         rows = self._planes
         if (known := self._state.known) is not None:
-            values, gradients = known.planes(near.x, near.metric.scale)
+            values, gradients = known.planes(near.x, self._state.scales.step)
             rows = np.vstack([rows, np.column_stack([gradients * near.metric.scale, values])])
         lattice = Lattice(
             *self._program(models, 0.0, rows), grain, near.metric.matrix, self._radius
