@@ -119,7 +119,8 @@ def minimize(
     bounds
         A (lower, upper) pair a variable, with ``None`` for no bound, or SciPy's ``Bounds``.
     args, constraints
-        As in SciPy. These constraints follow those that ``fun`` returns.
+        As in SciPy. These constraints follow those that ``fun`` returns. Those with
+        ``keep_feasible=True`` hold at every call.
     callback
         ``callback(x)`` or ``callback(intermediate_result)``, called with the best point after each
         evaluation. Raising ``StopIteration`` ends the run.

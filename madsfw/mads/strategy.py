@@ -130,8 +130,7 @@ class State:
         points = known.snap(points[:most])
         barred = np.flatnonzero([not known.allows(x) for x in points])
         if len(barred):
-            drawn = self._walkers.draw(known, lower, upper, len(barred), self.rng)
-            points[barred] = drawn[: len(barred)]
+            points[barred] = self._walkers.draw(known, lower, upper, len(barred), self.rng)
         return points
 
     def is_new(self, x: Floats) -> bool:

@@ -9,14 +9,17 @@ bounded regions*, 1984; Neal, *Slice sampling*, 2003; ter Braak, *A Markov chain
 of the genetic algorithm Differential Evolution*, 2006.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from madsfw.base.arrays import Floats
+from madsfw.base.arrays import Floats, Mask
 from madsfw.mads.known_space import KnownSpace
 
 _PER_VARIABLE, _EXTRA_WALKERS = 2, 16
-#: Steps of each walker before its first use, and between two.
-_FIRST_SWEEPS, _SWEEPS = 15, 2
+#: Steps of each walker before its first use, for each variable and at most; and between two uses.
+#: Within planes a step costs next to nothing, and within functions some calls of them.
+_FLAT_SWEEPS, _CURVED_SWEEPS = (30, 1000, 10), (6, 80, 1)
 #: The interval's length in differences, and the draws from it before a walker stays put.
 _INTERVAL, _DRAWS = 2.0, 6
 #: A first walker is a mean of so many projected points.
@@ -30,23 +33,39 @@ class Walkers:
     def draw(
         self, space: KnownSpace, lower: Floats, upper: Floats, count: int, rng: np.random.Generator
     ) -> Floats:
-        """At least ``count`` allowed points, in random order, from about this box."""
-        count, sweeps = max(count, _PER_VARIABLE * space.n + _EXTRA_WALKERS), _SWEEPS
+        """``count`` allowed points from about this box."""
+        per_variable, most, sweeps = _CURVED_SWEEPS if space.curved else _FLAT_SWEEPS
         if self._points is None or len(self._points) < count:
-            self._points, sweeps = _first(space, lower, upper, count, rng), _FIRST_SWEEPS
+            walkers = max(count, _PER_VARIABLE * space.n + _EXTRA_WALKERS)
+            self._points = _first(space, lower, upper, walkers, rng)
+            sweeps = min(per_variable * space.n, most)
+        values, gradients = space.planes(space.anchor, upper - lower)
+
+        def inside(points: Floats) -> Mask:
+            if space.curved:
+                return np.array([space.allows(x) for x in space.snap(points)], dtype=bool)
+            return (values + (points - space.anchor) @ gradients.T <= 0).all(axis=1)
+
+        margin = space.granularity / 2
         for _ in range(sweeps):
-            _sweep(space, self._points, lower, upper, rng)
-        return rng.permutation(self._points)
+            _sweep(self._points, inside, lower - margin, upper + margin, rng)
+        return _allowed(space, rng.permutation(self._points)[:count], upper - lower)
+
+
+def _allowed(space: KnownSpace, points: Floats, scale: Floats) -> Floats:
+    return np.array(
+        [
+            x if space.allows(x) else space.pulled_back(x, space.anchor, scale)
+            for x in space.snap(points)
+        ]
+    )
 
 
 def _first(
     space: KnownSpace, lower: Floats, upper: Floats, count: int, rng: np.random.Generator
 ) -> Floats:
     """Projections lie on the boundary, and their means within."""
-    drawn = space.snap(rng.uniform(lower, upper, (count, space.n)))
-    points = np.array(
-        [x if space.allows(x) else space.pulled_back(x, space.anchor, upper - lower) for x in drawn]
-    )
+    points = _allowed(space, rng.uniform(lower, upper, (count, space.n)), upper - lower)
     weights = rng.dirichlet(np.ones(_MIXED), count)
     means = np.einsum("ik,ikn->in", weights, points[rng.integers(count, size=(count, _MIXED))])
     means = space.snap(np.where(space.unordered, points, means))
@@ -54,19 +73,22 @@ def _first(
 
 
 def _sweep(
-    space: KnownSpace, points: Floats, lower: Floats, upper: Floats, rng: np.random.Generator
+    points: Floats,
+    inside: Callable[[Floats], Mask],
+    lower: Floats,
+    upper: Floats,
+    rng: np.random.Generator,
 ) -> None:
-    margin = space.granularity / 2
-    for i, x in enumerate(points):
-        tip, tail = points[rng.choice(len(points), 2, replace=False)]
-        low = -_INTERVAL * rng.random()
-        high = low + _INTERVAL
-        # A walker that the box has left behind may come closer, but not go farther.
-        least, most = np.minimum(lower - margin, x), np.maximum(upper + margin, x)
-        for _ in range(_DRAWS):
-            t = rng.uniform(low, high)
-            y = x + t * (tip - tail)
-            if ((least <= y) & (y <= most)).all() and space.allows(y := space.snap(y)):
-                points[i] = y
-                break
-            low, high = (t, high) if t < 0 else (low, t)
+    count = len(points)
+    lines = points[rng.permutation(count)] - points[rng.permutation(count)]
+    low = -_INTERVAL * rng.random(count)
+    high, waiting = low + _INTERVAL, np.ones(count, dtype=bool)
+    # A walker that the box has left behind may come closer, but not go farther.
+    lower, upper = np.minimum(lower, points), np.maximum(upper, points)
+    for _ in range(_DRAWS):
+        t = rng.uniform(low, high)
+        moved = points + t[:, None] * lines
+        taken = waiting & ((lower <= moved) & (moved <= upper)).all(axis=1)
+        taken[taken] = inside(moved[taken])
+        points[taken], waiting = moved[taken], waiting & ~taken
+        low, high = np.where(t < 0, t, low), np.where(t < 0, high, t)

@@ -10,7 +10,7 @@ from madsfw.search.common.program import Box, Quadratics, Solution, minimise
 
 #: A curved constraint's model is corrected at most so often, until it is right at the step to
 #: this share of its variation.
-_CORRECTIONS, _ACCURACY = 3, 1e-6
+_CORRECTIONS, _ACCURACY = 8, 1e-6
 #: Of a large set of candidates, so many are tested one by one, and so many pulled back.
 MOST_TESTED, _MOST_PULLED = 32, 4
 
@@ -53,21 +53,34 @@ def minimise_within(
     if not known.curved:
         return solve(rows)
     rows.hessians = known.hessians(x, unit) * np.outer(scale, scale)
-    solution = solve(rows)
+    solution, cuts, last = (
+        solve(rows),
+        np.empty((0, n + 1)),
+        np.column_stack([rows.gradients, values]),
+    )
     for _ in range(_CORRECTIONS):
         y = known.snap(x + solution.step[:n] * scale)
         step, (values, gradients) = known.offsets(y, x) / scale, known.planes(y, unit)
         if values.shape != rows.values.shape:
             break
-        predicted, leeway = rows(step), _ACCURACY * rows.variation(radius)
-        binds = np.maximum(values, predicted) > -leeway
-        if not (binds & (np.abs(values - predicted) > leeway)).any():
+        error, leeway = values - rows(step), _ACCURACY * rows.variation(radius)
+        wrong = (np.maximum(values, values - error) > -leeway) & (np.abs(error) > leeway)
+        if not wrong.any():
             break
-        bend = np.zeros_like(gradients)
+        # Where the model was too lenient its last tangent stays, in case a kink lies between.
+        cuts = np.vstack([cuts, last[wrong & (error > 0) & (last[:, -1] <= leeway)]])
+        gradients = gradients * scale
+        last, bend = (
+            np.column_stack([gradients, values - gradients @ step]),
+            np.zeros_like(gradients),
+        )
         bend[: len(rows.hessians)] = rows.hessians @ step
-        slopes = gradients * scale - bend
-        rows = Quadratics(values - (slopes + bend / 2) @ step, slopes, rows.hessians)
-        solution = solve(rows)
+        rows = Quadratics(last[:, -1] + bend @ step / 2, gradients - bend, rows.hessians)
+        values, gradients = (
+            np.append(rows.values, cuts[:, -1]),
+            np.vstack([rows.gradients, cuts[:, :-1]]),
+        )
+        solution = solve(Quadratics(values, gradients, rows.hessians))
     return solution
 
 
