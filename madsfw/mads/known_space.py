@@ -151,6 +151,11 @@ class KnownSpace(Space):
 
         return self._remembered(compute, "hessians", x, scale)
 
+    def metric(self, x: Floats, scale: Floats) -> Floats:
+        """M, (n, n), by which dᵀMd counts the moves of the dependent variables as well."""
+        motion = self._rules.motion(self.expand(x), self._full_scale(scale))[:, self.free]
+        return motion.T @ motion
+
     def _linearised(self, x: Floats, scale: Floats) -> tuple[Floats, Floats]:
         def compute() -> tuple[Floats, Floats]:
             return self._rules.linearised(self.expand(x), self._full_scale(scale))

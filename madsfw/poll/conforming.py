@@ -26,8 +26,9 @@ from madsfw.poll.coordinate import both_ways
 _FLAT = 1e-9
 #: Rows are left out, the farthest first, until no more sets of them than this could span a facet.
 _MOST_FACETS = 100_000
-#: For each variable, the most edges and exchanges in one poll.
-_MOST_EDGES, _MOST_EXCHANGES = 4, 2
+#: For each variable: the most edges and exchanges in one poll, and the most edges to choose from.
+#: Only a degenerate vertex has more edges.
+_MOST_EDGES, _MOST_EXCHANGES, _MOST_RANKED = 2, 2, 10
 
 
 class ConformingPoll(Poll):
@@ -42,14 +43,15 @@ class ConformingPoll(Poll):
         real = ~known.granular
         normals = _near_normals(state, known)
         if normals is not None:
-            edges = cone_generators(normals)
-            # The last leads onto the boundary, which the others only follow.
+            # The sum of the normals leads onto the boundary, which the others only follow.
             edges = np.vstack(
-                [state.rng.permutation(edges)[: _MOST_EDGES * known.n], normals.sum(0)]
+                [normals.sum(axis=0), state.rng.permutation(cone_generators(normals))]
             )
-            edges = edges[np.abs(edges).max(axis=1) > _FLAT]
+            edges = edges[np.abs(edges).max(axis=1) > _FLAT][: _MOST_RANKED * known.n]
             along = np.zeros((len(edges), known.n))
             along[:, real] = edges / np.abs(edges).max(axis=1, keepdims=True) * mesh.reach[real]
+            if len(along) > (most := _MOST_EDGES * known.n + 1):
+                along = along[rank(along)[:most]]
             points = mesh.step(state.x, steps)
             kept = np.array([known.allows(x) for x in points]) | steps[:, ~real].any(axis=1)
             steps = np.vstack([along, steps[kept]])

@@ -128,6 +128,12 @@ class Rules:
         hessians[:, logs, logs] += _LN10 * gradients[: len(hessians), logs]
         return hessians
 
+    def motion(self, full: Floats, scale: Floats) -> Floats:
+        """How far each variable goes, in its own typical steps, with a step of each: (D, D)."""
+        row = self._translation.decode(full)
+        sizes = self._row_scale(row, scale)
+        return self._elimination.basis * scale * self._slopes(row) / (sizes + (sizes == 0))[:, None]
+
     def closest(
         self, full: Floats, scale: Floats, accept: Callable[[Floats], tuple[Floats, bool]]
     ) -> Floats | None:

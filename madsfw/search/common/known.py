@@ -130,11 +130,11 @@ def projected_candidates(state: State, candidates: Floats) -> Floats:
 
 
 def on_boundary(state: State) -> bool:
-    """Whether the incumbent lies on a known inequality."""
-    if (known := state.known) is None:
-        return False
-    values, gradients = known.planes(state.x, state.scales.step)
-    return bool((-values < _ACCURACY * np.abs(gradients) @ state.scales.step).any())
+    """Whether there are known constraints, and the incumbent lies on the boundary of their set."""
+    known = state.known
+    return known is not None and bool(
+        (_walls(known, state.x, state.scales.step)[1] < _ACCURACY).any()
+    )
 
 
 def _walls(known: KnownSpace, x: Floats, scale: Floats) -> tuple[Floats, Floats]:

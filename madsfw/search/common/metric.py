@@ -60,6 +60,14 @@ class Metric:
         moved.inverse = np.linalg.inv(moved.matrix).astype(float, copy=False)
         return moved
 
+    def reshaped(self, matrix: Floats) -> "Metric":
+        """This scale with another M, which is brought to determinant 1."""
+        moved, cholesky = Metric(self.scale), np.linalg.cholesky(matrix)
+        volume = np.exp(np.log(cholesky.diagonal()).mean())
+        moved.matrix, moved.cholesky = matrix / volume**2, cholesky / volume
+        moved.inverse = np.linalg.inv(moved.matrix).astype(float, copy=False)
+        return moved
+
     def stretched(self, factors: Floats) -> "Metric":
         """This metric with each variable's scale times its factor, at the same volume."""
         moved = copy.copy(self)

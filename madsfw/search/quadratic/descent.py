@@ -29,6 +29,8 @@ class Descent:
         self.first_x = state.x.copy()
         self.first_f = float(state.history.f[self.centre])
         self.metric = Metric(state.scales.step)
+        if (known := state.known) is not None:
+            self.metric = self.metric.reshaped(known.metric(state.x, state.scales.step))
         self.merit: Merit | None = None
         self.penalty_floor: Floats | float = 0.0
         #: |z_j − q_j| / ‖d‖² at the last step, (m,).
