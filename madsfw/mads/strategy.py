@@ -18,9 +18,9 @@ from madsfw.mads.space import Space
 from madsfw.mads.steps import Origin, Step
 from madsfw.mads.walkers import Walkers
 
-#: Shares of a step, and of a value, below which two points that were pulled back are one, and a
-#: point lies on a known constraint.
-_OF_STEP, _OF_VALUE = 1e-9, 4e-15
+#: Shares of a step, a scale and a value below which two points that were pulled back are one, and
+#: a point lies on a known constraint.
+_OF_STEP, _OF_SCALE, _OF_VALUE = 1e-9, 1e-12, 4e-15
 #: So many of the latest evaluations are compared with such a point.
 _RECENT = 500
 
@@ -111,7 +111,9 @@ class State:
                 x[:] = known.pulled_back(x.copy(), centre, scale)
             elif not self.is_new(x):
                 continue
-            same = (np.abs(earlier - x) <= _OF_STEP * step * scale + _OF_VALUE * np.abs(x)).all(1)
+            same = (
+                np.abs(earlier - x) <= (_OF_STEP * step + _OF_SCALE) * scale + _OF_VALUE * np.abs(x)
+            ).all(1)
             if same.any():
                 x[:] = earlier[np.argmax(same)]
             else:

@@ -44,7 +44,7 @@ class Walkers:
         def inside(points: Floats) -> Mask:
             if space.curved:
                 return np.array([space.allows(x) for x in space.snap(points)], dtype=bool)
-            return (values + (points - space.anchor) @ gradients.T <= 0).all(axis=1)
+            return (values + (points - space.anchor) @ gradients.T).max(axis=1, initial=0) <= 0
 
         margin = space.granularity / 2
         for _ in range(sweeps):

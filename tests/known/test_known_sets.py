@@ -55,6 +55,13 @@ def test_a_mixture_is_solved_with_no_violating_call(target, solution, halves):
     assert np.abs(X.sum(axis=1) - 1).max() < 2e-14
 
 
+def test_a_descent_crosses_from_corner_to_corner():
+    first, last = np.eye(8)[[0, -1]]
+    total = linear(np.ones(8), 1, 1)
+    result = madsfw.minimize(distance_to(2 * first), last, SHARES, constraints=total, max_evals=20)
+    assert result.x == pytest.approx(first, abs=1e-12)
+
+
 @pytest.mark.parametrize("x0", [np.linspace(1, 9, 6), np.zeros(6)], ids=["inside", "all tied"])
 def test_an_ordering_converges_to_its_ties(x0):
     fun, order = distance_to([3, 1, 2, 6, 8, 5]), linear(sparse.csr_array(ORDER), ub=0)

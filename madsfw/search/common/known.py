@@ -125,7 +125,7 @@ def projected_candidates(state: State, candidates: Floats) -> Floats:
         barred = np.array([not known.allows(x) for x in points])
     else:
         values, gradients = known.planes(state.x, state.scales.step)
-        barred = (values + (points - state.x) @ gradients.T > 0).any(axis=1)
+        barred = (values + (points - state.x) @ gradients.T).max(axis=1, initial=0) > 0
     return np.vstack([points[~barred], state.within(points[barred][:_MOST_PULLED])])
 
 

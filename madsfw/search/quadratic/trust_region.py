@@ -192,6 +192,11 @@ class TrustRegionSearch(Search):
             trial = region.trial(negligible)
             if trial is not None:
                 return self._batch(state, local, trial, region.fully_linear, count, negligible)
+            if state.known is not None:
+                # On an edge or a vertex, the step often ends where a first geometry step did.
+                descent.recentre(state, range(state.centre, state.centre + 1))
+                if descent.centre != local.near.centre:
+                    return self._next(state, count)
             may_hide_more = region.error > negligible and not region.fully_linear
             if may_hide_more and (points := region.geometry_points(count)):
                 return Proposal(points, Step.GEOMETRY, projected=True)
