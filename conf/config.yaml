@@ -24,6 +24,7 @@ min_mesh: null
 x0: null
 variables: null
 maximize: null
+objectives: null
 residuals: null
 noisy: null
 bounds: null

@@ -18,6 +18,7 @@ from madsfw.definition.outcome import (
     Outcome,
     as_constraints,
     as_objective,
+    as_objectives,
     as_residuals,
     sum_of_squares,
 )
@@ -33,7 +34,8 @@ from madsfw.mads.stopping import Limits, Status
 from madsfw.mads.strategy import Poll, State
 from madsfw.poll.conforming import ConformingPoll
 from madsfw.poll.guard import guarded_poll
-from madsfw.search.combined import has_part, ignored, make_search
+from madsfw.search.auto import search_for
+from madsfw.search.combined import has_part, ignored
 from madsfw.search.common.options import SurrogateOptions
 from madsfw.search.noise.search import NoisySearch
 from madsfw.search.quadratic.standard_errors import standard_errors
@@ -75,7 +77,10 @@ class Optimizer:
         In place of the bounds: by name, a `Real`, an `Integer`, a `Choice` or a pair of bounds.
         Every point, ``x0`` included, is then a dictionary.
     maximize
-        Whether a higher objective is better. Everything keeps the caller's sign.
+        Whether a higher objective is better, or a flag for each. All keeps the caller's sign.
+    objectives
+        How many there are, up to 4. With several, ``f`` holds them all, and the result has their
+        ``front``, of which ``x`` and ``fun`` are a balanced member.
     residuals
         Whether residuals are told in place of the objective, which is then their sum of squares.
         The result has them as ``residuals``, and the parameters' standard errors as ``x_error``.
@@ -122,6 +127,7 @@ class Optimizer:
         *,
         variables: Mapping[str, Any] | None = None,
         maximize: bool | Sequence[bool] = False,
+        objectives: int | None = None,
         residuals: bool = False,
         constraints: Any = None,
         noisy: bool = False,
@@ -142,7 +148,7 @@ class Optimizer:
         max_calls: int | None = None,
         max_iterations: int | None = None,
         max_stall: int | None = None,
-        target: float | None = None,
+        target: ArrayLike | None = None,
         min_frame: Sizes = 0,
         min_mesh: Sizes = 0,
         restarts: bool | None = None,
@@ -154,7 +160,7 @@ class Optimizer:
     ) -> None:
         settings = {key: value for key, value in locals().items() if key != "self"}
         settings["seed"] = as_seed(seed)
-        translation = Translation(variables, x0, maximize, residuals)
+        translation = Translation(variables, x0, maximize, residuals, objectives)
         box = translation.box(bounds, integrality, granularity)
         space = make_space(box, constraints, translation, settings["seed"])
 
@@ -177,7 +183,7 @@ class Optimizer:
             max_calls=count("max_calls", max_calls),
             max_iterations=count("max_iterations", max_iterations, 0),
             max_stall=count("max_stall", max_stall),
-            target=None if target is None else translation.sign * real_number("target", target),
+            target=None if target is None else translation.target(target),
             min_frame=sizes("min_frame", min_frame),
             min_mesh=sizes("min_mesh", min_mesh),
         )
@@ -189,7 +195,14 @@ class Optimizer:
             endless = flag("restarts", restarts)
         start = Start(
             space,
-            History(space, unrelaxable, equality_tol, constraint_tol, translation.residuals),
+            History(
+                space,
+                unrelaxable,
+                equality_tol,
+                constraint_tol,
+                translation.residuals,
+                translation.objectives,
+            ),
             seed=settings["seed"],
             samples=count("initial_samples", initial_samples, 0),
             frame=sizes("initial_frame", initial_frame),
@@ -199,13 +212,15 @@ class Optimizer:
         )
         options = SurrogateOptions(formulation, models, weighting, uncertainty)
         options.check_names()
-        searcher = make_search(search, options)
+        searcher = search_for(translation.objectives, search, options)
         for key in ignored(searcher, options, bool(settings["restarts"])):
             logger.warning(
                 "%s has no effect with this search; %s.", key, _REMEDIES.get(key, _ENSEMBLES)
             )
         belief = None
         if flag("noisy", noisy):
+            if translation.objectives > 1:
+                raise InputError("noisy=True works with one objective only.")
             searcher = NoisySearch(searcher, has_part(searcher, TrustRegionSearch))
             belief = searcher.belief
         poller = registry.create_as(Poll, "poll", searcher.poll if poll is None else poll)
@@ -256,16 +271,18 @@ class Optimizer:
 
         An objective of NaN or ``None``, or an ``error``, marks a failed evaluation. ``x`` need not
         have been asked for; ``counted=False`` leaves it out of the budget. If this raises
-        ``InputError``, nothing was recorded. With ``residuals``, ``f`` holds those.
+        ``InputError``, nothing was recorded. ``f`` holds all the objectives, or the residuals.
         """
         solver = self._solver
         row = solver.translation.row(x, solver.dimension)
-        objective, r = math.nan, tuple[float, ...]()
-        if f is not None:
-            r = as_residuals(f) if solver.translation.residuals else ()
-            objective = sum_of_squares(r) if r else as_objective(f)
-        constraints = as_constraints(c), as_constraints(ceq)
-        solver.tell(row, Outcome(objective, *constraints, error, counted, residuals=r))
+        translation, c, ceq = solver.translation, as_constraints(c), as_constraints(ceq)
+        F, r = (math.nan,) * translation.objectives, tuple[float, ...]()
+        if f is not None and translation.objectives > 1:
+            F = as_objectives(f, translation.objectives)
+        elif f is not None:
+            r = as_residuals(f) if translation.residuals else ()
+            F = (sum_of_squares(r) if r else as_objective(f),)
+        solver.tell(row, Outcome(F[0], c, ceq, error, counted, residuals=r, further=F[1:]))
 
     def stop(self, status: str = "interrupted") -> None:
         """End the run with one of the result's statuses, unless it has ended already."""

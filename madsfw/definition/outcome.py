@@ -30,15 +30,21 @@ class Outcome:
     #: Of a fit, whose ``f`` is the sum of their squares. They are no part of ``outputs``, so that
     #: earlier data with ``f`` alone has the same.
     residuals: tuple[float, ...] = ()
+    #: With several objectives, those after ``f``.
+    further: tuple[float, ...] = ()
+
+    @property
+    def objectives(self) -> tuple[float, ...]:
+        return (self.f, *self.further)
 
     @property
     def outputs(self) -> Outputs:
-        return Outputs(1, len(self.c), len(self.ceq))
+        return Outputs(1 + len(self.further), len(self.c), len(self.ceq))
 
     @property
     def values(self) -> tuple[float, ...]:
         """One row, laid out as ``outputs`` says."""
-        return (self.f, *self.c, *self.ceq)
+        return (self.f, *self.further, *self.c, *self.ceq)
 
     @property
     def failure(self) -> str | None:
@@ -47,17 +53,19 @@ class Outcome:
             return self.error
         if self.residuals and math.isnan(self.f):
             return "a residual is NaN"
-        if not self.f < HUGE:
-            return f"the objective is {'NaN' if math.isnan(self.f) else '1e20 or more'}"
+        for f in (self.f, *self.further):
+            if not f < HUGE:
+                which = "an" if self.further else "the"
+                return f"{which} objective is {'NaN' if math.isnan(f) else '1e20 or more'}"
         if not (all(value < math.inf for value in self.c) and all(map(math.isfinite, self.ceq))):
             return "a constraint is NaN or infinite"
         return None
 
 
-def as_outcome(value: Any, residuals: bool = False) -> Outcome:
+def as_outcome(value: Any, residuals: bool = False, objectives: int = 1) -> Outcome:
     """Read what a user's function returned: ``f``, ``(f, c)`` or ``(f, c, ceq)``.
 
-    With ``residuals``, those stand in place of ``f``, in any shape.
+    Residuals of any shape, or several objectives, may stand in place of ``f``.
     """
     if isinstance(value, Outcome):
         return value
@@ -68,12 +76,30 @@ def as_outcome(value: Any, residuals: bool = False) -> Outcome:
             sum_of_squares(found), as_constraints(c), as_constraints(ceq), residuals=found
         )
     parts = value if isinstance(value, (tuple, list)) else (value,)
+    if objectives > 1 and parts and not any(map(np.iterable, parts)):
+        parts = (value,)
     if not 1 <= len(parts) <= 3:
         raise InputError(
             f"The function returned {len(parts)} items; it must return f, (f, c) or (f, c, ceq)."
         )
     f, c, ceq = (*parts, None, None)[:3]
-    return Outcome(as_objective(f), as_constraints(c), as_constraints(ceq))
+    if objectives == 1:
+        return Outcome(as_objective(f), as_constraints(c), as_constraints(ceq))
+    first, *further = as_objectives(f, objectives)
+    return Outcome(first, as_constraints(c), as_constraints(ceq), further=tuple(further))
+
+
+def as_objectives(value: Any, count: int) -> tuple[float, ...]:
+    """So many objectives. One NaN stands for all, as a failure."""
+    F = as_floats("The objectives", value, flat=True).tolist()
+    if value is not None and len(F) == 1 and math.isnan(F[0]):
+        return (math.nan,) * count
+    if len(F) != count:
+        raise InputError(
+            f"With objectives={count}, return F, (F, c) or (F, c, ceq), where F holds {count} "
+            f"numbers, and not {'None' if value is None else len(F)}."
+        )
+    return tuple(F)
 
 
 def _parts_of_a_fit(value: Any) -> tuple[Any, ...]:

@@ -32,6 +32,11 @@ class Outputs(NamedTuple):
         return 0
 
     @property
+    def F(self) -> slice:
+        """All the objectives."""
+        return slice(self.objectives)
+
+    @property
     def c(self) -> slice:
         return slice(self.objectives, self.objectives + self.inequalities)
 
@@ -57,6 +62,8 @@ class Outputs(NamedTuple):
 
     def mismatch(self, subject: str, earlier: "Outputs") -> str:
         """The sentence for an evaluation whose outputs are not those of the earlier ones."""
+        if self.objectives != earlier.objectives:
+            return f"{subject} {self.objectives} objectives, but the run has {earlier.objectives}."
         return (
             f"{subject} {self.inequalities} inequalities and {self.equalities} equalities, but "
             f"earlier evaluations have {earlier.inequalities} and {earlier.equalities}."

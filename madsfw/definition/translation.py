@@ -8,11 +8,13 @@ import numpy as np
 
 from madsfw import registry
 from madsfw.base.arrays import Floats
-from madsfw.base.checks import as_floats, flag, per_variable
+from madsfw.base.checks import as_floats, flag, per_variable, real_number, whole_number
 from madsfw.definition.coordinates import Coordinate, Written, coordinate
 from madsfw.definition.outcome import HUGE, Outcome
 from madsfw.definition.variables import Variables, about
 from madsfw.errors import InputError
+
+MOST_OBJECTIVES = 4
 
 
 class Translation:
@@ -20,17 +22,25 @@ class Translation:
     for all the variables. Without ``variables`` the three are one."""
 
     def __init__(
-        self, variables: Any = None, x0: Any = None, maximize: Any = False, residuals: Any = False
+        self,
+        variables: Any = None,
+        x0: Any = None,
+        maximize: Any = False,
+        residuals: Any = False,
+        objectives: Any = None,
     ) -> None:
         self.variables = None if variables is None else Variables(variables)
-        if isinstance(maximize, (list, tuple, np.ndarray)) and len(maximize) == 1:
-            maximize = maximize[0]
-        #: The user's objective is the solver's times this.
-        self.sign = -1.0 if flag("maximize", maximize) else 1.0
+        #: The user's objectives are the solver's times these; ``sign`` is the first.
+        self.signs = _signs(maximize, objectives)
+        self.sign, self.objectives = self.signs.item(0), len(self.signs)
         #: Whether the user gives residuals in place of the objective.
         self.residuals = flag("residuals", residuals)
         if self.residuals and self.sign < 0:
             raise InputError("A sum of squares is minimised: give residuals or maximize, not both.")
+        if self.residuals and self.objectives > 1:
+            raise InputError(
+                "Residuals make one objective: give residuals or objectives, not both."
+            )
         self._x0, self._coordinates = x0, list[Coordinate]()
         if self.variables is None:
             several = isinstance(x0, (list, tuple)) and x0
@@ -116,14 +126,41 @@ class Translation:
         return np.array([each.length(size) for each, size in pairs])
 
     def outcome(self, told: Outcome) -> Outcome:
-        """With an objective to lower."""
-        if self.sign > 0:
+        """With objectives to lower."""
+        if self.signs.min() > 0 or len(told.objectives) != self.objectives:
             return told
-        worst = "the objective is -1e20 or less" if told.f <= -HUGE else None
-        return replace(told, f=-told.f, error=told.error or worst)
+        first, *further = lowered = (self.signs * told.objectives).tolist()
+        worst = any(f >= HUGE and sign < 0 for f, sign in zip(lowered, self.signs, strict=True))
+        cause = f"{'an' if further else 'the'} objective is -1e20 or less" if worst else None
+        return replace(told, f=first, further=tuple(further), error=told.error or cause)
+
+    def target(self, given: Any) -> Floats:
+        """For the solver, from a number for each objective."""
+        if self.objectives == 1:
+            return self.signs * real_number("target", given)
+        target = as_floats("target", given)
+        if target.shape != self.signs.shape or np.isnan(target).any():
+            raise InputError(f"target must hold a number for each objective, not {given!r}.")
+        return self.signs * target
 
     def values(self, lowered: Floats) -> Floats:
         """A copy of the solver's rows of values, with the user's sign."""
         values = lowered.copy()
-        values[..., 0] *= self.sign
+        values[..., : self.objectives] *= self.signs
         return values
+
+
+def _signs(maximize: Any, objectives: Any) -> Floats:
+    """A list of flags also says how many objectives there are."""
+    flags = list(maximize) if isinstance(maximize, (list, tuple, np.ndarray)) else None
+    count = len(flags or [0]) if objectives is None else whole_number("objectives", objectives, 1)
+    if count > MOST_OBJECTIVES:
+        raise InputError(
+            f"There are {count} objectives, and madsfw takes up to {MOST_OBJECTIVES}. With more, "
+            "nearly every point is undominated; turn some into constraints."
+        )
+    if flags is not None and len(flags) != count:
+        raise InputError(f"maximize has {len(flags)} flags for {count} objectives.")
+    return np.array(
+        [-1.0 if flag("maximize", each) else 1.0 for each in flags or [maximize] * count]
+    )

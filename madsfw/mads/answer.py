@@ -1,6 +1,7 @@
 """Chooses the point that a run returns."""
 
 import math
+from collections.abc import Sequence
 
 from madsfw.base.arrays import Floats
 
@@ -18,12 +19,15 @@ class Answer:
         #: Rows of the history; ``None`` until there is such a point.
         self.row: int | None = None
         self.first_feasible: int | None = None
+        #: The last row that made it better.
+        self.improved_by: int | None = None
         self._rank = (math.inf, math.inf, math.inf)
 
-    def offer(self, row: int, f: float, h: float, hard_violation: float) -> None:
+    def offer(self, row: int, objectives: Sequence[float], h: float, hard_violation: float) -> None:
         """Take note of an evaluation that succeeded at a point that the space admits."""
+        f = objectives[0]
         if (hard_violation, h, f) < self._rank:
-            self.row, self._rank = row, (hard_violation, h, f)
+            self.row, self.improved_by, self._rank = row, row, (hard_violation, h, f)
             if h == 0 and self.first_feasible is None:
                 self.first_feasible = row
 

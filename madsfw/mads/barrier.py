@@ -4,6 +4,8 @@ import math
 from bisect import bisect_left
 from enum import IntEnum
 
+from madsfw.mads.mesh import Mesh
+
 
 class Progress(IntEnum):
     """What an iteration has achieved."""
@@ -76,6 +78,14 @@ class Barrier:
         while end < len(front) and front[end][1] >= f:
             end += 1
         front[place:end] = [(h, f, row)]
+        return True
+
+    def mesh_for_iteration(self, mesh: Mesh) -> Mesh:
+        """The mesh around the new incumbents, given the last iteration's as it was updated."""
+        return mesh
+
+    def retire(self) -> bool:
+        """The iteration's mesh has converged; False if other incumbents have theirs to go."""
         return True
 
     def shut(self) -> None:

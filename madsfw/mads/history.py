@@ -11,6 +11,7 @@ from madsfw.definition.outcome import HUGE, Outcome
 from madsfw.definition.outputs import Outputs
 from madsfw.errors import InputError
 from madsfw.mads.answer import Answer
+from madsfw.mads.front import Front
 from madsfw.mads.residuals import Residuals
 from madsfw.mads.space import Space
 from madsfw.mads.steps import Origin
@@ -36,6 +37,7 @@ class History:
         equality_tol: float,
         constraint_tol: float = 0.0,
         residuals: bool = False,
+        objectives: int = 1,
     ) -> None:
         self._space = space
         if not isinstance(unrelaxable, bool):
@@ -45,13 +47,13 @@ class History:
         self._declared = unrelaxable
         self.equality_tol, self.constraint_tol = equality_tol, constraint_tol
         #: Known from the first evaluation that succeeds.
-        self.outputs = self.told = Outputs()
+        self.outputs = self.told = Outputs(objectives)
         #: Says which of the values at a point are those of known constraints, if any are told.
         self.hide: Callable[[Floats, Outputs], Mask] | None = None
-        self._shown: Mask = np.ones(1, dtype=bool)
+        self._shown: Mask = np.ones(objectives, dtype=bool)
         #: The indices of the constraints under the extreme barrier.
         self.unrelaxable: list[int] = []
-        self.answer = Answer()
+        self.answer = Answer() if objectives == 1 else Front(objectives)
         #: Under noise, the row that the estimates prefer to the best single value.
         self.believed: int | None = None
         #: Those of a fit, apart from ``Z``, so that only a search that asks for them meets them.
@@ -69,7 +71,7 @@ class History:
         self._shaped = False
         self._full = np.empty((64, space.dimension))
         self._X = np.empty((64, space.n))
-        self._values, self._Z = np.empty((64, 1)), np.empty((64, 1))
+        self._values, self._Z = np.empty((64, objectives)), np.empty((64, objectives))
         self._h = np.empty(64)
         self._ok = np.empty(64, dtype=bool)
 
@@ -96,6 +98,11 @@ class History:
     @property
     def f(self) -> Floats:
         return self._Z[: self._size, self.outputs.f]
+
+    @property
+    def F(self) -> Floats:
+        """A column for each objective."""
+        return self._Z[: self._size, self.outputs.F]
 
     @property
     def h(self) -> Floats:
@@ -161,7 +168,7 @@ class History:
             self._Z[row] = np.clip(self._Z[row], -HUGE, HUGE)
         if error is not None:
             self.errors[row] = error
-            self._Z[row, self.outputs.f] = self._values[row, self.outputs.f] = math.nan
+            self._Z[row, self.outputs.F] = self._values[row, self.outputs.F] = math.nan
         elif admitted:
             self._rate(row, outcome)
         if self.residuals is not None and outcome.residuals and error is None:
@@ -182,10 +189,10 @@ class History:
             self.hard_violation[row] = hard
         else:
             self._h[row] = h
-        self.answer.offer(row, outcome.f, h, hard)
+        self.answer.offer(row, outcome.objectives, h, hard)
 
     def _fix_outputs(self, outputs: Outputs, point: Floats) -> None:
-        if self._shaped:
+        if self._shaped or outputs.objectives != self.told.objectives:
             if outputs != self.told:
                 raise InputError(outputs.mismatch("The evaluation gave", self.told))
             return

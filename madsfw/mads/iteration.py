@@ -9,10 +9,11 @@ import numpy as np
 from madsfw.base.arrays import Floats, Indices
 from madsfw.definition.outcome import HUGE
 from madsfw.mads.axes import Unevaluated
-from madsfw.mads.barrier import Barrier, Progress
+from madsfw.mads.barrier import Progress
 from madsfw.mads.belief import Belief, Estimate, EstimatedBarrier
 from madsfw.mads.calibration import calibrate
 from madsfw.mads.confirmation import better_label, confirm
+from madsfw.mads.front import Front
 from madsfw.mads.mesh import Mesh
 from madsfw.mads.scales import Scales, guess_scales
 from madsfw.mads.start import Start
@@ -51,6 +52,8 @@ class Mads:
         belief: Belief | None = None,
     ) -> None:
         self.belief = belief
+        answer = start.history.answer
+        self._front = answer if isinstance(answer, Front) else None
         self._mark: Estimate | None = None
         self.state = start.state(search.mesh_refinement)
         self.limits = limits
@@ -98,14 +101,22 @@ class Mads:
         # A late answer from before a restart would pull the new descent back into the old basin.
         if history.origins[row].iteration >= self._first_iteration:
             self._offer(row)
-        if history.answer.row == row and history.f[row] <= -HUGE and history.h[row] == 0:
+        improved = history.answer.improved_by == row
+        if improved and history.F[row].min() <= -HUGE and history.h[row] == 0:
             self.stop(Status.UNBOUNDED)
         if self.belief is not None:
             self._follow_belief(self.belief)
-        elif history.best == row:
-            self._improved_at = self.evaluations
-            if limits.target is not None and history.f[row] <= limits.target and not history.h[row]:
+        elif improved:
+            self._improved_at, target = self.evaluations, limits.target
+            if target is not None and (history.F[row] <= target).all() and not history.h[row]:
                 self.stop(Status.TARGET)
+        if (
+            self._front
+            and not self._start.endless
+            and (row + 1) % (self.state.space.n + 1) == 0
+            and self.converged
+        ):
+            self.stop(Status.FRONT_SETTLED)
         if limits.room(self.evaluations, self._calls) <= 0:
             self.stop(Status.MAX_EVALS)
         elif self.evaluations - self._improved_at >= (limits.max_stall or math.inf):
@@ -121,7 +132,7 @@ class Mads:
             state.barrier.believe(estimate)
         if self._mark is None or estimate.beats(self._mark):
             self._mark, self._improved_at = estimate, self.evaluations
-        if target is not None and estimate.reaches(target):
+        if target is not None and estimate.reaches(target.item()):
             self.stop(Status.TARGET)
         elif belief.exhausted and not self._start.endless:
             self.stop(Status.NOISE_LEVEL)
@@ -142,6 +153,8 @@ class Mads:
     def converged(self) -> bool:
         """Whether a mesh has converged at the answer, or at a point that is as good."""
         history = self.state.history
+        if self._front and self._status is not Status.MIN_MESH:
+            return self._front.has_settled(history.F, history.h, self.state.space.n + 1)
         if self.belief is not None and self.belief.in_charge:
             return self.belief.settled
         if self.status is Status.MIN_MESH or self.converged_at is None:
@@ -276,12 +289,16 @@ class Mads:
     def _confirm(self, centre: int) -> None:
         """Converge, unless another scale offers a decrease."""
         state, history = self.state, self.state.history
-        if isinstance(state.barrier, EstimatedBarrier):
-            # Steps this short see nothing but noise, so the frames begin anew.
+        if not state.barrier.retire():
+            self._polls_at_grain = 0
+            self._begin_iteration()
+            return
+        if self._front or isinstance(state.barrier, EstimatedBarrier):
+            # There is no one value to confirm, and with a budget the frames begin anew.
             self._set_scales(self._first_scales)
             self._begin_iteration()
             if not self._start.endless:
-                self.stop(Status.NOISE_LEVEL)
+                self.stop(Status.MIN_MESH if self._front else Status.NOISE_LEVEL)
             return
         if self._finds_other_scales(centre):
             self._begin_iteration()
@@ -316,6 +333,7 @@ class Mads:
             self.stop(Status.MAX_ITERATIONS)
         else:
             state.iteration += 1
+            state.mesh = state.barrier.mesh_for_iteration(state.mesh)
             self._rounds_left = self._search.rounds(state)
             self._origin = Origin(Step.POLL, state.iteration, state.mesh.relative_frame)
 
@@ -372,7 +390,7 @@ class Mads:
     def _begin_anew(self, point: Floats, share: float = 1.0) -> None:
         state = self.state
         state.iteration += 1
-        state.barrier, state.restarted_at = Barrier(self._start.h_max), len(state.history)
+        state.barrier, state.restarted_at = self._start.barrier(state), len(state.history)
         state.restarts, state.may_restart = state.restarts + 1, self._start.restarts
         self._set_scales(self._first_scales.shrunk(share))
         self._first_iteration, self._starting = state.iteration, True

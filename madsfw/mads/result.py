@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from madsfw.base.arrays import Floats
+from madsfw.base.arrays import Floats, Indices
 from madsfw.base.versions import Versioned
 from madsfw.definition.translation import Translation
 from madsfw.mads.belief import CONFIDENCE, Estimate
+from madsfw.mads.front import Front
 from madsfw.mads.iteration import Mads
 from madsfw.mads.stopping import Status
+
+_CONVERGED = (Status.MIN_MESH, Status.NOISE_LEVEL, Status.FRONT_SETTLED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +23,7 @@ class Evaluations(Versioned):
 
     #: An array or, with named variables, a list of dictionaries.
     x: Any = field(repr=False)
-    #: NaN where the evaluation failed.
+    #: NaN where the evaluation failed. With several objectives it has a column for each.
     f: Floats = field(repr=False)
     c: Floats = field(repr=False)
     ceq: Floats = field(repr=False)
@@ -40,14 +43,42 @@ class Evaluations(Versioned):
         return f"<{len(self)} evaluations: x, f, c, ceq, maxcv, step, error>"
 
 
+@dataclass(frozen=True, eq=False)
+class ParetoFront(Versioned):
+    """The feasible evaluations that nothing dominates, a row each, best first objective first."""
+
+    #: An array or, with named variables, a list of dictionaries.
+    x: Any = field(repr=False)
+    f: Floats = field(repr=False)
+    c: Floats = field(repr=False)
+    ceq: Floats = field(repr=False)
+    #: Where they are in the result's history.
+    rows: Indices = field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.f)
+
+    def __repr__(self) -> str:
+        return f"<front of {len(self)} points: x, f, c, ceq, rows>"
+
+
+def front_of(mads: Mads, translation: Translation) -> ParetoFront:
+    history = mads.state.history
+    front, outputs = history.answer, history.told
+    assert isinstance(front, Front)
+    rows = front.rows[np.lexsort(front.F.T[::-1])]
+    Z, x = translation.values(history.values[rows]), translation.points(history.full_X[rows])
+    return ParetoFront(x, Z[:, outputs.F], Z[:, outputs.c], Z[:, outputs.ceq], rows)
+
+
 def build_result(mads: Mads, translation: Translation) -> OptimizeResult:
     """The best point so far, with the reason for stopping and the history."""
     space, history = mads.state.space, mads.state.history
     Z, outputs = translation.values(history.values), history.told
-    maxcv = history.maxcv()
+    maxcv, several = history.maxcv(), outputs.objectives > 1
     evaluations = Evaluations(
         x=translation.points(history.full_X),
-        f=Z[:, outputs.f],
+        f=Z[:, outputs.F if several else outputs.f],
         c=Z[:, outputs.c],
         ceq=Z[:, outputs.ceq],
         maxcv=np.where(np.isnan(history.f), np.nan, maxcv),
@@ -72,13 +103,13 @@ def build_result(mads: Mads, translation: Translation) -> OptimizeResult:
             violation = estimate.violation
             if estimate.errors[1:].any() and not violation:
                 message += f" Each noisy inequality holds with {CONFIDENCE:.0%} confidence."
-        if mads.converged and mads.status not in (Status.MIN_MESH, Status.NOISE_LEVEL):
+        if mads.converged and mads.status not in _CONVERGED:
             message += " The answer had converged by then."
         if violation > 0:
             message += f" No feasible point was found; the answer's violation is {violation:.3g}."
     return OptimizeResult(
         x=translation.point(x),
-        fun=float(values[outputs.f]),
+        fun=values[outputs.F] if several else float(values[outputs.f]),
         c=values[outputs.c],
         ceq=values[outputs.ceq],
         maxcv=violation,
@@ -90,6 +121,7 @@ def build_result(mads: Mads, translation: Translation) -> OptimizeResult:
         message=message,
         history=evaluations,
         **_error(mads, estimate),
+        **({"front": front_of(mads, translation)} if several else {}),
     )
 
 
@@ -99,10 +131,13 @@ def best_so_far(mads: Mads, translation: Translation) -> OptimizeResult | None:
     if row is None:
         return None
     estimate = None if mads.belief is None else mads.belief.estimate
-    f = history.values.item(row, history.outputs.f) if estimate is None else estimate.values.item(0)
+    F = (
+        translation.signs
+        * (history.values[row] if estimate is None else estimate.values)[history.outputs.F]
+    )
     return OptimizeResult(
         x=translation.point(history.full_X[row]),
-        fun=translation.sign * f,
+        fun=F if len(F) > 1 else F.item(),
         maxcv=float(history.maxcv(row)) if estimate is None else estimate.violation,
         nfev=mads.evaluations,
         nit=mads.state.iteration,

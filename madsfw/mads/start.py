@@ -9,6 +9,7 @@ from madsfw.base.arrays import Floats
 from madsfw.base.checks import whole_number
 from madsfw.errors import InputError
 from madsfw.mads.barrier import Barrier
+from madsfw.mads.front_barrier import FrontBarrier
 from madsfw.mads.history import History
 from madsfw.mads.mesh import Mesh
 from madsfw.mads.sampling import latin_hypercube
@@ -70,7 +71,12 @@ class Start:
         mesh, rng = Mesh(self.space, scales.frame, refinement), np.random.default_rng(self.seed)
         state = State(self.space, self.history, mesh, Barrier(self.h_max), rng)
         state.scales, state.may_restart, state.endless = scales, self.restarts, self.endless
+        state.barrier = self.barrier(state)
         return state
+
+    def barrier(self, state: State) -> Barrier:
+        several = self.history.outputs.objectives > 1
+        return FrontBarrier(state, self.h_max) if several else Barrier(self.h_max)
 
     def first_points(self, state: State) -> tuple[Floats, str]:
         """The starts, then the Latin hypercube, then nothing; each with its step's name."""

@@ -17,6 +17,7 @@ class Status(StrEnum):
     MAX_EVALS = "max_evals"
     MIN_MESH = "min_mesh"
     NOISE_LEVEL = "noise_level"
+    FRONT_SETTLED = "front_settled"
     MAX_ITERATIONS = "max_iterations"
     MAX_TIME = "max_time"
     TARGET = "target"
@@ -41,6 +42,7 @@ _REASONS = {
     Status.MAX_EVALS: "The budget of evaluations is spent.",
     Status.MIN_MESH: "The mesh has converged: no better point lies within min_frame of the answer.",
     Status.NOISE_LEVEL: "What is left to gain is lost in the noise; a budget would refine it.",
+    Status.FRONT_SETTLED: "The front has all but stopped growing; a budget would refine it.",
     Status.MAX_ITERATIONS: "The limit on iterations is reached.",
     Status.MAX_TIME: "The time limit is reached.",
     Status.TARGET: "The target is reached.",
@@ -63,7 +65,8 @@ class Limits:
     max_calls: int | None
     max_iterations: int | None
     max_stall: int | None
-    target: float | None
+    #: A value for each objective.
+    target: Floats | None
     min_frame: Floats
     min_mesh: Floats
 

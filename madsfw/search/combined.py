@@ -88,17 +88,17 @@ def make_search(spec: Any, options: SurrogateOptions) -> Search:
 def ignored(search: Search, options: SurrogateOptions, restarts: bool) -> list[str]:
     """The settings that were given and that the search has no use for."""
     given = [key for key, value in vars(options).items() if value is not None]
-    used = {key for part in _leaves(search) for key in _reads(part)}
+    used = {key for part in leaves(search) for key in _reads(part)}
     return [key for key in given + ["restarts"] * restarts if key not in used]
 
 
 def has_part(search: Search, kind: type[Search]) -> bool:
-    return any(isinstance(part, kind) for part in _leaves(search))
+    return any(isinstance(part, kind) for part in leaves(search))
 
 
-def _leaves(search: Search) -> list[Search]:
+def leaves(search: Search) -> list[Search]:
     if isinstance(search, CombinedSearch):
-        return [leaf for part in search.parts for leaf in _leaves(part)]
+        return [leaf for part in search.parts for leaf in leaves(part)]
     return [search]
 
 

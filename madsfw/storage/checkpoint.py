@@ -108,7 +108,8 @@ def evaluations(saved: Checkpoint) -> Iterator[tuple[Floats, Outcome, Origin]]:
         c, ceq = tuple(values[outputs.c]), tuple(values[outputs.ceq])
         error, counted = saved["errors"].get(row), row not in uncounted
         r = tuple(residuals[row].tolist()) if row in residuals else ()
-        outcome = Outcome(values[outputs.f], c, ceq, error, counted, residuals=r)
+        f, *further = values[outputs.F]
+        outcome = Outcome(f, c, ceq, error, counted, residuals=r, further=tuple(further))
         yield np.array(x), outcome, Origin(*origin)
 
 

@@ -91,6 +91,6 @@ def binary_constraints(Z: Floats, outputs: Outputs, n: int) -> Mask:
     """The columns that take one value where the constraint holds and one where it does not."""
     low, high = Z.min(axis=0), Z.max(axis=0)
     two_valued = (low <= 0) & (high > 0) & ((low == Z) | (high == Z)).all(axis=0)
-    two_valued[outputs.f] = False
+    two_valued[outputs.F] = False
     conventional = ((low == 0) & (high == 1)) | (high >= HUGE)
     return two_valued & ((len(Z) > n + _BINARY_EVIDENCE) | conventional)

@@ -1,0 +1,145 @@
+"""A step toward a place on the front, by the scalarisation of Pascoletti and Serafini (1984).
+
+    minimise t + ε Σ q_i(d)   subject to   q_i(d) ≤ a_i + t r_i   for each objective,
+
+and to the constraints' models, the bounds and ‖d‖ ≤ Δ. The objectives are scaled as in ``gain``.
+Unlike a weighted sum this reaches the concave parts of a front, and ε keeps it off points that are
+only weakly optimal. An objective with r_i = ∞ is left out, which aims at an end of the front.
+
+It is solved again with the models corrected at the first step, granular variables rounded and held,
+and each inequality tightened by the error to expect.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from madsfw.base.arrays import Floats
+from madsfw.mads.strategy import State
+from madsfw.search.common.constants import ROUNDOFF, TINY
+from madsfw.search.common.known import minimise_within
+from madsfw.search.common.neighbourhood import Neighbourhood
+from madsfw.search.common.program import Box, Quadratics
+from madsfw.search.front.gain import Gain
+from madsfw.search.quadratic.models import QuadraticModels
+
+_AUGMENTATION = 0.01
+#: t is a further variable, of which the region feels this little, within this many radii.
+_SLIGHT, _REACH = 1e-8, 30
+#: The largest margin, as a share of the constraint's variation.
+_LARGEST_MARGIN = 0.1
+#: The least one, which covers the accuracy of the solver.
+_LEAST_MARGIN = 1e-6
+_MOST_GAPS = 3
+#: The least part of a direction, as a share of its largest: with two objectives, and with more.
+_LEAST_SIDE = (0.01, 0.5)
+
+
+class Aim(NamedTuple):
+    """a and r."""
+
+    anchor: Floats
+    direction: Floats
+
+
+class Subproblem:
+    """``planes`` are those of hidden constraints, as rows (w, b)."""
+
+    def __init__(
+        self,
+        state: State,
+        near: Neighbourhood,
+        models: QuadraticModels,
+        gain: Gain,
+        planes: Floats,
+        radius: float,
+    ) -> None:
+        self._state, self._near, self._models, self._gain = state, near, models, gain
+        self._planes, self._radius = planes, radius
+        self.variations = models.quadratics.variation(radius)
+
+    def rough(self, aim: Aim) -> Floats:
+        """The first step."""
+        return self._solve(aim, self._models.quadratics, self._near.box, 0.0)
+
+    def refined(self, aim: Aim, step: Floats, errors: Floats | float) -> tuple[Floats, Floats]:
+        """The point and its predicted outputs. ``errors`` are the models' at a step of length 1."""
+        state, near, space = self._state, self._near, self._state.space
+        rounded = near.step(space.snap(near.point(step)))
+        lower, upper = np.where(space.granular, rounded, near.box)
+        models = self._models.corrected_at(step)
+        margins = np.minimum(errors * (step @ step), _LARGEST_MARGIN * self.variations)
+        rounding = (
+            state.mesh.size * ~space.granular + state.mesh.resolution(near.x)
+        ) / near.metric.scale
+        margins = (
+            margins
+            + np.abs(models.gradients) @ (rounding + ROUNDOFF)
+            + _LEAST_MARGIN * self.variations
+        )
+        margins[near.is_equality] = margins[: near.outputs.objectives] = 0
+        x = state.project(near.point(self._solve(aim, models, (lower, upper), margins)), near.x)
+        return x, models(near.step(x))
+
+    def _solve(self, aim: Aim, models: Quadratics, box: Box, margins: Floats | float) -> Floats:
+        near, gain, planes, radius = self._near, self._gain, self._planes, self._radius
+        k, (m, n) = near.outputs.objectives, models.gradients.shape
+        units = np.append(gain.unit, np.ones(m - k))
+        values = (models.values + margins) / units
+        values[:k] = gain.scaled(models.values[:k]) - aim.anchor
+        gradients, hessians = (
+            np.zeros((1 + m + len(planes), n + 1)),
+            np.zeros((1 + m, n + 1, n + 1)),
+        )
+        gradients[1 : m + 1, :n], gradients[m + 1 :, :n] = (
+            models.gradients / units[:, None],
+            planes[:, :n],
+        )
+        curved = len(models.hessians)
+        hessians[1 : curved + 1, :n, :n] = models.hessians / units[:curved, None, None]
+        # t is counted from its value at the centre, in units that make its range about the radius.
+        used = np.flatnonzero(np.isfinite(aim.direction))
+        r = aim.direction[used]
+        values[used] -= (values[used] / r).max() * r
+        size = (self.variations[used] / gain.unit[used] / r).max() / radius + TINY
+        gradients[0], hessians[0] = (
+            _AUGMENTATION * each[1 : k + 1].sum(axis=0) for each in (gradients, hessians)
+        )
+        gradients[0, n], gradients[1 + used, n] = size * r.mean(), -size * r
+        rows = np.concatenate([[0], 1 + used, np.arange(1 + k, len(gradients))])
+        program = Quadratics(
+            np.concatenate([[0], values, planes[:, n]])[rows],
+            gradients[rows],
+            hessians[rows[rows <= curved]],
+        )
+        equality = np.concatenate([[False], near.is_equality, np.zeros(len(planes), bool)])[rows]
+        box = np.append(box[0], -_REACH * radius), np.append(box[1], _REACH * radius)
+        metric = np.diag(np.append(np.ones(n), _SLIGHT))
+        return minimise_within(
+            self._state,
+            near.x,
+            near.metric.scale,
+            program,
+            equality,
+            box,
+            radius,
+            metric,
+            len(planes),
+        ).step[:n]
+
+
+def aims_from(gain: Gain, y: Floats, rng: np.random.Generator) -> list[Aim]:
+    """Past the scaled objectives ``y``; into the gaps beside them; and toward the ends."""
+    k, front = len(y), gain.front
+    aims = [Aim(y, np.ones(k))]
+    for i in rng.permutation(k)[: _MOST_GAPS if len(front) else 0]:
+        ahead = front[front[:, i] < y[i]]
+        if len(ahead):
+            # With two objectives the closest point ahead is the neighbour; more have several.
+            choices = 1 if k == 2 else min(len(ahead), 2 * k)
+            other = ahead[np.argsort(np.square(ahead - y).sum(axis=1))[rng.integers(choices)]]
+            sides = np.abs(other - y) / np.abs(other - y).max()
+            aims.append(Aim(np.maximum(other, y), np.maximum(sides, _LEAST_SIDE[k > 2])))
+        if not len(ahead) or k > 2:
+            aims.append(Aim(y, np.where(np.arange(k) == i, 1.0, np.inf)))
+    return aims
