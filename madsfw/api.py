@@ -114,6 +114,8 @@ def minimize(
         dictionary: for ``fun``, ``x0``, ``callback``, ``initial_data`` and in the result.
     maximize
         Whether to seek the highest ``f``. Every value that is given or shown keeps its sign.
+    noisy
+        Whether two calls at one point may differ. The result then has estimates, and ``fun_error``.
     residuals
         Whether ``fun`` returns residuals ``r`` in place of ``f``, which is then their sum of
         squares. The result gains ``residuals``, and the standard errors ``x_error``.

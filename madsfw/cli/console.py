@@ -19,9 +19,10 @@ from madsfw.errors import MadsfwError
 from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.observer import Observer
 from madsfw.formats.labels import value_texts
-from madsfw.formats.plus_minus import plus_minus
+from madsfw.formats.plus_minus import plus_minus, with_errors
 from madsfw.mads.belief import CONFIDENCE
 from madsfw.mads.stopping import Status
+from madsfw.storage.exports import variable_names
 
 logger = logging.getLogger("madsfw")
 
@@ -86,6 +87,8 @@ class Summary(Observer):
             rows["f"] = self._objective(result)
             rows["violation"] = f"{result.maxcv:.3g} ({_verdict(result)})"
             rows["x"] = self._point(result)
+            if "residuals" in result:
+                rows["residuals"] = _residuals(result)
             if "outputs" in result:
                 rows["outputs"] = self._outputs(result)
         rows["evaluations"] = _count(result)
@@ -119,18 +122,28 @@ class Summary(Observer):
         assert isinstance(self._problem.fun, Executable)
         lines = []
         for name, value in result.outputs.items():
-            limits = ", ".join(self._problem.fun.outputs.limits(name))
+            notes = ", ".join(self._problem.fun.outputs.notes(name))
             shown = value if isinstance(value, str) else f"{value:.10g}"
-            lines.append(f"{name} = {shown}" + (f" ({limits})" if limits else ""))
+            lines.append(f"{name} = {shown}" + (f" ({notes})" if notes else ""))
         return "\n".join(lines)
 
     def _point(self, result: OptimizeResult) -> str:
         row = result.x if self.variables is None else self.variables.row(result.x)
         values = value_texts(row, self.variables, 10)[:_SHOWN_VARIABLES]
         more = ["… (all are in result.json)"] if len(result.x) > _SHOWN_VARIABLES else []
-        if names := self._problem.variable_names:
+        names = self._problem.variable_names
+        if "x_error" in result:
+            values = with_errors(values, row, result.x_error)
+            names = variable_names(self._problem, len(row))
+        if names:
             return "\n".join([f"{n} = {v}" for n, v in zip(names, values, strict=False)] + more)
         return textwrap.fill(f"[{', '.join(values + more)}]", 80)
+
+
+def _residuals(result: OptimizeResult) -> str:
+    if not (count := len(result.residuals)):
+        return "none yet"
+    return f"{count}, of root mean square {math.sqrt(max(result.fun, 0) / count):.4g}"
 
 
 def _verdict(result: OptimizeResult) -> str:

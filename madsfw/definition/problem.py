@@ -36,6 +36,7 @@ class Problem:
     variables: Mapping[str, Any] | None = None
     maximize: bool | Sequence[bool] = False
     noisy: bool = False
+    residuals: bool = False
 
     def __post_init__(self) -> None:
         for key in ("variable_names", "constraint_names"):

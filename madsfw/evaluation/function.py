@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from madsfw.base.arrays import Floats
+from madsfw.base.checks import as_floats
 from madsfw.definition.outcome import Outcome, as_outcome
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.evaluation.blackbox import Blackbox
 from madsfw.evaluation.failures import Mistake, Unreadable, ends_the_run, failure
+
+_RESIDUALS_HINT = " If these are the residuals of a fit, set residuals=True."
 
 
 class Listed(Outcome):
@@ -66,8 +69,19 @@ def read_value(value: Any, residuals: bool = False) -> Outcome:
     try:
         outcome = as_outcome(value, residuals)
     except InputError as error:
-        return Unreadable(error=f"The function's return value cannot be used. {error}")
+        hint = _RESIDUALS_HINT if not residuals and _looks_like_residuals(value) else ""
+        return Unreadable(error=f"The function's return value cannot be used. {error}{hint}")
     listed = isinstance(value, list) and 1 < len(value) == len(outcome.values)
     if listed and not residuals and not any(map(np.iterable, value)):
         return Listed(outcome.f, outcome.c, outcome.ceq)
     return outcome
+
+
+def _looks_like_residuals(value: Any) -> bool:
+    """Whether several numbers stand where the objective should."""
+    if isinstance(value, tuple) and 1 < len(value) <= 3:
+        value = value[0]
+    try:
+        return as_floats("", value).size > 1
+    except InputError:
+        return False

@@ -79,10 +79,11 @@ def _read(document: Document, problem: Problem, dimension: int | None) -> Data:
 
 def _in_own_units(expected: Expected, outputs: OutputKinds, table: Table) -> Expected:
     """A table has a program's outputs, and not how far they are from their limits."""
-    objective, *others = (
+    others = [
         OUTPUT_PREFIX + name if OUTPUT_PREFIX + name in table.header else name
         for name in outputs.needed
-    )
+    ]
+    objective = None if outputs.residuals else others.pop(0)
     return replace(expected, objective=objective, constraints=others, shape=(len(others), 0))
 
 

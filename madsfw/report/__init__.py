@@ -6,6 +6,7 @@ from madsfw.report.plots import (
     plot_convergence,
     plot_failures,
     plot_frame,
+    plot_residuals,
     plot_steps,
     plot_weights,
 )
@@ -21,6 +22,7 @@ __all__ = [
     "plot_failures",
     "plot_frame",
     "plot_profiles",
+    "plot_residuals",
     "plot_steps",
     "plot_uncertainty",
     "plot_weights",

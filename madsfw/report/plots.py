@@ -140,6 +140,25 @@ def _plot_estimates(run: RunData) -> Figure:
     return figure
 
 
+def plot_residuals(run: RunData | FilePath) -> Figure:
+    """The residuals of a fit's answer in their order, and how they are distributed."""
+    residuals = as_run(run).residuals
+    if not len(residuals):
+        figure, (axes,) = new_figure(1.5)
+        return _say(figure, axes, "No answer with residuals to show")
+    figure, (axes, side) = new_figure(2.6, 1, 2, sharey=True, width_ratios=(5, 1))
+    count = len(residuals)
+    axes.axhline(0, color="0.3", linewidth=0.8)
+    axes.plot(np.arange(count), residuals, ".", color=BLUE, markersize=7 if count < 300 else 2)
+    axes.set(xlabel="index", ylabel="residual")
+    axes.locator_params("x", integer=True)
+    edges = np.linspace(*axes.get_ylim(), min(math.isqrt(count) + 6, 50))
+    side.hist(residuals, edges.tolist(), orientation="horizontal", color=BLUE, alpha=0.6)
+    side.set_xlabel("count")
+    side.locator_params("x", integer=True, nbins=3)
+    return figure
+
+
 def plot_frame(run: RunData | FilePath) -> Figure:
     """The size of the frame, which is how far the poll reaches."""
     run = as_run(run)

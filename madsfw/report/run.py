@@ -63,6 +63,20 @@ class RunData:
         return self.estimates[-1][1] if self.estimates else None
 
     @property
+    def residuals(self) -> Floats:
+        """Those of the answer; none unless the run is a fit."""
+        best = self.history.best
+        return np.array(() if best is None else self.records[best].outcome.residuals)
+
+    @property
+    def x_error(self) -> Floats | None:
+        """The standard errors of a fit that has ended, NaN where there is none."""
+        errors = (self.end or {}).get("x_error")
+        if isinstance(errors, dict):
+            errors = [errors[name] for name in self.variable_names]
+        return None if errors is None else np.array(errors, dtype=float)
+
+    @property
     def best_known(self) -> float | None:
         """With the user's sign."""
         return self.journal.problem["best_known"]

@@ -42,6 +42,13 @@ def _parts(run: RunData) -> Iterator[str]:
             markup.table(_variables(run, history.best)),
             markup.table(_constraints(run, history.best)) if history.outputs.constraints else "",
         )
+        if len(run.residuals):
+            yield markup.section(
+                "Residuals",
+                "Those of the answer. A pattern, and not a scatter about 0, means that the model "
+                "misses something, and that the standard errors are not to be trusted.",
+                markup.picture(plots.plot_residuals(run), "The residuals of the answer"),
+            )
         if len(optima := local_optima(run)) > 1:
             yield markup.section(
                 "Local optima",
@@ -105,6 +112,8 @@ def _facts(run: RunData) -> dict[str, str]:
             facts[f"{name}, ± standard error"] = plus_minus(estimate.outcome.f, estimate.error)
         else:
             facts[name] = f"{run.f[best]:.10g}"
+        if count := len(run.residuals):
+            facts[f"rms of {count:,} residuals"] = f"{np.sqrt(np.mean(run.residuals**2)):.4g}"
         if run.best_known is not None:
             facts["best known f"] = f"{run.best_known:.10g}"
         facts["feasible"] = f"no, by {violation:.3g}" if violation > 0 else "yes"
@@ -128,6 +137,11 @@ def _variables(run: RunData, best: int) -> Table:
         [name, text, *_within_bounds(kind, value), _describe(kind)][: len(header)]
         for name, text, kind, value in zip(*columns, strict=True)
     ]
+    if (errors := run.x_error) is not None:
+        cells = ["standard error", *(f"{e:.3g}" if e >= 0 else "none" for e in errors)]
+        return [
+            [*row[:2], cell, *row[2:]] for row, cell in zip([header, *rows], cells, strict=True)
+        ]
     return [header, *rows]
 
 

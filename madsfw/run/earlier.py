@@ -14,7 +14,7 @@ import numpy as np
 from madsfw.base.arrays import Floats
 from madsfw.base.checks import as_floats
 from madsfw.definition.kinds import Choice, limits
-from madsfw.definition.outcome import Outcome, as_outcome
+from madsfw.definition.outcome import Outcome, as_outcome, sum_of_squares
 from madsfw.definition.problem import Problem
 from madsfw.definition.translation import Translation
 from madsfw.definition.variables import Variables
@@ -58,6 +58,11 @@ class EarlierData:
             pairs = self._from_journal() or self._pairs(dimension)
             self._records = [_record(x, marked(outcome, goal)) for x, outcome in (*own, *pairs)]
         for record in self._records:
+            if self._problem.residuals and record.outcome.f < 0:
+                raise InputError(
+                    f"initial_data has f = {record.outcome.f:g}, which is no sum of squares; give "
+                    "that, or a row of residuals for each point."
+                )
             dimension = dimension or record.x.size
             if record.x.shape != (dimension,):
                 raise InputError(
@@ -119,20 +124,21 @@ class EarlierData:
         return space["x0"] if judge.best is None else judge.best.x
 
     def _pairs(self, dimension: int | None) -> Iterable[tuple[Floats, Outcome]]:
-        given, variables = self._given, self._variables
+        given, variables, fit = self._given, self._variables, self._problem.residuals
         if given is None:
             return ()
         if isinstance(given, (str, os.PathLike)):
             return read_data(given, self._problem, dimension)
         if isinstance(given, Evaluations):
-            pairs = _from_arrays(dimension, _table(given.x, variables), given.f, given.c, given.ceq)
+            values = given.f, given.c, given.ceq
+            pairs = _from_arrays(dimension, fit, _table(given.x, variables), *values)
             return [(x, replace(o, error=e)) for (x, o), e in zip(pairs, given.error, strict=True)]
         listed = isinstance(given, (tuple, list))
         if listed and variables and all(isinstance(entry, Mapping) for entry in given):
-            return [_from_entry(entry, variables) for entry in given]
+            return [_from_entry(entry, variables, fit) for entry in given]
         if not listed or not 2 <= len(given) <= 4:
             raise InputError(f"initial_data must be {_FORMS}.")
-        return _from_arrays(dimension, _table(given[0], variables), *given[1:])
+        return _from_arrays(dimension, fit, _table(given[0], variables), *given[1:])
 
     def _from_journal(self) -> list[tuple[Floats, Outcome]]:
         """The rows of a file that is gone, if the run has taken them."""
@@ -215,27 +221,38 @@ def _table(points: Any, variables: Variables | None) -> Any:
     return np.array([_row(x, variables) for x in points])
 
 
-def _from_entry(entry: Mapping[str, Any], variables: Variables) -> tuple[Floats, Outcome]:
+def _from_entry(
+    entry: Mapping[str, Any], variables: Variables, fit: bool
+) -> tuple[Floats, Outcome]:
     """A dictionary with the variables and, beside them, ``f``, ``c`` and ``ceq``."""
     point = dict(entry)
     told = {key: point.pop(key) for key in ("f", "c", "ceq") if key in entry.keys() - variables}
     if "f" not in told:
         raise InputError("A dictionary of initial_data has no objective under 'f'; or give (X, f).")
     f = np.nan if told["f"] is None else told["f"]
-    return _row(point, variables), as_outcome((f, told.get("c"), told.get("ceq")))
+    values = f, told.get("c"), told.get("ceq")
+    return _row(point, variables), as_outcome(values, fit and np.iterable(f))
 
 
 def _from_arrays(
-    dimension: int | None, points: Any, f: Any, c: Any = None, ceq: Any = None
+    dimension: int | None, fit: bool, points: Any, f: Any, c: Any = None, ceq: Any = None
 ) -> list[tuple[Floats, Outcome]]:
     X = as_floats("X of initial_data", points)
-    one_variable = dimension == 1 or (dimension is None and X.size == np.size(f))
+    f = as_floats("f of initial_data", f)
+    # A fit's data has a row of residuals for each point, or else their sum of squares.
+    residuals = fit and (f.ndim > 1 or (f.size > 1 and X.size == dimension))
+    count = len(np.atleast_2d(f)) if residuals else f.size
+    one_variable = dimension == 1 or (dimension is None and X.size == count)
     X = X.reshape(-1, 1) if one_variable and X.ndim < 2 else np.atleast_2d(X)
     if not X.size:
         return []
     F, C, E = (_rows(name, v, len(X)) for name, v in {"f": f, "c": c, "ceq": ceq}.items())
+    if residuals and F[0]:
+        rows = zip(X, map(tuple, F), map(tuple, C), map(tuple, E), strict=True)
+        return [(x, Outcome(sum_of_squares(r), c, e, residuals=r)) for x, r, c, e in rows]
     if len(F[0]) != 1:
-        raise InputError(f"f of initial_data needs one value a point; give {_FORMS}.")
+        hint = "" if fit else " For rows of residuals, set residuals=True."
+        raise InputError(f"f of initial_data needs one value a point; give {_FORMS}.{hint}")
     return [(x, Outcome(F[i][0], tuple(C[i]), tuple(E[i]))) for i, x in enumerate(X)]
 
 

@@ -34,6 +34,7 @@ class Folder(Observer):
             "constraint_names": problem.constraint_names,
             "variables": variables and variables.describe(),
             "maximize": solver.translation.sign < 0,
+            "residuals": solver.translation.residuals,
             "lower": lower,
             "upper": upper,
             "granularity": granularity,
@@ -68,5 +69,6 @@ class Folder(Observer):
         write_result(self._path, result, self._problem, self._translation)
         if self._calls:
             self.journal.note_scratch(self._identity.scratch())
-        self.journal.end(result.status, result.message)
+        findings = {"x_error": result.x_error} if "x_error" in result else {}
+        self.journal.end(result.status, result.message, **findings)
         write_history(self._path, result, self._problem, self._translation.variables)

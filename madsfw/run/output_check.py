@@ -31,6 +31,8 @@ class OutputCheck:
     def __init__(self, translation: Translation) -> None:
         self._translation = translation
         self._outputs: Outputs | None = None
+        #: How many an evaluation gives; 0 until one has. Earlier data may have f alone.
+        self._residuals = 0
         self._sound = 0
         self._calls = 0
         self._mistakes: list[str] = []
@@ -56,13 +58,11 @@ class OutputCheck:
         return self._translation.outcome(outcome).failure
 
     def expect(self, outcome: Outcome) -> None:
-        """Learn the number of constraints from an evaluation made before this run."""
-        if not self.failure(outcome):
-            self._outputs = self._outputs or outcome.outputs
-            if outcome.outputs != self._outputs:
-                raise InputError(
-                    outcome.outputs.mismatch("A row of initial_data has", self._outputs)
-                )
+        """Learn the number of outputs from an evaluation made before this run."""
+        if self.failure(outcome):
+            return
+        if message := self._mismatch("A row of initial_data has", outcome):
+            raise InputError(message)
 
     def check(self, outcome: Outcome) -> Outcome:
         """The outcome as it is to be recorded."""
@@ -74,23 +74,33 @@ class OutputCheck:
             self._warned = True
             logger.warning(
                 "The function returned a list of %d numbers, which is read as %s: only the first "
-                "is optimised. Return a tuple if that is meant, and otherwise one number.",
+                "is optimised. Return a tuple if that is meant, and otherwise one number; for the "
+                "residuals of a fit, set residuals=True.",
                 len(outcome.values),
                 "(f, c, ceq)" if outcome.ceq else "(f, c)",
             )
-        outputs = outcome.outputs
-        if outputs == self._outputs and self.settled:
+        alike = outcome.outputs == self._outputs and len(outcome.residuals) == self._residuals
+        if alike and self.settled:
             return outcome
         if self.failure(outcome):
             if isinstance(outcome, Unreadable) and not self._outputs:
                 raise InputError(outcome.error)
             return outcome
-        self._outputs = self._outputs or outputs
-        if outputs == self._outputs:
+        if not (message := self._mismatch("The function returned", outcome)):
             self._sound += 1
             return outcome
-        message = outputs.mismatch("The function returned", self._outputs)
         # Bare numbers at first are usually penalties, which would pass for feasible points.
-        if not self.settled or not self._outputs.constraints:
+        bare = self._outputs == Outputs() and self._residuals <= 1
+        if bare or not self.settled:
             raise InputError(message)
-        return replace(outcome, f=math.nan, c=(), ceq=(), error=message)
+        return replace(outcome, f=math.nan, c=(), ceq=(), residuals=(), error=message)
+
+    def _mismatch(self, subject: str, outcome: Outcome) -> str | None:
+        """How a sound evaluation differs in form from the first."""
+        count = len(outcome.residuals)
+        self._outputs, self._residuals = self._outputs or outcome.outputs, self._residuals or count
+        if count not in (0, self._residuals):
+            return f"{subject} {count} residuals, but earlier evaluations have {self._residuals}."
+        if outcome.outputs != self._outputs:
+            return outcome.outputs.mismatch(subject, self._outputs)
+        return None

@@ -20,7 +20,7 @@ logger = logging.getLogger("madsfw")
 
 
 def with_programs(problem: Problem, keywords: Mapping[str, Any], folder: Path | None) -> Problem:
-    """Its programs know its variables, and it knows their formats and their goal."""
+    """Its programs know its variables, and it knows their formats, goal and residuals."""
     fun, surrogate, variables = problem.fun, problem.surrogate, problem.variables
     if isinstance(surrogate, Executable):
         problem = replace(problem, surrogate=surrogate.for_run(variables))
@@ -30,6 +30,9 @@ def with_programs(problem: Problem, keywords: Mapping[str, Any], folder: Path | 
         fun = fun.for_run(variables, folder and folder / CALLS_FOLDER)
     if formats := fun.formats():
         variables = Variables(variables).formatted(formats)
+    residuals = bool(fun.outputs.residuals)
+    if problem.residuals and not residuals:
+        raise InputError("residuals is set, but none of the program's outputs has the kind RES.")
     goal, maximize = fun.outputs.goal, keywords.get("maximize")
     if maximize is None and np.any(problem.maximize):
         maximize = True
@@ -38,7 +41,7 @@ def with_programs(problem: Problem, keywords: Mapping[str, Any], folder: Path | 
             f"Output {fun.outputs.objective_name} has the goal {goal}, and maximize says otherwise."
         )
     maximize = problem.maximize if goal is None else goal == "max"
-    return replace(problem, fun=fun, variables=variables, maximize=maximize)
+    return replace(problem, fun=fun, variables=variables, maximize=maximize, residuals=residuals)
 
 
 class ProgramRun(Observer):

@@ -21,7 +21,7 @@ from madsfw.storage.journal_format import (
 from madsfw.storage.journal_problem import variables_difference
 
 _OPENING = b'{"format":"%s"' % FORMAT.encode()
-_IMPLIED_IN_VERSION_1 = {"variables": None, "maximize": False}
+_IMPLIED = {"variables": None, "maximize": False, "residuals": False}
 
 
 @dataclass
@@ -123,7 +123,7 @@ def _add(journal: Journal, entry: dict[str, Any]) -> bool:
         kind = entry["type"] if journal.problem else "problem"
         journal.scratch.update(entry.get("scratch", ()))
         if kind == "problem":
-            journal.problem = _IMPLIED_IN_VERSION_1 | entry["problem"]
+            journal.problem = _IMPLIED | entry["problem"]
             own, given = journal.problem["variables"], journal.variables
             if given is None or variables_difference(own, given.describe()):
                 journal.variables = own and Variables(own)

@@ -1,5 +1,6 @@
 """The lines of ``journal.jsonl``, as docs/formats.md describes them."""
 
+import base64
 import json
 import math
 import os
@@ -18,9 +19,10 @@ from madsfw.mads.steps import Origin, Step
 FILE_NAME = "journal.jsonl"
 FORMAT, VERSION = "madsfw-journal", 2
 #: What a first line may list under ``requires``. A feature that changes the meaning of the lines,
-#: as a list for ``f``, residuals or repeated points would, enters its name here and in the journals
-#: that use it, so that an older reader refuses those alone.
-EXTENSIONS: frozenset[str] = frozenset()
+#: as a list for ``f`` would, enters its name here and in the journals that use it, so that an older
+#: reader refuses those alone.
+RESIDUALS = "residuals"
+EXTENSIONS = frozenset({RESIDUALS})
 
 _CHECKSUM = b',"crc":'
 
@@ -84,6 +86,9 @@ def from_record(record: Record, variables: Variables | None) -> dict[str, Any]:
         "counted": outcome.counted,
         "raw": outcome.raw,
     }
+    if outcome.residuals:
+        # Half the size of decimals, and far quicker to write and to read.
+        entry["residuals"] = base64.b64encode(np.array(outcome.residuals, "<f8").tobytes()).decode()
     if record.call:
         entry |= {
             "call": record.call,
@@ -99,7 +104,11 @@ def from_record(record: Record, variables: Variables | None) -> dict[str, Any]:
 
 def to_record(entry: Mapping[str, Any], variables: Variables | None) -> Record:
     """The reverse of ``from_record``."""
-    outcome = _values(entry, error=entry["error"], counted=entry["counted"], raw=entry["raw"])
+    others = {key: entry[key] for key in ("error", "counted", "raw")}
+    if "residuals" in entry:
+        packed = base64.b64decode(entry["residuals"], validate=True)
+        others["residuals"] = tuple(np.frombuffer(packed, "<f8").tolist())
+    outcome = _values(entry, **others)
     record = Record(to_row(entry["x"], variables), outcome, Origin(Step.GIVEN), replayed=True)
     if entry["type"] == "evaluation":
         frame = _number(entry["frame"])

@@ -20,6 +20,8 @@ def difference(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
         return f"it has the name {old['name']!r}, and this one {new['name']!r}"
     if np.ravel(old["maximize"]).tolist() != np.ravel(new["maximize"]).tolist():
         return f"it has maximize = {old['maximize']}, and this one {new['maximize']}"
+    if old["residuals"] != new["residuals"]:
+        return f"it has residuals = {old['residuals']}, and this one {new['residuals']}"
     if old["variables"] or new["variables"]:
         return variables_difference(old["variables"], new["variables"])
     for key, label in _BOX.items():

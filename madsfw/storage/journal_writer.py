@@ -15,6 +15,7 @@ from madsfw.storage.journal import Journal, other_problem, read_journal
 from madsfw.storage.journal_format import (
     FILE_NAME,
     FORMAT,
+    RESIDUALS,
     VERSION,
     encode,
     from_estimate,
@@ -67,7 +68,8 @@ class JournalWriter:
                 self.past.torn,
             )
         self._size = self.past.size
-        header = {"format": FORMAT, "version": VERSION, "requires": [], "problem": self._problem}
+        needs = [RESIDUALS] if self._translation.residuals else []
+        header = {"format": FORMAT, "version": VERSION, "requires": needs, "problem": self._problem}
         self._file.truncate(self._size)
         self._append((b"\n" if self._size else encode(header)) + encode({"type": "start", **start}))
         # A new file survives a power cut only once its folder is on disk. Windows cannot ask that.
@@ -115,9 +117,10 @@ class JournalWriter:
         """Have the next line name the parts of the problem that its calls change."""
         self._note = {"scratch": parts} if set(parts) - self.past.scratch else {}
 
-    def end(self, status: str, message: str) -> None:
+    def end(self, status: str, message: str, **findings: Any) -> None:
         """Close the segment."""
-        self._append(encode({"type": "end", "status": status, "message": message, **self._note}))
+        entry = {"type": "end", "status": status, "message": message}
+        self._append(encode(entry | findings | self._note))
 
     def _append(self, lines: bytes) -> None:
         try:

@@ -33,3 +33,20 @@ def test_the_pages_show_the_estimate_and_not_the_luckiest_draw(tmp_path):
 
     assert report.load_sweep(tmp_path).runs[0].best == -result.fun
     assert f"<td>{shown}</td>" in report.write_report(tmp_path).read_text(encoding="utf-8")
+
+
+def test_the_page_of_a_fit_has_its_residuals_and_errors(tmp_path):
+    t = np.arange(6.0)
+
+    def line(x):
+        return x["slope"] * t + x["shift"] - [0.1, 0.9, 2.2, 2.8, 4.1, 5.0]
+
+    variables = {"slope": (0, 3), "shift": (0, 0)}
+    keywords = {"variables": variables, "residuals": True, "run_dir": tmp_path}
+    result = madsfw.minimize(line, {"slope": 2, "shift": 0}, **keywords, max_evals=30)
+    page = report.write_report(tmp_path).read_text(encoding="utf-8")
+    assert f"<td>{result.x['slope']:.12g}</td><td>{result.x_error['slope']:.3g}</td>" in page
+    assert "<td>shift</td><td>0</td><td>none</td>" in page
+    assert "<h2>Residuals</h2>" in page
+    points = report.plot_residuals(tmp_path).axes[0].lines[-1]
+    np.testing.assert_array_equal(points.get_ydata(), line(result.x))

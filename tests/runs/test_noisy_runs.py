@@ -6,6 +6,7 @@ import math
 import os
 import sys
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -13,7 +14,11 @@ from user import shell
 
 import madsfw
 from madsfw import report
+from madsfw.definition.outcome import Outcome
+from madsfw.evaluation.executable.kept import KeptUnderNoise
+from madsfw.evaluation.observer import Estimated, Record
 from madsfw.formats.plus_minus import plus_minus
+from madsfw.mads.steps import Origin
 from madsfw.storage.journal import read_journal
 
 BOX = {"x0": [2.0, 1.0], "bounds": [(-4, 4)] * 2, "noisy": True}
@@ -72,12 +77,28 @@ def test_a_killed_run_loses_and_doubles_nothing(tmp_path, workers):
     assert "0 (feasible with 95% confidence)" in done.stdout
     assert result["outputs"]["cost"] == result["fun"]
     assert result["outputs"]["load"] == pytest.approx(3 - result["x"][0], abs=0.05)
-    (kept,) = (tmp_path / "run/calls").iterdir()
-    assert list(map(float, (kept / "point").read_text().split())) == result["x"]
+    kept = [(path / "point").read_text().split() for path in (tmp_path / "run/calls").iterdir()]
+    at_answer = [] if result["folders"]["best"] is None else [result["x"]]
+    assert [list(map(float, words)) for words in kept] == at_answer
     if workers == 1:
         shell(f"{start}whole", tmp_path)
         histories = [(tmp_path / run / "history.csv").read_text() for run in ("run", "whole")]
         assert histories[0] == histories[1]
+
+
+def test_an_old_point_near_the_answer_keeps_its_folder_among_a_few(tmp_path):
+    kept, records = KeptUnderNoise(tmp_path, ()), []
+    for call in range(1, 101):
+        (tmp_path / f"call-{call}").mkdir()
+        records.append(
+            Record(np.array([call * (-1.0) ** call]), Outcome(0.0), Origin("poll"), call)
+        )
+        kept.update(records[-1], False)
+        kept.revise(Estimated(records[0], Outcome(0.0), 0.1, 0.0, call))
+        assert len(list(tmp_path.iterdir())) <= 30
+    kept.revise(Estimated(records[6], Outcome(0.0), 0.1, 0.0, 100))
+    kept.finish(None)
+    assert list(tmp_path.iterdir()) == [kept.paths["best"]] == [tmp_path / "call-7"]
 
 
 def test_every_repeated_row_of_earlier_data_counts_once(tmp_path):
@@ -95,8 +116,6 @@ def test_every_repeated_row_of_earlier_data_counts_once(tmp_path):
 
 
 def test_asynchronous_workers_resume_with_their_repeats(tmp_path, caplog):
-    from concurrent.futures import ThreadPoolExecutor
-
     keywords = {**BOX, "asynchronous": True, "run_dir": tmp_path}
     with ThreadPoolExecutor(3) as executor:
         first, second = (

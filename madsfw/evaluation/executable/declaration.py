@@ -12,7 +12,7 @@ from madsfw.base.numerals import format_number
 from madsfw.errors import InputError
 from madsfw.evaluation.executable.locators import Key, Pattern, read_locator
 
-KINDS = ("OBJ", "PB", "EB", "EQPB", "CNT_EVAL", "NOTHING")
+KINDS = ("OBJ", "PB", "EB", "EQPB", "RES", "CNT_EVAL", "NOTHING")
 _SYNONYMS = {
     **dict.fromkeys(("CSTR", "PEB", "F"), "PB"),
     **dict.fromkeys(("EXTRA_O", "-", "BBO_UNDEFINED", "STAT_AVG", "STAT_SUM"), "NOTHING"),

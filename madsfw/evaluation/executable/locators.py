@@ -43,6 +43,10 @@ class Pattern:
         last = deque(self._regex.finditer(text), maxlen=1)
         return (last[0][1] or "") if last else None
 
+    def find_all(self, text: str) -> list[str]:
+        """The group in every match."""
+        return self._regex.findall(text)
+
     def why_not(self, text: str) -> str:
         return f"nothing matches the {self}"
 
@@ -59,13 +63,24 @@ class Key:
         return f"JSON key {self._key}"
 
     def find(self, text: str) -> str | None:
-        found = (value for root in _documents(text) for value in _follow(root, self._key))
-        last = deque(found, maxlen=1)
-        if not last:
-            return None
-        return last[0] if isinstance(last[0], str) else json.dumps(last[0])
+        return next(map(_as_text, self._last(text)), None)
+
+    def find_all(self, text: str) -> list[str]:
+        """The value or, if it is a list, all that is in it and in its lists."""
+        items, waiting = [], self._last(text)
+        while waiting:
+            if isinstance(item := waiting.pop(), list):
+                waiting += reversed(item)
+            else:
+                items.append(_as_text(item))
+        return items
+
+    def _last(self, text: str) -> list[Any]:
+        return [value for root in _documents(text) for value in _follow(root, self._key)][-1:]
 
     def why_not(self, text: str) -> str:
+        if self._last(text):
+            return f"the list under the {self} is empty"
         return f"it has no {self}" if _documents(text) else "it is not valid JSON"
 
 
@@ -83,6 +98,10 @@ def read_locator(options: Mapping[str, Any]) -> tuple[Pattern | Key | None, Path
     if path.anchor or path.parts[:1] in ((), ("..",)):
         raise InputError(f"Its file, {file}, must be a path within the folder in which calls run.")
     return locator, path
+
+
+def _as_text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value)
 
 
 def _documents(text: str) -> list[Any]:

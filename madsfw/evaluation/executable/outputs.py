@@ -8,9 +8,9 @@ from typing import Any
 
 from madsfw.base.checks import MAX_OUTPUTS
 from madsfw.base.numerals import format_number, parse_number
-from madsfw.definition.outcome import HUGE, Outcome
+from madsfw.definition.outcome import HUGE, Outcome, sum_of_squares
 from madsfw.errors import InputError
-from madsfw.evaluation.executable.declaration import Term, read_output
+from madsfw.evaluation.executable.declaration import Output, Term, read_output
 
 OutputSpec = str | Sequence[str] | Mapping[str, str | Mapping[str, Any]]
 
@@ -37,11 +37,13 @@ class OutputKinds:
         self.names = [str(name) for name, _ in given]
         self._outputs = [read_output(name, item) for name, item in given]
         self.kinds = tuple(output.kind for output in self._outputs)
+        #: The places of the residuals, whose squares add up to the objective if there are any.
+        self.residuals = [i for i, _ in self._terms("RES")]
         self._objective = self._only_objective()
         self._inequalities, self._equalities = self._terms("PB", "EB"), self._terms("EQPB")
         self._counters = [i for i, _ in self._terms("CNT_EVAL")]
         #: "min" or "max", if the objective says so.
-        self.goal = self._outputs[self._objective].goal
+        self.goal = None if self._objective is None else self._outputs[self._objective].goal
         #: The indices into ``c`` of the constraints under the extreme barrier.
         self.unrelaxable = [j for j, (_, t) in enumerate(self._inequalities) if t.kind == "EB"]
         #: The inequalities, then the equalities, if the outputs have names.
@@ -52,7 +54,7 @@ class OutputKinds:
                 f"{self.names[i]} {term}" if term.relation else self.names[i]
                 for i, term in self._inequalities + self._equalities
             ]
-            self.objective_name = self.names[self._objective]
+            self.objective_name = None if self._objective is None else self.names[self._objective]
         #: Whether they are found by patterns and keys, and not by their places on a line.
         self.located = self._all_or_none_located()
         #: The files in which they are found; ``None`` is the program's main output.
@@ -77,9 +79,12 @@ class OutputKinds:
 
     @property
     def needed(self) -> list[str]:
-        """The names of the outputs from which the objective and the constraints follow."""
+        """The names of the outputs from which the objective and the constraints follow.
+
+        Residuals are not among them, since their sum of squares will do.
+        """
         places = [self._objective, *(i for i, _ in self._inequalities + self._equalities)]
-        return [self.names[i] for i in dict.fromkeys(places)]
+        return [self.names[i] for i in dict.fromkeys(places) if i is not None]
 
     def read(self, line: str) -> Outcome:
         """The outcome that one line of output stands for."""
@@ -92,19 +97,20 @@ class OutputKinds:
         if error is not None:
             return Outcome(error=error, counted=counted, raw=raw)
         numbers = [math.nan if value is None else value for value in values]
-        f = numbers[self._objective]
+        residuals = tuple(numbers[i] for i in self.residuals)
+        f = sum_of_squares(residuals) if self._objective is None else numbers[self._objective]
         # As in NOMAD, an infinite constraint is a violation and not a failure.
         c = tuple(_finite(term.of(numbers[i])) for i, term in self._inequalities)
         ceq = tuple(_finite(term.of(numbers[i])) for i, term in self._equalities)
         error = "the program gave NaN" if any(map(math.isnan, (f, *c, *ceq))) else None
-        return Outcome(f, c, ceq, error, counted, raw)
+        return Outcome(f, c, ceq, error, counted, raw, residuals)
 
     def find(self, texts: Mapping[Path | None, str], main: str) -> Outcome:
         """The outcome in the texts of ``files``. ``main`` names the main output in errors."""
-        words, errors = [], []
+        words, errors, residuals = [], [], list[float]()
         for name, output in zip(self.names, self._outputs, strict=True):
             assert output.locator is not None
-            found = output.locator.find(texts[output.file])
+            found = _found(output, texts[output.file], residuals)
             words.append("_".join((found or "").split())[:_LONGEST_WORD] or "nan")
             if found is None:
                 reason = output.locator.why_not(texts[output.file])
@@ -114,13 +120,18 @@ class OutputKinds:
         outcome = self.read(" ".join(words))
         if errors:
             return Outcome(error=errors[0], counted=outcome.counted, raw=outcome.raw)
-        return outcome
+        if not residuals:
+            return outcome
+        return replace(outcome, f=sum_of_squares(tuple(residuals)), residuals=tuple(residuals))
 
     def from_needed(self, row: Outcome) -> Outcome:
-        """The outcome for a row of a table, whose values are those of the ``needed`` outputs."""
-        values = dict(zip(self.needed, row.values, strict=True))
+        """The outcome for a row of a table, whose values are those of the ``needed`` outputs.
+
+        In a fit they follow the sum of squares.
+        """
+        values = dict(zip(self.needed, row.values[bool(self.residuals) :], strict=True))
         outcome = self.read(" ".join(format_number(values.get(n, math.nan)) for n in self.names))
-        return replace(outcome, error=row.error)
+        return replace(outcome, f=row.f, error=row.error, residuals=())
 
     def write(self, outcome: Outcome) -> str:
         """The line that stands for an outcome: as it was printed, if it came from a program."""
@@ -129,7 +140,10 @@ class OutputKinds:
         values = dict.fromkeys(self._counters, 1.0)
         for terms, told in ((self._inequalities, outcome.c), (self._equalities, outcome.ceq)):
             values |= {i: term.output(v) for (i, term), v in zip(terms, told, strict=False)}
-        values[self._objective] = outcome.f
+        if self._objective is not None:
+            values[self._objective] = outcome.f
+        elif not self.located:
+            values |= zip(self.residuals, outcome.residuals, strict=False)
         return " ".join(format_number(values.get(i, math.nan)) for i in range(len(self)))
 
     def with_estimates(self, printed: Outcome, estimates: Outcome) -> Outcome:
@@ -150,9 +164,12 @@ class OutputKinds:
             values[name] = number if number is not None else word if kind == "NOTHING" else math.nan
         return values
 
-    def limits(self, name: str) -> list[str]:
-        """Those of an output, in words."""
-        return [str(term) for term in self._outputs[self.names.index(name)].terms if term.relation]
+    def notes(self, name: str) -> list[str]:
+        """What a reader must know beside an output's value, such as its limits."""
+        output = self._outputs[self.names.index(name)]
+        if output.kind == "RES" and self.located:
+            return ["root mean square"]
+        return [str(term) for term in output.terms if term.relation]
 
     def describe_limits(self) -> list[dict[str, Any]]:
         """For each constraint, the output and the limit from which it follows."""
@@ -177,8 +194,15 @@ class OutputKinds:
         places = enumerate(self._outputs)
         return [(i, term) for i, output in places for term in output.terms if term.kind in kinds]
 
-    def _only_objective(self) -> int:
+    def _only_objective(self) -> int | None:
         objectives = self._terms("OBJ")
+        if self.residuals and objectives:
+            raise InputError(
+                "With outputs of the kind RES the objective is their sum of squares, so no output "
+                "may be OBJ or have a goal."
+            )
+        if self.residuals:
+            return None
         if len(objectives) > 1:
             raise InputError(
                 f"Several objectives are not supported, and {len(objectives)} outputs "
@@ -201,6 +225,20 @@ class OutputKinds:
                 f"Output {lacking[0]}: Give a pattern or a key, as the other outputs have."
             )
         return not lacking
+
+
+def _found(output: Output, text: str, residuals: list[float]) -> str | None:
+    """An output's word. Residuals go to the list, and their word is their root mean square."""
+    assert output.locator is not None
+    if output.kind != "RES":
+        return output.locator.find(text)
+    words, values = output.locator.find_all(text), []
+    for word in words:
+        if (value := parse_number(word.strip())) is None:
+            return word
+        values.append(value)
+    residuals += values
+    return format_number(math.sqrt(sum_of_squares(tuple(values)) / len(values))) if values else None
 
 
 def _finite(value: float) -> float:

@@ -42,10 +42,11 @@ class Executable(Blackbox):
         ``{output}`` a file for the values in place of stdout.
     outputs
         The kind of each value on a line of output, or a mapping of names to kinds: ``OBJ``,
-        ``PB`` (≤ 0), ``EB`` (≤ 0, unrelaxable), ``EQPB`` (= 0), ``CNT_EVAL`` or ``NOTHING``.
+        ``PB`` (≤ 0), ``EB`` (≤ 0, unrelaxable), ``EQPB`` (= 0), ``CNT_EVAL`` or ``NOTHING``;
+        or, with no ``OBJ``, ``RES`` for a residual of a fit.
         In place of a kind may stand a mapping with a ``goal`` (``min`` or ``max``) or the limits
         ``at_most``, ``at_least`` and ``equal_to``, and with a ``pattern`` or a JSON ``key`` that
-        finds the value in stdout or in a ``file``.
+        finds the value in stdout or in a ``file``. For ``RES``, it finds every match or a list.
     templates
         Files that each call gets in its folder, with ``{{R1}}`` or ``{{R1:10.3e}}`` filled in
         from the ``variables`` of ``minimize``.
