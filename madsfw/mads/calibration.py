@@ -4,6 +4,9 @@ One step t along each variable changes each output z by some Δ. The step is too
 every output that it touches, |Δ| ≫ |z|, as for a time counted from 1970. It is too short if it
 changes none by a fair share, as for a start of 1e-12 that stands for 0. Only then are further steps
 tried. The ratios have no unit, so the outcome is the same in any.
+
+In a fit, the objective's Δ is |Δr|(2|r| + |Δr|), the most that it could be for that change in the
+residuals. So a variable is not taken for idle where the objective happens to be level along it.
 """
 
 from functools import partial
@@ -12,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from madsfw.base.arrays import Floats
-from madsfw.mads.axes import Axis, together
+from madsfw.mads.axes import ROUNDING, Axis, together
 from madsfw.mads.scales import Scales
 from madsfw.mads.strategy import State
 
@@ -48,11 +51,11 @@ class Probe(NamedTuple):
 def calibrate(state: State, centre: int, scales: Scales) -> Floats:
     """The first step of each variable. Raises ``Unevaluated`` until it has its values."""
     axes = [Axis(state, centre, i) for i in np.flatnonzero(~scales.given).tolist()]
-    sizes = np.abs(state.history.Z[centre])
+    sizes, steps = np.abs(state.history.Z[centre]), scales.step * state.first_shares
 
     def shortened(axis: Axis, sizes: Floats) -> Probe:
         limit = _TOO_LONG_IN_RANGE if scales.ranged[axis.index] else _TOO_LONG
-        return _shorten(axis, _probe(axis, scales.step[axis.index]), sizes, limit)
+        return _shorten(axis, _probe(axis, steps[axis.index]), sizes, limit)
 
     probes = together(partial(shortened, sizes=sizes), axes)
     # An output that is 0 at the start is measured by the steps that other outputs vouch for.
@@ -64,12 +67,11 @@ def calibrate(state: State, centre: int, scales: Scales) -> Floats:
     def lengthened(pair: tuple[Axis, Probe]) -> float:
         axis, probe = pair
         if probe.change is None:
-            return float(scales.step[axis.index])
+            return float(steps[axis.index])
         return abs((probe if scales.ranged[axis.index] else _lengthen(axis, probe, sizes)).step)
 
-    steps = scales.step.copy()
     steps[~scales.given] = together(lengthened, zip(axes, probes, strict=True))
-    return steps
+    return steps / state.first_shares
 
 
 def _probe(axis: Axis, length: float) -> Probe:
@@ -78,6 +80,11 @@ def _probe(axis: Axis, length: float) -> Probe:
     for side in axis.sides:
         if (change := axis.change(side * length)) is not None:
             break
+    store, row = axis.state.history.residuals, axis.row(side * length)
+    if change is not None and store is not None and {row, axis.centre} <= store.by_row.keys():
+        here = store.by_row[axis.centre]
+        moved, size = np.linalg.norm(store.by_row[row] - here), np.linalg.norm(here)
+        change[0] = side * moved * (2 * size + moved) * (moved > ROUNDING * size)
     return Probe(side * length, change)
 
 

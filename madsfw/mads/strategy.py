@@ -23,6 +23,8 @@ from madsfw.mads.walkers import Walkers
 _OF_STEP, _OF_SCALE, _OF_VALUE = 1e-9, 1e-12, 4e-15
 #: So many of the latest evaluations are compared with such a point.
 _RECENT = 500
+#: Half of a start is too long a step for the slopes of residuals, so a fit takes this share of it.
+_FIT_SHARE = 0.2
 
 
 @dataclass
@@ -69,6 +71,13 @@ class State:
     def x(self) -> Floats:
         """The main incumbent."""
         return self.history.X[self.centre]
+
+    @property
+    def first_shares(self) -> Floats:
+        """The shares of ``scales.step`` at which the first probes and the first models lie."""
+        scales, fit = self.scales, self.history.residuals is not None
+        guessed = ~(scales.given | scales.ranged | self.space.granular)
+        return np.where(guessed & fit, _FIT_SHARE, 1.0)
 
     def project(self, points: Floats, centre: Floats | None = None) -> Floats:
         """What MADS will evaluate for ``points``: the closest mesh points that are allowed.

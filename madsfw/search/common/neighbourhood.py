@@ -30,15 +30,19 @@ _BINARY_EVIDENCE = 3
 _HALF_TURN = 0.49
 
 
-def _capacity(n: int) -> int:
+def capacity(n: int) -> int:
+    """The limit on p."""
     wanted = (n + 1) * (n + 2) + _EXTRA_POINTS
     return max(min(wanted, _AFFORDABLE_POINTS), _LEAST_POINTS_PER_VARIABLE * n)
 
 
 class Neighbourhood:
-    """Steps from a centre, closest first, with the m outputs there."""
+    """Steps from a centre, closest first, with the m outputs there.
 
-    def __init__(self, state: State, centre: int, metric: Metric) -> None:
+    With ``fit``, and if the centre has residuals, the sample set is of points that have them too.
+    """
+
+    def __init__(self, state: State, centre: int, metric: Metric, fit: bool = False) -> None:
         history, n = state.history, state.space.n
         self.centre, self.x, self.metric = centre, history.X[centre], metric
         space = self._space = state.space
@@ -49,7 +53,7 @@ class Neighbourhood:
         self._bounds = lower, upper
         #: The bounds, as steps.
         self.box = self.step(lower), self.step(upper)
-        rows = history.nearest(centre, metric.scale, _OVERSAMPLING * _capacity(n), failed=True)
+        rows = history.nearest(centre, metric.scale, _OVERSAMPLING * capacity(n), failed=True)
         steps = self.step(history.X[rows])
         lengths = metric.length(steps)
         order = np.argsort(lengths, kind="stable")
@@ -67,7 +71,13 @@ class Neighbourhood:
             for j in np.flatnonzero(self.is_binary & (history.Z[centre] <= 0))
         ]
 
-        usable = np.flatnonzero(~self.failed & (lengths[order] > 0))[: _capacity(n)]
+        usable = np.flatnonzero(~self.failed & (lengths[order] > 0))
+        #: The residuals at the centre, and their changes over the sample set, a row for each point.
+        self.residuals: tuple[Floats, Floats] | None = None
+        if fit and (store := history.residuals) is not None and centre in store.by_row:
+            usable, here = usable[store.known(self.rows[usable])], store.by_row[centre]
+            self.residuals = here, store.of(self.rows[usable[: capacity(n)]]) - here
+        usable = usable[: capacity(n)]
         #: The sample set: steps (p, n), the outputs at the centre (m,), and their changes (p, m).
         self.steps = self.all_steps[usable]
         self.values = np.where(self.is_binary, -1.0, history.Z[centre])

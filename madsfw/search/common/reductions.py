@@ -6,7 +6,8 @@ f₀ the value at which the present descent began. Then
     negligible  = max(1e-12 (|f| + 1e-3 |f₀ − f|), 1e-3 (f − f*)₊),
     significant = 2e-3 (f₁ − f*) + 0.02 (f − f*)₊.
 
-Terms with f* are 0 until a point is feasible. Both scale with f, so its unit does not matter.
+Terms with f* are 0 until a point is feasible. Both scale with f, so its unit does not matter. In a
+fit, 1e-12 stands for the first 1e-3.
 """
 
 from madsfw.mads.history import History
@@ -15,6 +16,8 @@ from madsfw.mads.history import History
 _ACCURACY = 1e-12
 #: Where f tends to 0, this share of the descent's progress stands in for its size.
 _SIZE_AT_ZERO = 1e-3
+#: Residuals that are accurate to 1e-12 of their first size give a far more accurate sum.
+_SIZE_AT_ZERO_OF_FIT = 1e-12
 #: A basin that is worse than the best is resolved only to this share of the gap.
 _NEGLIGIBLE_OF_GAP = 1e-3
 #: A significant reduction, as shares of the run's progress and of the gap to the best value.
@@ -24,7 +27,8 @@ _SIGNIFICANT_OF_PROGRESS, _SIGNIFICANT_OF_GAP = 2e-3, 0.02
 def negligible_reduction(history: History, centre: int, first_f: float) -> float:
     """A reduction not worth an evaluation, in a descent that began at ``first_f``."""
     f = float(history.f[centre])
-    size = abs(f) + _SIZE_AT_ZERO * abs(first_f - f)
+    share = _SIZE_AT_ZERO if history.residuals is None else _SIZE_AT_ZERO_OF_FIT
+    size = abs(f) + share * abs(first_f - f)
     return max(_ACCURACY * size, _NEGLIGIBLE_OF_GAP * _gap(history, f))
 
 

@@ -6,7 +6,7 @@ the global search.
 - Along a ray from a minimum, a convex function rises at least in proportion to the distance. So the
   rises r(t), r(2t), r(4t) with r(2t) < 1.8 r(t) or r(4t) < 1.8 r(2t) betray ripples or a well.
   With constraints the objective need not be convex to have one minimum, so this test is not made;
-  nor is it on the boundary of a known one.
+  nor is it on the boundary of a known one, or in a fit, whose descent is too short to break off.
 - Long jumps that keep beating the local search betray terraces.
 """
 
@@ -50,7 +50,8 @@ class Ruggedness:
         """The points that a test of convexity still needs, if one is due."""
         history = state.history
         if self._ray is None:
-            if self.shown or history.outputs.constraints or course.age(state) < self._next_test:
+            exempt = history.outputs.constraints or history.residuals is not None
+            if self.shown or exempt or course.age(state) < self._next_test:
                 return None
             if course.gain(state, _WINDOW) > _SLOW * _whole_gain(state) or on_boundary(state):
                 return None

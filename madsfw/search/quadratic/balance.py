@@ -9,6 +9,15 @@ A variable is *starved* if e_i < 0.03 max e and b_i ≤ 0.01 max b: the region i
 to matter. Its scale is then doubled, at the others' expense, after each step. The second condition
 spares a variable that lies at its own minimum while others press on a constraint. Variables
 that lie on a bound take no part.
+
+In a fit the Jacobian J sets the scales instead, and M stays as it began. A variable of size t_i
+has the effect e_i = t_i |J_i|, and its scale moves halfway, in logarithms, toward
+
+    t_i min(1, median e / e_i),
+
+by at most a factor of 2. The median is over the variables that are seen to have an effect. Above it
+this is the scaling by columns of Moré, *The Levenberg–Marquardt algorithm: implementation and
+theory*, 1978. The others keep their size, or they would run off to where they have no effect.
 """
 
 import numpy as np
@@ -31,3 +40,14 @@ def balanced(
     starved &= bend <= _STARVED_BEND * bend.max(where=inside, initial=0)
     starved &= _STRETCH * reach * metric.scale < longest
     return metric.stretched(np.where(starved, _STRETCH, 1.0)) if starved.any() else metric
+
+
+def equilibrated(metric: Metric, sensitivities: Floats, effective: Mask, sizes: Floats) -> Metric:
+    """``sensitivities`` are the |J_i| for steps, and ``sizes`` the t_i; all are (n,)."""
+    wanted = sizes / metric.scale
+    effects = sensitivities * wanted
+    if not effective.any():
+        return metric
+    typical = np.median(effects[effective])
+    logs = np.log(wanted * typical / np.maximum(effects, typical))
+    return metric.stretched(np.clip(np.exp((logs - logs.mean()) / 2), 1 / _STRETCH, _STRETCH))

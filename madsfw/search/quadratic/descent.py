@@ -28,9 +28,10 @@ class Descent:
         self.centre, self.radius = state.centre, radius.INITIAL_RADIUS
         self.first_x = state.x.copy()
         self.first_f = float(state.history.f[self.centre])
-        self.metric = Metric(state.scales.step)
+        self.first_scale = state.scales.step * state.first_shares
+        self.metric = Metric(self.first_scale)
         if (known := state.known) is not None:
-            self.metric = self.metric.reshaped(known.metric(state.x, state.scales.step))
+            self.metric = self.metric.reshaped(known.metric(state.x, self.first_scale))
         self.merit: Merit | None = None
         self.penalty_floor: Floats | float = 0.0
         #: |z_j − q_j| / ‖d‖² at the last step, (m,).
@@ -67,6 +68,9 @@ class Descent:
         if self.merit is not None:
             candidates = [self.centre, *(row for row in rows if history.ok[row])]
             self.move(state, candidates[int(np.argmin(self.merit(history.Z[candidates])))])
+        elif history.residuals is not None and state.centre in rows:
+            # Or a fit's first step may end on a geometry point, and pass for no step at all.
+            self.move(state, state.centre)
         if state.centre in rows and not state.space.same_labels(state.x, history.X[self.centre]):
             self.move(state, state.centre)
 

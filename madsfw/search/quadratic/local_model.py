@@ -17,11 +17,12 @@ from madsfw.search.common.constants import TINY
 from madsfw.search.common.merit import BINARY_PENALTY, Merit
 from madsfw.search.common.metric import Metric
 from madsfw.search.common.neighbourhood import Neighbourhood
-from madsfw.search.quadratic.balance import balanced
+from madsfw.search.quadratic.balance import balanced, equilibrated
 from madsfw.search.quadratic.descent import Descent
 from madsfw.search.quadratic.geometry import Poisedness, confinement, geometry_points
 from madsfw.search.quadratic.hidden_constraints import FailurePattern, separating_planes
 from madsfw.search.quadratic.hyperparameters import HyperparameterSearch
+from madsfw.search.quadratic.least_squares import LeastSquaresModels
 from madsfw.search.quadratic.models import QuadraticModels
 from madsfw.search.quadratic.penalty import renewed_merit
 from madsfw.search.quadratic.step import Subproblem, Trial
@@ -34,6 +35,8 @@ _GROUPS_FOR_CURVATURE = 2
 _LEAST_BEND = 1e-7
 #: Beyond this they come from an overflowing penalty.
 _MOST_BEND = 1e200
+#: In a fit, a variable's size grows to this share of the way that it has come.
+_OF_MOVE = 0.1
 #: A granular variable whose least step is over this many radii would be rounded back anyway.
 _LONGEST_GRAIN = 2.0
 
@@ -49,7 +52,7 @@ class LocalModel:
         failures: FailurePattern,
     ) -> None:
         self.descent = descent
-        near = self.near = Neighbourhood(state, descent.centre, descent.metric)
+        near = self.near = Neighbourhood(state, descent.centre, descent.metric, fit=True)
         #: For each binary or hidden constraint: steps, and which of them violate it.
         self.classified = near.binary_samples + (
             [(near.all_steps, near.failed)] if failures.regional else []
@@ -60,7 +63,8 @@ class LocalModel:
         self.noise, self.curvature = 0.0, np.inf
         if not len(near.steps):
             return
-        models = self.models = QuadraticModels(near, hyperparameters.candidates(near))
+        kind = QuadraticModels if near.residuals is None else LeastSquaresModels
+        models = self.models = kind(near, hyperparameters.candidates(near))
         variations = models.quadratics.variation(descent.radius)
         penalties = 1 / (variations + TINY) if descent.merit is None else descent.merit.penalties
         matters = (near.is_equality | (near.values > -variations)) & (penalties < BINARY_PENALTY)
@@ -76,6 +80,10 @@ class LocalModel:
     def adapted_metric(self, state: State) -> Metric:
         """The metric after one more step toward these models' curvature, if they show any."""
         (p, n), metric = self.near.steps.shape, self.descent.metric
+        moved = np.abs(self.near.x - self.descent.first_x)
+        if isinstance(self.models, LeastSquaresModels):
+            sizes = np.maximum(self.descent.first_scale, _OF_MOVE * moved)
+            return equilibrated(metric, self.models.sensitivities, self.models.effective, sizes)
         if self.models is None or p < _GROUPS_FOR_CURVATURE * (n + 1):
             return metric
         quadratics, radius = self.models.quadratics, self.descent.radius
@@ -86,7 +94,6 @@ class LocalModel:
         if bend > _LEAST_BEND * self._variation:
             metric = metric.adapted(hessians, ~state.space.unordered)
         slopes = self._penalties @ np.abs(quadratics.gradients)
-        moved = np.abs(self.near.x - self.descent.first_x)
         longest, (lower, upper) = np.maximum(state.scales.step, moved), self.near.box
         return balanced(metric, radius, slopes, hessians, longest, (lower < 0) & (upper > 0))
 

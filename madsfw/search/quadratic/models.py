@@ -54,12 +54,12 @@ from madsfw.search.common.program import Quadratics
 from madsfw.search.quadratic.warp import Warp
 
 #: The prior favours curvature along the axes, as sparse Hessians have, and a little a common one.
-_DIAGONAL, _ISOTROPIC = 4.0, 0.1
+DIAGONAL, ISOTROPIC = 4.0, 0.1
 #: The weights of degree 4 and of all higher degrees, about those of the series of exp τ.
-_QUARTIC, _HIGHER = 0.5, 0.15
-_KERNEL_WEIGHTS = np.array([_DIAGONAL, _ISOTROPIC, _QUARTIC, _HIGHER])
+QUARTIC, _HIGHER = 0.5, 0.15
+KERNEL_WEIGHTS = np.array([DIAGONAL, ISOTROPIC, QUARTIC, _HIGHER])
 #: Noise must raise the log-likelihood by this much: it too easily explains strong curvature away.
-_NOISE_EVIDENCE = 5.0
+NOISE_EVIDENCE = 5.0
 #: Limits on outputs × n². Beyond the first no output is warped, which would double the work;
 #: beyond the second the further constraints get linear models.
 _WARP_ENTRIES, _HESSIAN_ENTRIES = 20_000, 400_000
@@ -89,10 +89,10 @@ class QuadraticModels:
         if p >= n + SPARE_POINTS and m * n**2 < _WARP_ENTRIES:
             warp = Warp(changes, n)
             changes = np.concatenate([changes, warp.changes])
-        table = np.array([(*each, -_NOISE_EVIDENCE * (each.noise > 0)) for each in candidates])
+        table = np.array([(*each, -NOISE_EVIDENCE * (each.noise > 0)) for each in candidates])
         curved = min(len(changes), max(_HESSIAN_ENTRIES // n**2, 1))
         choice, likelihood, sigma, gradients, alpha, hessians, self._triangles = trust_fit.fit(
-            self._S, np.ascontiguousarray(changes), table, _KERNEL_WEIGHTS, curved
+            self._S, np.ascontiguousarray(changes), table, KERNEL_WEIGHTS, curved
         )
         kept = np.arange(m)
         if warp is not None:
@@ -129,8 +129,8 @@ class QuadraticModels:
         products = self._S @ (step @ self._cholesky)
         tau = products / self._length[:, None] ** 2
         terms = self._alpha * products * tau
-        value = (terms * (1 + _QUARTIC * tau)) @ products
-        slope = (terms * (3 + 4 * _QUARTIC * tau)) @ self._S @ self._cholesky.T
+        value = (terms * (1 + QUARTIC * tau)) @ products
+        slope = (terms * (3 + 4 * QUARTIC * tau)) @ self._S @ self._cholesky.T
         base = self.quadratics
         if self._warp is not None:
             k = self._warp.outputs

@@ -22,6 +22,8 @@ If no d is feasible, ``common.program.minimise`` gives one of least violation. I
 The second step is preferred, unless only the first is feasible. A step is tried if it gives a new
 point, its predicted reduction φ(q(0)) − φ(q(d)) is not negligible, and ‖d‖ > Δ/1000. From an
 infeasible centre, when the second subproblem is feasible, any new point will do.
+
+In a fit, d₁ is followed as ``least_squares`` says, and the second step serves only for its margins.
 """
 
 from dataclasses import dataclass
@@ -36,12 +38,15 @@ from madsfw.search.common.merit import Merit
 from madsfw.search.common.neighbourhood import Neighbourhood
 from madsfw.search.common.program import Box, Quadratics, Solution
 from madsfw.search.quadratic.lattice import Lattice
+from madsfw.search.quadratic.least_squares import LeastSquaresModels
 from madsfw.search.quadratic.models import QuadraticModels
 
 #: The share of a step's predicted reduction that its margins may cost.
 _MARGIN_COST = 0.2
 #: The largest margin as a share of v, so that one wild error does not close the region.
 _LARGEST_MARGIN = 0.1
+#: The share of a followed step's reduction that the step with margins must keep.
+_KEPT_REDUCTION = 0.5
 #: A step shorter than this share of the radius says that the region is too large.
 _SHORT_STEP = 1e-3
 #: A step is mostly about feasibility if the penalty at the centre exceeds this share of v_f.
@@ -131,10 +136,16 @@ class Subproblem:
         state, near, first, f = self._state, self._near, self._first, self._near.outputs.f
         plain, corrected = self._models.quadratics, self._models.corrected_at(first.step)
         here = float(merit(plain.values))
-        margins = self._margins(error_constants, here - float(merit(plain(first.step))))
-        second = self._solve(corrected, margins)
         options = [(first.step, plain)]
-        if second.feasible or not first.feasible:
+        if isinstance(self._models, LeastSquaresModels):
+            step, corrected = self._models.followed(
+                first.step, lambda models: self._solve(models, 0.0).step, merit, self._box
+            )
+            options.insert(0, (step, corrected))
+        step, models = options[0]
+        reduction = here - float(merit(models(step)))
+        second = self._solve(corrected, self._margins(error_constants, step, reduction))
+        if (second.feasible or not first.feasible) and self._holds_up(second, merit, reduction):
             options.insert(0, (second.step, corrected))
         reaches_feasibility = second.feasible and state.history.h[near.centre] > 0
         seeks_feasibility = (
@@ -159,10 +170,21 @@ class Subproblem:
                 )
         return None
 
-    def _margins(self, error_constants: Floats | float, reduction: float) -> Floats:
+    def _holds_up(self, second: Solution, merit: Merit, reduction: float) -> bool:
+        """In a fit, whether the second step keeps most of the followed step's ``reduction``."""
+        models, step = self._models, second.step
+        if not isinstance(models, LeastSquaresModels):
+            return True
+        if not self._near.outputs.constraints:
+            return False
+        kept = merit(models.quadratics.values) - merit(models.corrected_at(step)(step))
+        infeasible = self._state.history.h[self._near.centre] > 0
+        return bool(kept > _KEPT_REDUCTION * reduction or (infeasible and second.feasible))
+
+    def _margins(self, error_constants: Floats | float, step: Floats, reduction: float) -> Floats:
         """t, (m,), for a first step with this predicted reduction."""
         state, near, models = self._state, self._near, self._models
-        length = near.metric.length(self._first.step)
+        length = near.metric.length(step)
         margins = np.minimum(error_constants * length**2, _LARGEST_MARGIN * self.variations)
         margins *= min(_MARGIN_COST * max(reduction, 0) / (self.multipliers @ margins + TINY), 1)
         scale = near.metric.scale
