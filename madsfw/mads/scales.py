@@ -14,6 +14,7 @@ _TOLERANCE = 1e-8
 _LATE_TOLERANCE = 1e-4
 #: A range this many times the start may be there for safety, and the start may be the size.
 _WIDE = 1e3
+_MANY = 14
 #: If all starts are small within their ranges, steps are shorter, down to this share of a frame.
 _LEAST_SHARE = 0.03
 
@@ -61,6 +62,9 @@ def guess_scales(space: Space, x: Floats, given: Floats) -> Scales:
     size, span = np.abs(x) * ~space.unordered, space.span
     given = np.where(space.unordered, 1.0, given)
     ranged = space.bounded & ((size == 0) | (span <= _WIDE * size)) & (given == 0)
+    # Among many variables, a few starts are that small by chance.
+    unlucky = space.bounded & (given == 0) & ~ranged & (span <= _WIDE**2 * size)
+    ranged |= unlucky & (unlucky.sum() * _MANY <= ranged.sum())
     # A start that is far closer to a bound than to 0 is taken to be counted from that bound.
     room = np.minimum(x - space.lower, space.upper - x)
     size = np.where((room > 0) & (_WIDE * room < size), room, size)

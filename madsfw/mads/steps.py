@@ -24,6 +24,7 @@ class Step(StrEnum):
     TRUST_REGION = "trust region"
     GEOMETRY = "geometry"
     CUTTING_PLANES = "cutting planes"
+    QUASI_NEWTON = "quasi-Newton"
     ENSEMBLE = "ensemble"
     #: Tests whether the function has other basins.
     CONVEXITY = "convexity test"

@@ -9,4 +9,5 @@ import madsfw.search.exploration.restart
 import madsfw.search.lhs
 import madsfw.search.none
 import madsfw.search.quadratic.quad
-import madsfw.search.quadratic.trust_region  # noqa: F401
+import madsfw.search.quadratic.trust_region
+import madsfw.search.quasi_newton.search  # noqa: F401

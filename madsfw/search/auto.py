@@ -20,7 +20,14 @@ _FOR_FRONTS = (FrontSearch, LatinHypercubeSearch, NoSearch, GuardedSearch)
 @register("search", "auto")
 def auto(
     options: SurrogateOptions,
-    parts: Sequence[Any] = ("discrete", "trust_region", "cutting_planes", "explore", "restart"),
+    parts: Sequence[Any] = (
+        "discrete",
+        "quasi_newton",
+        "trust_region",
+        "cutting_planes",
+        "explore",
+        "restart",
+    ),
     bonus: str | None = None,
 ) -> CombinedSearch:
     """The default: a trust region, cutting planes, and a global search on the ensemble."""

@@ -18,22 +18,18 @@ near, if Δ < 1e-8, or after more than 2n + 4 null steps in a row. It pauses for
 after 10 gradients, after 20 more, and so on.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from madsfw.base.arrays import Floats
-from madsfw.base.threads import single_thread
 from madsfw.mads.steps import Step
-from madsfw.mads.strategy import Proposal, Search, State
+from madsfw.mads.strategy import State
 from madsfw.registry import register
 from madsfw.search.bundle.bundle import Bundle, BundleStep
 from madsfw.search.bundle.kink import find_kink, line_through, zoom
-from madsfw.search.common.constants import max_rounds
 from madsfw.search.common.known import inward
-from madsfw.search.common.neighbourhood import quantified
 from madsfw.search.common.reductions import negligible_reduction, significant_reduction
-from madsfw.search.common.scales import FINE_MESH, MIN_RADIUS
+from madsfw.search.common.scales import MIN_RADIUS
+from madsfw.search.common.stages import StagedSearch, usable
 
 #: The spacing of the test is the distance that holds this many groups of n + 1 points.
 _NEAREST_GROUPS = 2
@@ -71,48 +67,24 @@ _BACKTRACK_COST = 0.3
 
 
 @register("search", "cutting_planes")
-class CuttingPlaneSearch(Search):
+class CuttingPlaneSearch(StagedSearch):
     """At a kink, minimises the largest of tangent planes measured by finite differences.
 
     It tests for a kink first, and retires for good if noise or rounding spoils the differences.
     """
 
-    poll = "ortho_np1"
-    mesh_refinement = FINE_MESH
-    speculate = False
+    step = Step.CUTTING_PLANES
 
     def __init__(self) -> None:
+        super().__init__()
         self._noisy = False
-        self._descent = 0
-        #: The next decision, and the points whose values it needs. Each decision names the next.
-        #: No points at all is a pause, and ``None`` the end of a descent.
-        self._wanted: Floats | None = None
-        self._stage: Callable[[State, list[int]], Floats | None] = self._begin
         #: Where the last test or descent ended, and the spacing of the points there.
         self._tested: tuple[int, float] | None = None
 
-    def rounds(self, state: State) -> int:
-        return max_rounds(state.space.n)
+    def applies(self, state: State) -> bool:
+        return not (self._noisy or state.space.all_granular)
 
-    def propose(self, state: State, count: int) -> Proposal | None:
-        if self._noisy or state.space.all_granular:
-            return None
-        if self._descent != state.descent:
-            self._descent, self._wanted, self._stage = state.descent, None, self._begin
-        while True:
-            wanted = [] if self._wanted is None else list(self._wanted)
-            rows = [row for x in wanted if (row := state.history.find(x)) is not None]
-            if len(rows) < len(wanted):
-                new = [x for x in wanted if state.is_new(x)]
-                return Proposal(new[:count], Step.CUTTING_PLANES, projected=True) if new else None
-            with single_thread():
-                self._wanted = self._stage(state, rows)
-            if self._wanted is None:
-                self._stage = self._begin
-            if self._wanted is None or not len(self._wanted):
-                return None
-
-    def _begin(self, state: State, rows: list[int]) -> Floats | None:
+    def begin(self, state: State, rows: list[int]) -> Floats | None:
         history = state.history
         self._centre, self._scale = state.centre, state.scales.step
         close = history.nearest(self._centre, self._scale, _NEAREST_GROUPS * (state.space.n + 1))
@@ -127,13 +99,13 @@ class CuttingPlaneSearch(Search):
         self._tested = self._centre, spacing
         self._radius = float(np.clip(_FIRST_RADIUS * spacing, _LEAST_FIRST_RADIUS, 1))
         self._slopes = np.ptp(history.Z[close], axis=0) / spacing
-        self._stage, self._zooms_left = self._after_test, _ZOOMS
+        self.stage, self._zooms_left = self._after_test, _ZOOMS
         return line_through(state, self._scale, min(spacing, 1))
 
     def _after_test(self, state: State, rows: list[int]) -> Floats | None:
         history = state.history
-        usable = self._usable(state, rows)
-        kink = find_kink(history.Z[rows], history.outputs) if usable else None
+        valued = usable(state, rows)
+        kink = find_kink(history.Z[rows], history.outputs) if valued else None
         if kink is None:
             return None
         if self._zooms_left:
@@ -143,18 +115,18 @@ class CuttingPlaneSearch(Search):
         self._turn = self._gradients_left = _FIRST_TURN
         self._first_f = self._turn_f = history.f[self._centre]
         self._differences = self._difference_points(state, self._centre, self._radius)
-        self._stage = self._after_first_differences
+        self.stage = self._after_first_differences
         return self._differences[:_TRIAL_DIFFERENCES]
 
     def _after_first_differences(self, state: State, rows: list[int]) -> Floats | None:
-        if not self._usable(state, rows):
+        if not usable(state, rows):
             return None
         slopes = np.abs(self._quotients(state, rows))
         self._noisy = bool(
             (slopes > _NOISY_SLOPE * self._slopes + _TINY_SLOPE)[:, self._slopes > 0].any()
             or not slopes.any()
         )
-        self._stage = self._after_differences
+        self.stage = self._after_differences
         return None if self._noisy else self._differences
 
     def _difference_points(self, state: State, row: int, length: float) -> Floats:
@@ -162,7 +134,7 @@ class CuttingPlaneSearch(Search):
         least = np.maximum(state.mesh.size, _LEAST_RESOLUTIONS * state.mesh.resolution(x))
         steps = np.maximum(max(_DIFFERENCE * length, _LEAST_DIFFERENCE) * self._scale, least)
         steps = np.where(x + steps > space.upper, -steps, steps)
-        self._base, self._backtracked, self._stage = row, False, self._after_differences
+        self._base, self._backtracked, self.stage = row, False, self._after_differences
         return state.project(x + inward(state, x, np.diag(steps)[~space.granular]), x)
 
     def _moves(self, state: State, rows: list[int]) -> Floats:
@@ -182,7 +154,7 @@ class CuttingPlaneSearch(Search):
         return (history.Z[rows] - history.Z[self._base]) / np.where(moves, moves, 1)
 
     def _after_differences(self, state: State, rows: list[int]) -> Floats | None:
-        if not self._usable(state, rows):
+        if not usable(state, rows):
             return None
         gradients = np.zeros((state.history.outputs.size, state.space.n))
         gradients[:, ~state.space.granular] = self._slopes_at_base(state, rows).T
@@ -190,7 +162,7 @@ class CuttingPlaneSearch(Search):
         self._gradients_left -= 1
         if self._gradients_left > 0:
             return self._step(state)
-        self._stage = self._after_pause
+        self.stage = self._after_pause
         return np.empty((0, state.space.n))
 
     def _after_pause(self, state: State, rows: list[int]) -> Floats | None:
@@ -199,7 +171,7 @@ class CuttingPlaneSearch(Search):
         f = history.f[self._centre]
         significant = significant_reduction(history, f)
         if history.f[state.centre] < f - significant:
-            return self._begin(state, rows)
+            return self.begin(state, rows)
         if abs(self._turn_f - f) < _CREEPING * significant:
             return None
         self._turn_f = f
@@ -217,7 +189,7 @@ class CuttingPlaneSearch(Search):
                 return self._difference_points(state, self._centre, self._radius)
             self._trial: BundleStep = self._bundle.step(state, self._centre, self._radius)
             if self._trial.predicted_reduction > negligible and state.is_new(self._trial.x):
-                self._stage = self._after_step
+                self.stage = self._after_step
                 return self._trial.x[None]
             if not self._bundle.forget_distant(state, self._centre):
                 break
@@ -226,8 +198,8 @@ class CuttingPlaneSearch(Search):
 
     def _after_step(self, state: State, rows: list[int]) -> Floats | None:
         (_, length, predicted, merit), Z = self._trial, state.history.Z
-        usable = self._usable(state, rows)
-        ratio = (merit(Z[self._centre]) - merit(Z[rows[0]])) / predicted if usable else -np.inf
+        valued = usable(state, rows)
+        ratio = (merit(Z[self._centre]) - merit(Z[rows[0]])) / predicted if valued else -np.inf
         if ratio > _SERIOUS:
             self._centre, self._null_steps = rows[0], 0
             if ratio > _GOOD:
@@ -236,7 +208,7 @@ class CuttingPlaneSearch(Search):
                 self._radius = min(self._radius, _MOST_LENGTHS * length)
             if ratio > _VERY_GOOD:
                 return self._step(state)
-        elif not usable or (ratio < _VERY_BAD and not self._backtracked):
+        elif not valued or (ratio < _VERY_BAD and not self._backtracked):
             self._radius, self._backtracked = _SHRINK_BACKTRACK * length, True
             self._null_steps += _BACKTRACK_COST
             return self._step(state)
@@ -244,8 +216,3 @@ class CuttingPlaneSearch(Search):
             self._radius = _SHRINK_NULL * min(self._radius, _MOST_LENGTHS * length)
             self._null_steps += 1
         return self._difference_points(state, rows[0], length)
-
-    @staticmethod
-    def _usable(state: State, rows: list[int]) -> bool:
-        history = state.history
-        return bool(history.ok[rows].all() and quantified(history.Z[rows], history.outputs).all())

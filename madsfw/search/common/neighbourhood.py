@@ -17,6 +17,7 @@ import numpy as np
 from madsfw.base.arrays import Floats, Mask
 from madsfw.definition.outcome import HUGE
 from madsfw.definition.outputs import Outputs
+from madsfw.mads.space import Space
 from madsfw.mads.strategy import State
 from madsfw.search.common.metric import Metric
 
@@ -46,11 +47,7 @@ class Neighbourhood:
         history, n = state.history, state.space.n
         self.centre, self.x, self.metric = centre, history.X[centre], metric
         space = self._space = state.space
-        # Labels are held, and a periodic variable may go nearly half way round.
-        reach = np.where(space.periodic, _HALF_TURN * (space.upper - space.lower), 0.0)
-        free = space.periodic | space.unordered
-        lower, upper = np.where(free, [self.x - reach, self.x + reach], [space.lower, space.upper])
-        self._bounds = lower, upper
+        lower, upper = self._bounds = limits_around(space, self.x)
         #: The bounds, as steps.
         self.box = self.step(lower), self.step(upper)
         rows = history.nearest(centre, metric.scale, _OVERSAMPLING * capacity(n), failed=True)
@@ -90,6 +87,13 @@ class Neighbourhood:
 
     def step(self, point: Floats) -> Floats:
         return self._space.offsets(point, self.x) / self.metric.scale
+
+
+def limits_around(space: Space, x: Floats) -> tuple[Floats, Floats]:
+    """The bounds of a step: labels are held, and a periodic variable goes under half way round."""
+    reach = np.where(space.periodic, _HALF_TURN * (space.upper - space.lower), 0.0)
+    free = space.periodic | space.unordered
+    return np.where(free, x - reach, space.lower), np.where(free, x + reach, space.upper)
 
 
 def quantified(Z: Floats, outputs: Outputs, is_binary: Mask | bool = False) -> Mask:

@@ -1,8 +1,8 @@
 """Whether a history looks noisy: points that all but coincide have values that do not.
 
 A function with finite slopes, kinked or not, is about as steep between two close points as between
-these and the points 30 times as far away. Noise is steeper by that factor. The data look noisy if
-most of the closest pairs are over 6 times steeper, each with a difference of its own. A jump or a
+these and the points over 150 times as far away. Noise is far steeper. The data look noisy if
+most of the closest pairs are over 5 times steeper, each with a difference of its own. A jump or a
 rounded output affects only some pairs, or repeats its size.
 """
 
@@ -14,7 +14,7 @@ from madsfw.search.common.neighbourhood import quantified
 
 _LATEST = 600
 _PAIRS, _LEAST_PAIRS, _MOST = 12, 4, 0.6
-_FARTHER, _STEEPER = 30.0, 6.0
+_FARTHER, _STEEPER = 150.0, 5.0
 #: A smaller share of the objective's range, or of its size, is rounding.
 _OF_RANGE, _OF_SIZE = 1e-8, 1e-10
 
@@ -35,15 +35,16 @@ def apparent_deviation(state: State, output: int) -> float:
     distances = squareform(pdist(history.X[rows] / unit))
     earlier = np.where(np.tri(len(f), k=-1, dtype=bool) & (distances > 0), distances, np.inf)
     gaps, partners = earlier.min(axis=1), earlier.argmin(axis=1)
+    # In many variables, most directions show little of the steepest slope.
+    steeper = _STEEPER * max(1, np.sqrt(space.n) / 2)
     pairs, jumps = 0, []
     for i in np.argsort(gaps)[:_PAIRS]:
-        others = np.argsort(distances[i])
-        others = others[distances[i, others] > _FARTHER * gaps[i]][: 2 * (space.n + 1)]
+        others = np.flatnonzero(distances[i] > _FARTHER * gaps[i])
         if len(others) <= space.n:
             break
         slope = np.max(np.abs(f[others] - f[i]) / distances[i, others])
         change, pairs = abs(f[i] - f[partners[i]]), pairs + 1
-        if change > _STEEPER * slope * gaps[i] + _OF_RANGE * np.median(
+        if change > steeper * slope * gaps[i] + _OF_RANGE * np.median(
             np.abs(f - f[i])
         ) + _OF_SIZE * abs(f[i]):
             jumps.append(change)

@@ -1,0 +1,108 @@
+"""Gradients by forward differences, with a step that suits the noise, and in a subspace.
+
+**The step.** Four evenly spaced values on a line give each output's slope g and, by their third
+difference, its noise ε (Moré and Wild, *Estimating computational noise*, 2011). Taking the
+curvature to be about g for a unit of length, the best step is h = 2 √(ε / g).
+
+**The subspace.** While the objective has been a parabola along each of the last k steps s_j, its
+new slopes along them are known, by the symmetry of the Hessian:
+
+    g₊·s_j = g·s_j + s·y_j,
+
+where s is the last step and y_j the change of the gradient over s_j. Only the n − k directions
+orthogonal to them are then measured.
+"""
+
+import numpy as np
+
+from madsfw.base.arrays import Floats, Mask
+from madsfw.mads.strategy import State
+from madsfw.search.common.known import inward
+from madsfw.search.common.stages import usable
+
+#: In first steps: the spacings of the test, the second for outputs that the first did not change;
+#: and the limits of h.
+SPACINGS = (1e-5, 1e-3)
+_SHORTEST, _LONGEST = 2e-8, 3e-3
+#: The third difference of independent errors is this many times their deviation.
+_THIRD_DIFFERENCE = np.sqrt(20)
+_LEAST_RESOLUTIONS = 100
+#: The multiples of a move that are tried in turn, while the evaluation fails.
+_TRIES = (1.0, -1.0, 1.7, -0.6)
+
+
+def noise_line(state: State, centre: int, spacing: float) -> Floats:
+    """Three further points on a random line."""
+    space, x, scale = state.space, state.history.X[centre], state.scales.step
+    move = state.rng.choice([-1, 1], space.n) * ~space.granular * scale * spacing / np.sqrt(space.n)
+    # Whole numbers of mesh sizes keep the spacing even.
+    move = np.where((x + 3 * move > space.upper) | (x + 3 * move < space.lower), -move, move)
+    move = state.project(x + inward(state, x, 3 * move[None])[0] / 3, x) - x
+    return state.project(x + np.outer([1, 2, 3], move), x)
+
+
+def best_step(Z: Floats, spacing: float, is_equality: Mask) -> float | None:
+    """h, from the outputs at the centre and on the line; ``None`` if the noise is too strong."""
+    slopes = np.abs(Z[-1] - Z[0]) / (3 * spacing)
+    noise = np.abs(np.diff(Z, 3, axis=0)[0]) / _THIRD_DIFFERENCE + np.spacing(np.abs(Z[0]))
+    # A constraint that is constant or far from active may be as rough as it likes.
+    matters = (slopes > 0) & ((Z[0] > -slopes) | is_equality)
+    matters[0] = True
+    step = 2 * np.sqrt((noise[matters] / slopes[matters]).max())
+    return max(float(step), _SHORTEST) if step <= _LONGEST else None
+
+
+class Gradient:
+    """The probes around ``centre``. ``known`` has the rows s_j, and ``slopes`` each g₊·s_j."""
+
+    def __init__(
+        self, state: State, centre: int, step: float, known: Floats, slopes: Floats
+    ) -> None:
+        space, x, scale = state.space, state.history.X[centre], state.scales.step
+        self.centre, self._moving = centre, ~space.granular
+        least = np.maximum(state.mesh.size, state.mesh.resolution(x)) * _LEAST_RESOLUTIONS
+        lengths = np.maximum(step * scale, least)
+        inside = self._moving & (x - 2 * lengths > space.lower) & (x + 2 * lengths < space.upper)
+        directions = np.diag(np.where(x + lengths > space.upper, -1.0, 1.0))
+        count = min(len(known), int(inside.sum()) - 1) if len(known) else 0
+        self._known, self._slopes = known[: max(count, 0)], slopes[: max(count, 0)]
+        measured = self._moving.copy()
+        if count > 0:
+            basis = np.linalg.qr(self._known[:, inside].T, "complete")[0]
+            directions[np.ix_(inside, inside)] = basis.T
+            measured[np.flatnonzero(inside)[:count]] = False
+        self._moves = inward(state, x, directions[measured] * lengths)
+        self._tries = np.zeros(len(self._moves), dtype=int)
+        self._rows = np.full(len(self._moves), -1)
+
+    def wanted(self, state: State, rows: list[int]) -> Floats:
+        """Take the rows of the last points; returns those still needed, if any."""
+        x = state.history.X[self.centre]
+        for i, row in zip(self._open(), rows, strict=False):
+            if usable(state, [row]) and row != self.centre:
+                self._rows[i] = row
+            else:
+                self._tries[i] += 1
+        missing = self._open()
+        factors = np.array(_TRIES)[self._tries[missing], None]
+        return state.project(x + factors * self._moves[missing], x)
+
+    def jacobian(self, state: State) -> Floats | None:
+        """Of every output, (m, n); ``None`` if some direction fails on both sides."""
+        history, rows = state.history, self._rows
+        if (rows < 0).any():
+            return None
+        moves = state.space.offsets(history.X[rows], history.X[self.centre]) / state.scales.step
+        changes = history.Z[rows] - history.Z[self.centre]
+        A = np.vstack([moves, self._known])[:, self._moving]
+        b = np.vstack([changes, np.repeat(self._slopes[:, None], changes.shape[1], axis=1)])
+        norms = np.linalg.norm(A, axis=1)[:, None]
+        jacobian = np.zeros((changes.shape[1], state.space.n))
+        try:
+            jacobian[:, self._moving] = np.linalg.solve(A / norms, b / norms).T
+        except np.linalg.LinAlgError:
+            return None
+        return jacobian
+
+    def _open(self) -> list[int]:
+        return np.flatnonzero((self._rows < 0) & (self._tries < len(_TRIES))).tolist()

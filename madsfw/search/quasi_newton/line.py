@@ -1,0 +1,144 @@
+"""The search along a quasi-Newton step.
+
+A value costs one evaluation and a gradient n, so the search is nearly exact: it fits parabolas to
+the Lagrangian f + λ·c along x + td, until t changes by under a tenth. A point that is then still
+infeasible is corrected again. The search ends at its point of least merit, or at a feasible one
+that is nearly as good.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from madsfw.base.arrays import Floats
+from madsfw.mads.strategy import State
+from madsfw.search.common.stages import usable
+from madsfw.search.quasi_newton.direction import Direction
+
+_TOLERANCE = 0.1
+#: The points for t once one has done better, further corrections, and the points in all.
+_TRIALS, _CORRECTIONS, _MOST_POINTS = 3, 4, 16
+#: Limits on the factor from the best t to the next: with one value to go by, and with more.
+_FIRST_FACTORS, _LATER_FACTORS = (0.1, 4.0), (0.3, 3.0)
+#: After a failure t is first lowered a little, in case failures are scattered, and then by much.
+_AFTER_FAILURES = (0.93, 0.87, 0.4)
+#: The objective is a parabola along the step if all fits of its curvature agree to this share.
+_PARABOLA = 5e-3
+#: A margin is this share of the last surprise in the linearisation's error.
+_MARGIN = 0.05
+#: A new violation above this share of the constraint's linear change shows that the linearisation
+#: has broken down, and with it the multipliers.
+_WILD = 0.2
+#: A feasible point is taken if it has this share of the best reduction of the merit.
+_NEARLY = 0.7
+
+
+class Tried(NamedTuple):
+    t: float
+    row: int
+    #: Of the Lagrangian.
+    change: float
+
+
+class Line:
+    def __init__(self, direction: Direction, t: float) -> None:
+        self.direction, self._longest = direction, direction.longest
+        self.t = min(t, self._longest)
+        self._tried: list[Tried] = []
+        self._error = self._margins = np.zeros_like(direction.z)
+        self._corrections = self._points = self._failures = 0
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether failures kept it from going on."""
+        return self._failures >= len(_AFTER_FAILURES)
+
+    def point(self, state: State) -> Floats:
+        return self.direction.point(state, self.t, self._error, self._margins)
+
+    def goes_on(self, state: State, row: int) -> bool:
+        """Take note of the last point's values, and choose the next."""
+        self._points += 1
+        wanted = (
+            self._after_values(state, row) if usable(state, [row]) else self._after_failure(state)
+        )
+        return wanted and self._points < _MOST_POINTS
+
+    def end(self, state: State) -> int | None:
+        """The row at which the search ends, if any did better than the centre."""
+        history, merit, rows = (
+            state.history,
+            self.direction.merit,
+            [each.row for each in self._tried],
+        )
+        gains = merit(self.direction.z) - merit(history.Z[rows])
+        if not rows or gains.max() <= 0:
+            return None
+        preferred = (history.h[rows] == 0) & (gains >= _NEARLY * gains.max())
+        return rows[int(np.lexsort((gains, preferred))[-1])]
+
+    def slope_at(self, row: int) -> float | None:
+        """g₊·s, if the objective is a parabola along the line."""
+        slope = self.direction.slope
+        bends = {at: (change - slope * t) / t**2 for t, at, change in self._tried}
+        t = next(each.t for each in self._tried if each.row == row)
+        if len(bends) < 2 or np.ptp(list(bends.values())) > _PARABOLA * abs(bends[row]):
+            return None
+        return t * (slope + 2 * bends[row] * t)
+
+    def _after_failure(self, state: State) -> bool:
+        self._move_to(self.t * _AFTER_FAILURES[min(self._failures, len(_AFTER_FAILURES) - 1)])
+        self._failures += 1
+        if self.cut_short:
+            self._longest = self.t
+        return self._failures == 1 or self.end(state) is None
+
+    def _after_values(self, state: State, row: int) -> bool:
+        history, base, t = state.history, self.direction, self.t
+        z, step = history.Z[row], state.space.offsets(history.X[row], base.x) / base.scale
+        violation = np.maximum(history.excess(z), 0) - np.maximum(history.excess(base.z), 0)
+        if (violation > _WILD * np.linalg.norm(base.J[1:], axis=1) * np.linalg.norm(step)).any():
+            self._error, self._longest = np.zeros_like(z), t / 2
+            self._move_to(t / 2)
+            return True
+        error = z - base.z - base.J @ step
+        self._margins, self._error = _MARGIN * np.abs(error - self._error), error
+        self._tried.append(Tried(t, row, float(base.multipliers @ (z - base.z))))
+        if not self._corrections and (wanted := self._other_t(state, row)):
+            self._move_to(wanted)
+            return True
+        self._corrections += 1
+        self._margins = self._margins * 2**self._corrections
+        return bool(history.h[row] > 0 and self._corrections <= _CORRECTIONS)
+
+    def _other_t(self, state: State, row: int) -> float | None:
+        """``None`` once t is good enough."""
+        wanted, count = min(self._minimiser(), self._longest), len(self._tried)
+        if self.end(state) is None:
+            # A first infeasible point may only need its correction.
+            return wanted if count == 1 and state.history.h[row] > 0 else min(wanted, self.t / 2)
+        best = min(self._tried, key=lambda each: each.change).t
+        close = count > 1 and abs(wanted / best - 1) < _TOLERANCE
+        return None if close or np.isclose(wanted, self.t, 1e-6, 0) or count >= _TRIALS else wanted
+
+    def _minimiser(self) -> float:
+        values, slope = (
+            {0.0: 0.0} | {t: change for t, _, change in self._tried},
+            self.direction.slope,
+        )
+        best = min(values, key=values.__getitem__)
+        if len(values) == 2 or not best:
+            t = min(t for t in values if t)
+            bend = (values[t] - slope * t) / t**2
+            return t * float(
+                np.clip(-slope / (2 * bend * t) if bend > 0 else np.inf, *_FIRST_FACTORS)
+            )
+        a, b, c = sorted(sorted(values, key=lambda t: abs(t - best))[:3])
+        first, second = (values[b] - values[a]) / (b - a), (values[c] - values[b]) / (c - b)
+        wanted = (a + b - first * (c - a) / (second - first)) / 2 if second > first else np.inf
+        beyond = min((t for t in values if t > best), default=np.inf)
+        return min(best * float(np.clip(wanted / best, *_LATER_FACTORS)), (best + beyond) / 2)
+
+    def _move_to(self, t: float) -> None:
+        share, self.t = (t / self.t) ** 2, t
+        self._error, self._margins = share * self._error, share * self._margins

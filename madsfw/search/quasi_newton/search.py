@@ -1,0 +1,172 @@
+"""Sequential quadratic programming on finite differences, for a smooth function of many variables.
+
+A descent tests the noise, and then repeats: gradients, a step, a search along it. It gives way to
+the trust region, which needs less of the function, as soon as any of these happens:
+
+- the noise is too strong for differences, or a direction fails on both sides;
+- no point along the step is better, even with the curvature forgotten;
+- failures have cut two steps short in a row, as at a hidden constraint;
+- the step promises a negligible reduction.
+"""
+
+import numpy as np
+
+from madsfw.base.arrays import Floats
+from madsfw.base.checks import whole_number
+from madsfw.mads.steps import Step
+from madsfw.mads.strategy import State
+from madsfw.registry import register
+from madsfw.search.common.constants import TINY
+from madsfw.search.common.reductions import negligible_reduction
+from madsfw.search.common.stages import StagedSearch, usable
+from madsfw.search.quasi_newton.differences import SPACINGS, Gradient, best_step, noise_line
+from madsfw.search.quasi_newton.direction import Direction
+from madsfw.search.quasi_newton.hessian import Hessian, Secant
+from madsfw.search.quasi_newton.line import Line
+
+#: In first steps times √n: the length of the first step before the bounds bend it. It is long,
+#: since the line search shortens a step at little cost.
+_FIRST_LENGTH = 15.0
+#: The least curvature, as a share of the one that would give such a step.
+_LEAST_CURVATURE = 0.01
+#: So many lines in a row that failures cut short end the descent.
+_MOST_CUT = 2
+_MOST_TESTS = 5
+#: Another search's point is taken up if it adds this share to the last step's reduction.
+_WORTH_A_MOVE = 0.1
+
+
+@register("search", "quasi_newton")
+class QuasiNewtonSearch(StagedSearch):
+    """For many variables: finite differences, with the curvature carried from step to step."""
+
+    step = Step.QUASI_NEWTON
+
+    def __init__(self, least_variables: int = 15) -> None:
+        """With fewer real variables than ``least_variables`` it leaves the work to the others."""
+        super().__init__()
+        self._least = whole_number("search.least_variables", least_variables, 1)
+        self._noisy = False
+        self._ended = -1
+
+    def applies(self, state: State) -> bool:
+        # The trust region moves integers too, and makes more of residuals.
+        space = state.space
+        plain = state.history.residuals is None and not (space.granular & ~space.unordered).any()
+        return (
+            plain
+            and not self._noisy
+            and self._ended != state.descent
+            and (~space.granular).sum() >= self._least
+        )
+
+    def begin(self, state: State, rows: list[int]) -> Floats | None:
+        self._centre, self._tests, self._spacing = state.centre, 0, SPACINGS[0]
+        self._first_f = float(state.history.f[self._centre])
+        self._hessian, self._cut, self._t = Hessian(), 0, 1.0
+        #: The last gradient with its row, the last line, and the latest steps that were parabolas.
+        self._last: tuple[int, Floats] | None = None
+        self._line: Line | None = None
+        self._parabolas = 0
+        self.stage = self._after_test
+        return noise_line(state, self._centre, self._spacing)
+
+    def _end(self, state: State) -> Floats:
+        """No points, now or later in this descent."""
+        self._ended = state.descent
+        return np.empty((0, state.space.n))
+
+    def _after_test(self, state: State, rows: list[int]) -> Floats | None:
+        history, rows = state.history, [self._centre, *rows]
+        self._tests += 1
+        Z = history.Z[rows]
+        if not usable(state, rows) or (np.diff(Z[:, 0]) == 0).any():
+            self._spacing = SPACINGS[-1] if usable(state, rows) else self._spacing
+            if self._tests < _MOST_TESTS:
+                return noise_line(state, self._centre, self._spacing)
+            return self._end(state)
+        step = best_step(Z, self._spacing, history.outputs.is_equality)
+        if step is None:
+            # At a minimum the slope is 0, which says nothing of the noise.
+            self._noisy = not state.restarts
+            return self._end(state)
+        self._difference = step
+        return self._measure(state, None)
+
+    def _measure(self, state: State, slope: float | None) -> Floats | None:
+        """Begin a gradient. ``slope`` is g₊·s, if the last step was a parabola."""
+        known, slopes = np.empty((0, state.space.n)), np.empty(0)
+        plain = not state.history.outputs.constraints and state.known is None
+        self._parabolas = self._parabolas + 1 if plain and slope is not None else 0
+        if self._parabolas and self._last is not None:
+            s, g = self._step_from(state, self._last[0]), self._last[1][0]
+            earlier = self._hessian.secants[::-1][: self._parabolas - 1]
+            known = np.array([s, *(each.step for each in earlier)])
+            slopes = np.array([slope, *(g @ each.step + s @ each.changes[0] for each in earlier)])
+        self._gradient = Gradient(state, self._centre, self._difference, known, slopes)
+        self.stage = self._after_probes
+        return self._gradient.wanted(state, [])
+
+    def _after_probes(self, state: State, rows: list[int]) -> Floats | None:
+        if len(wanted := self._gradient.wanted(state, rows)):
+            return wanted
+        if (jacobian := self._gradient.jacobian(state)) is None:
+            return self._end(state)
+        if self._last is not None and self._line is not None:
+            (row, before), Z = self._last, state.history.Z
+            s = self._step_from(state, row)
+            cubic = 6 * (Z[row] - Z[self._centre]) + 3 * (jacobian + before) @ s
+            self._hessian.add(Secant(s, jacobian - before, cubic), self._line.direction.multipliers)
+        self._last = self._centre, jacobian
+        return self._search_line(state)
+
+    def _search_line(self, state: State) -> Floats | None:
+        assert self._last is not None
+        jacobian, n = self._last[1], state.space.n
+        multipliers = (
+            np.eye(1, len(jacobian))[0] if self._line is None else self._line.direction.multipliers
+        )
+        curvature = (
+            float(np.linalg.norm(multipliers @ jacobian)) / (_FIRST_LENGTH * np.sqrt(n)) + TINY
+        )
+        if self._hessian.secants:
+            B = self._hessian.matrix(multipliers, _LEAST_CURVATURE * curvature)
+        else:
+            B = curvature * np.eye(n)
+        direction, history = Direction(state, self._centre, jacobian, B), state.history
+        line = self._line = Line(direction, self._t)
+        negligible = negligible_reduction(history, self._centre, self._first_f)
+        if not direction.predicted_reduction > negligible * (history.h[self._centre] == 0):
+            return self._end(state)
+        self.stage = self._after_point
+        return line.point(state)[None]
+
+    def _after_point(self, state: State, rows: list[int]) -> Floats | None:
+        line, history = self._line, state.history
+        assert line is not None
+        if rows[0] != self._centre and line.goes_on(state, rows[0]):
+            return line.point(state)[None]
+        self._cut = self._cut + 1 if line.cut_short else 0
+        row = line.end(state)
+        if self._cut >= _MOST_CUT or (row is None and not self._hessian.secants):
+            return self._end(state)
+        if row is None:
+            self._hessian, self._t = Hessian(), 1.0
+            return self._search_line(state)
+        slope, self._t = (
+            line.slope_at(row),
+            float(np.sqrt(line.t)) if self._hessian.secants else 1.0,
+        )
+        self._centre = row
+        before, here, theirs = line.direction.merit(
+            history.Z[[line.direction.centre, row, state.centre]]
+        )
+        if here - theirs > _WORTH_A_MOVE * (before - here):
+            if not state.space.same_labels(state.x, history.X[row]):
+                return self.begin(state, [])
+            self._centre, slope = state.centre, None
+        return self._measure(state, slope)
+
+    def _step_from(self, state: State, row: int) -> Floats:
+        X = state.history.X
+        return state.space.offsets(X[self._centre], X[row]) / state.scales.step
