@@ -24,6 +24,8 @@ from madsfw.mads.strategy import State
 _TOO_LONG, _TOO_LONG_IN_RANGE, _AIM_DOWN, _SHORT_ENOUGH = 100.0, 1e3, 0.5, 10.0
 #: The ratio that makes a step too short, and the one that a longer step aims at.
 _TOO_SHORT, _AIM_UP = 1e-3, 0.3
+#: A fit's models make use of a slighter change, and a far longer step may strand it on a plateau.
+_TOO_SHORT_IN_FIT = 1e-6
 #: One output's ratio makes a step too long by itself if it is this large and rises with a power of
 #: the step above the second number.
 _SOARING, _CURVED = 1e6, 1.5
@@ -142,14 +144,11 @@ def _powers(long: Probe | None, short: Probe, sizes: Floats) -> Floats:
 def _lengthen(axis: Axis, probe: Probe, sizes: Floats) -> Probe:
     """Longer steps, for as long as the change is slight and the outputs are straight lines."""
     kept = probe
+    enough = _TOO_SHORT if axis.state.history.residuals is None else _TOO_SHORT_IN_FIT
     for round_ in range(_MOST_ROUNDS):
         assert probe.change is not None
         length, ratio = abs(probe.step), _ratios(probe, sizes).max()
-        if (
-            ratio >= _TOO_SHORT
-            or 2 * length > axis.longest
-            or (not ratio and length >= _NEARLY_ZERO)
-        ):
+        if ratio >= enough or 2 * length > axis.longest or (not ratio and length >= _NEARLY_ZERO):
             break
         if ratio:
             longer = _probe(axis, length * min(_AIM_UP / ratio, _MOST_FACTOR))

@@ -47,7 +47,7 @@ def test_residuals_take_fewer_evaluations_than_their_sum():
 
 
 def test_large_residuals_converge_fast_by_the_second_order_term():
-    # Gauss–Newton alone is repelled by this minimum: see Dennis and Schnabel, 1983, section 10.2.
+    # Gauss–Newton alone is repelled by this minimum: each step doubles the error.
     result = fit(lambda x: [x[0] + 1, -2 * x[0] ** 2 + x[0] - 1], [1.0], max_evals=16)
     assert result.x == pytest.approx([0], abs=1e-5)
 
@@ -110,6 +110,11 @@ def test_variables_without_effect_do_not_run_away():
     result = fit(x0=START + [1.0] * 5, target=squares(BEST) * (1 + 1e-5), max_evals=100)
     assert result.status == "target"
     assert np.abs(result.x).max() < 1000
+
+
+def test_a_start_far_below_the_size_of_its_variable():
+    result = fit(x0=[1e-5, 0.5, 1e-12], target=squares(BEST) * (1 + 1e-5), max_evals=100)
+    assert result.status == "target"
 
 
 def test_scattered_failures():
