@@ -292,13 +292,7 @@ class Optimizer:
 
     def result(self) -> OptimizeResult:
         """The best point so far, as ``minimize`` returns it."""
-        history, translation = self.state.history, self._solver.translation
-        result = build_result(self._mads, translation)
-        if history.residuals is not None:
-            row = None if history.best is None else history.full_X[history.best]
-            result.residuals = history.residuals.at(history.best)
-            result.x_error = translation.errors(row, standard_errors(self.state, history.best))
-        return result
+        return build_result(self._mads, self._solver.translation, standard_errors)
 
     @property
     def best(self) -> OptimizeResult | None:

@@ -1,5 +1,6 @@
 """The answer of a run, in the user's terms."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +14,7 @@ from madsfw.mads.belief import CONFIDENCE, Estimate
 from madsfw.mads.front import Front
 from madsfw.mads.iteration import Mads
 from madsfw.mads.stopping import Status
+from madsfw.mads.strategy import State
 
 _CONVERGED = (Status.MIN_MESH, Status.NOISE_LEVEL, Status.FRONT_SETTLED)
 
@@ -35,6 +37,9 @@ class Evaluations(Versioned):
     error: tuple[str | None, ...] = field(repr=False)
     #: By name, the column of each output that a program gives in its own unit.
     outputs: dict[str, list[Any]] | None = field(default=None, repr=False)
+
+    #: Of a fit, by row; those of failed evaluations are missing, and some of a very long run's.
+    residuals: dict[int, Floats] | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.f)
@@ -71,8 +76,13 @@ def front_of(mads: Mads, translation: Translation) -> ParetoFront:
     return ParetoFront(x, Z[:, outputs.F], Z[:, outputs.c], Z[:, outputs.ceq], rows)
 
 
-def build_result(mads: Mads, translation: Translation) -> OptimizeResult:
-    """The best point so far, with the reason for stopping and the history."""
+def build_result(
+    mads: Mads, translation: Translation, errors_at: Callable[[State, int | None], Floats]
+) -> OptimizeResult:
+    """The best point so far, with the reason for stopping and the history.
+
+    ``errors_at`` gives the standard errors of a fit at a row.
+    """
     space, history = mads.state.space, mads.state.history
     Z, outputs = translation.values(history.values), history.told
     maxcv, several = history.maxcv(), outputs.objectives > 1
@@ -82,6 +92,7 @@ def build_result(mads: Mads, translation: Translation) -> OptimizeResult:
         c=Z[:, outputs.c],
         ceq=Z[:, outputs.ceq],
         maxcv=np.where(np.isnan(history.f), np.nan, maxcv),
+        residuals=None if history.residuals is None else dict(history.residuals.by_row),
         step=tuple(str(origin.step) for origin in history.origins),
         error=tuple(map(history.errors.get, range(len(history)))),
     )
@@ -121,6 +132,7 @@ def build_result(mads: Mads, translation: Translation) -> OptimizeResult:
         message=message,
         history=evaluations,
         **_error(mads, estimate),
+        **_fit(mads.state, translation, best, errors_at),
         **({"front": front_of(mads, translation)} if several else {}),
     )
 
@@ -149,3 +161,19 @@ def _error(mads: Mads, estimate: Estimate | None) -> dict[str, float]:
     if mads.belief is None:
         return {}
     return {"fun_error": np.nan if estimate is None else estimate.errors.item(0)}
+
+
+def _fit(
+    state: State,
+    translation: Translation,
+    row: int | None,
+    errors_at: Callable[[State, int | None], Floats],
+) -> dict[str, Any]:
+    history = state.history
+    if history.residuals is None:
+        return {}
+    x = None if row is None else history.full_X[row]
+    return {
+        "residuals": history.residuals.at(row),
+        "x_error": translation.errors(x, errors_at(state, row)),
+    }

@@ -132,7 +132,16 @@ class EarlierData:
         if isinstance(given, Evaluations):
             values = given.f, given.c, given.ceq
             pairs = _from_arrays(dimension, fit, _table(given.x, variables), *values)
-            return [(x, replace(o, error=e)) for (x, o), e in zip(pairs, given.error, strict=True)]
+            R = (given.residuals or {}) if fit else {}
+            return [
+                (
+                    x,
+                    replace(
+                        outcome, error=given.error[i], residuals=tuple(map(float, R.get(i, ())))
+                    ),
+                )
+                for i, (x, outcome) in enumerate(pairs)
+            ]
         listed = isinstance(given, (tuple, list))
         if listed and variables and all(isinstance(entry, Mapping) for entry in given):
             return [_from_entry(entry, variables, fit) for entry in given]

@@ -169,3 +169,16 @@ def test_noise_is_told_from_kinks_jumps_and_rounding(fun, expected):
         x = optimizer.ask()
         optimizer.tell(x, fun(x))
     assert solver_of(optimizer).looks_noisy() == expected
+
+
+def test_a_noisy_fit_has_the_residuals_of_its_answer():
+    rng, t = np.random.default_rng(0), np.linspace(0, 1, 20)
+
+    def misfit(x):
+        return x[0] + x[1] * t - (1 + 2 * t) + 0.1 * rng.normal(size=20)
+
+    result = minimize(misfit, [3, 3], BOX, noisy=True, residuals=True, max_evals=60)
+    row = np.flatnonzero((result.history.x == result.x).all(axis=1))[0]
+    assert np.array_equal(result.residuals, result.history.residuals[row])
+    again = minimize(misfit, None, BOX, residuals=True, initial_data=result.history, max_evals=1)
+    assert np.array_equal(again.history.residuals[row], result.residuals)

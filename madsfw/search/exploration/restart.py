@@ -85,7 +85,9 @@ class RestartSearch(Supervisor):
     def supervise(self, state: State, count: int, critical: bool) -> Proposal | None:
         self._follow(state, count)
         if self._turn is None:
-            if state.endless and not state.restarts and not critical:
+            # A quasi-Newton descent soon ends by itself, ripples or not.
+            quick = state.history.origins[-1].step == Step.QUASI_NEWTON
+            if state.endless and not (state.restarts or critical or quick):
                 test = self._ruggedness.test(state, self._course, self._archive)
                 if test is not None:
                     return test

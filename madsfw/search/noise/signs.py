@@ -14,6 +14,8 @@ from madsfw.search.common.neighbourhood import quantified
 
 _LATEST = 600
 _PAIRS, _LEAST_PAIRS, _MOST = 12, 4, 0.6
+#: In first steps. Between points farther apart, waves may look like noise.
+_CLOSE = 1e-2
 _FARTHER, _STEEPER = 150.0, 5.0
 #: A smaller share of the objective's range, or of its size, is rounding.
 _OF_RANGE, _OF_SIZE = 1e-8, 1e-10
@@ -40,7 +42,7 @@ def apparent_deviation(state: State, output: int) -> float:
     pairs, jumps = 0, []
     for i in np.argsort(gaps)[:_PAIRS]:
         others = np.flatnonzero(distances[i] > _FARTHER * gaps[i])
-        if len(others) <= space.n:
+        if len(others) <= space.n or gaps[i] > _CLOSE:
             break
         slope = np.max(np.abs(f[others] - f[i]) / distances[i, others])
         change, pairs = abs(f[i] - f[partners[i]]), pairs + 1

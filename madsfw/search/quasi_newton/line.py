@@ -41,7 +41,9 @@ class Tried(NamedTuple):
 
 
 class Line:
-    def __init__(self, direction: Direction, t: float) -> None:
+    def __init__(self, direction: Direction, t: float, tests: bool) -> None:
+        """If it ``tests`` for a parabola, it takes a second point even when the first is good."""
+        self._least = 2 if tests else 1
         self.direction, self._longest = direction, direction.longest
         self.t = min(t, self._longest)
         self._tried: list[Tried] = []
@@ -118,7 +120,7 @@ class Line:
             # A first infeasible point may only need its correction.
             return wanted if count == 1 and state.history.h[row] > 0 else min(wanted, self.t / 2)
         best = min(self._tried, key=lambda each: each.change).t
-        close = count > 1 and abs(wanted / best - 1) < _TOLERANCE
+        close = count >= self._least and abs(wanted / best - 1) < _TOLERANCE
         return None if close or np.isclose(wanted, self.t, 1e-6, 0) or count >= _TRIALS else wanted
 
     def _minimiser(self) -> float:

@@ -32,6 +32,8 @@ _LEAST_CURVATURE = 0.01
 #: So many lines in a row that failures cut short end the descent.
 _MOST_CUT = 2
 _MOST_TESTS = 5
+#: A function that was no parabola along the last step is tested again every so many steps.
+_TEST_EVERY = 3
 #: Another search's point is taken up if it adds this share to the last step's reduction.
 _WORTH_A_MOVE = 0.1
 
@@ -134,7 +136,8 @@ class QuasiNewtonSearch(StagedSearch):
         else:
             B = curvature * np.eye(n)
         direction, history = Direction(state, self._centre, jacobian, B), state.history
-        line = self._line = Line(direction, self._t)
+        tests = self._parabolas > 0 or len(self._hessian.secants) % _TEST_EVERY == 0
+        line = self._line = Line(direction, self._t, tests)
         negligible = negligible_reduction(history, self._centre, self._first_f)
         if not direction.predicted_reduction > negligible * (history.h[self._centre] == 0):
             return self._end(state)
