@@ -113,7 +113,11 @@ def minimize(
         By name, a `Real`, an `Integer` or a `Choice`, in place of ``bounds``. A point is then a
         dictionary: for ``fun``, ``x0``, ``callback``, ``initial_data`` and in the result.
     maximize
-        Whether to seek the highest ``f``. Every value that is given or shown keeps its sign.
+        Whether to seek the highest ``f``, or a flag for each objective. Every value that is given
+        or shown keeps its sign.
+    objectives
+        How many ``fun`` returns in place of ``f``, up to 4. The result gains their ``front``, of
+        which ``x`` and ``fun`` are a balanced member.
     noisy
         Whether two calls at one point may differ. The result then has estimates, and ``fun_error``.
     residuals

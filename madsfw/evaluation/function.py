@@ -14,7 +14,8 @@ from madsfw.errors import InputError
 from madsfw.evaluation.blackbox import Blackbox
 from madsfw.evaluation.failures import Mistake, Unreadable, ends_the_run, failure
 
-_RESIDUALS_HINT = " If these are the residuals of a fit, set residuals=True."
+#: A function that returns more numbers than this is not taken to mean objectives.
+_FEW = 4
 
 
 class Listed(Outcome):
@@ -30,13 +31,15 @@ class Function(Blackbox):
         args: tuple[Any, ...] = (),
         variables: Variables | None = None,
         residuals: bool = False,
+        objectives: int = 1,
     ) -> None:
         self._fun, self._args, self._variables = fun, args, variables
-        #: Whether it returns residuals in place of ``f``.
-        self.residuals = residuals
+        self._residuals, self._objectives = residuals, objectives
+        #: Whether ``f`` is one number, and not residuals or several objectives.
+        self.scalar = not residuals and objectives == 1
 
     def evaluate(self, points: Floats, call_id: int) -> list[Outcome]:
-        return [read_value(self.call(x), self.residuals) for x in points]
+        return [self.read(self.call(x)) for x in points]
 
     def call(self, x: Floats) -> Any:
         """What the function returns, or the outcome for what it raises."""
@@ -53,6 +56,18 @@ class Function(Blackbox):
                 return Mistake(error=str(outcome.error).replace("\n", f"; {hint[:300]}\n", 1))
             return outcome
 
+    def read(self, value: Any) -> Outcome:
+        """The outcome for whatever the function returned."""
+        try:
+            outcome = as_outcome(value, self._residuals, self._objectives)
+        except InputError as error:
+            hint = _missing_keyword(value) if self.scalar else ""
+            return Unreadable(error=f"The function's return value cannot be used. {error}{hint}")
+        listed = isinstance(value, list) and 1 < len(value) == len(outcome.values)
+        if listed and self.scalar and not any(map(np.iterable, value)):
+            return Listed(outcome.f, outcome.c, outcome.ceq)
+        return outcome
+
 
 def _misreads(error: BaseException, point: dict[str, Any]) -> bool:
     """Whether an error comes of taking named variables for an array, or of a misspelt name."""
@@ -64,24 +79,15 @@ def _misreads(error: BaseException, point: dict[str, Any]) -> bool:
     return type(key) is int and key == 0
 
 
-def read_value(value: Any, residuals: bool = False) -> Outcome:
-    """The outcome for whatever a function returned."""
-    try:
-        outcome = as_outcome(value, residuals)
-    except InputError as error:
-        hint = _RESIDUALS_HINT if not residuals and _looks_like_residuals(value) else ""
-        return Unreadable(error=f"The function's return value cannot be used. {error}{hint}")
-    listed = isinstance(value, list) and 1 < len(value) == len(outcome.values)
-    if listed and not residuals and not any(map(np.iterable, value)):
-        return Listed(outcome.f, outcome.c, outcome.ceq)
-    return outcome
-
-
-def _looks_like_residuals(value: Any) -> bool:
-    """Whether several numbers stand where the objective should."""
-    if isinstance(value, tuple) and 1 < len(value) <= 3:
+def _missing_keyword(value: Any) -> str:
+    """A hint, if several numbers stand where the objective should."""
+    if isinstance(value, (tuple, list)) and 1 < len(value) <= 3 and np.iterable(value[0]):
         value = value[0]
     try:
-        return as_floats("", value).size > 1
+        count = as_floats("", value).size
     except InputError:
-        return False
+        return ""
+    if count < 2:
+        return ""
+    objectives = f" If these are objectives, set objectives={count}." if count <= _FEW else ""
+    return f"{objectives} If these are the residuals of a fit, set residuals=True."

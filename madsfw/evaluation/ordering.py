@@ -12,19 +12,25 @@ from madsfw.base.arrays import Floats, Indices
 from madsfw.definition.outcome import HUGE, Outcome
 from madsfw.definition.translation import Translation
 from madsfw.errors import MadsfwError
-from madsfw.evaluation.function import Function, read_value
+from madsfw.evaluation.function import Function
 from madsfw.mads.strategy import State
 
 logger = logging.getLogger("madsfw")
 
 
 class SurrogateOrder:
-    """Least violation first, then least objective; where the stand-in fails, last."""
+    """Least violation first, then least objective; where the stand-in fails, last.
+
+    Several objectives count by the sum of a point's ranks in each, which needs no common unit
+    and puts a point before those that it dominates.
+    """
 
     def __init__(self, surrogate: Callable[..., Any], translation: Translation) -> None:
-        self._surrogate = Function(surrogate, variables=translation.variables)
+        self._surrogate = Function(
+            surrogate, (), translation.variables, translation.residuals, translation.objectives
+        )
         self._translation = translation
-        self._ratings: dict[bytes, tuple[float, float]] = {}
+        self._ratings: dict[bytes, tuple[float, ...]] = {}
         self._warned = False
 
     def __call__(self, state: State, points: Floats) -> Indices:
@@ -32,14 +38,14 @@ class SurrogateOrder:
         self._ratings = {
             x.tobytes(): self._ratings.get(x.tobytes()) or self._rate(state, x) for x in points
         }
-        h, f = np.array([self._ratings[x.tobytes()] for x in points]).T
-        return np.lexsort((f, h))
+        h, *objectives = np.array([self._ratings[x.tobytes()] for x in points]).T
+        ranks = [np.searchsorted(np.sort(f), f) for f in objectives]
+        return np.lexsort((np.sum(ranks, axis=0), h))
 
-    def _rate(self, state: State, x: Floats) -> tuple[float, float]:
+    def _rate(self, state: State, x: Floats) -> tuple[float, ...]:
         try:
             row = self._translation.decode(state.space.expand(x))
-            told = read_value(self._surrogate.call(row), self._translation.residuals)
-            outcome = self._translation.outcome(told)
+            outcome = self._translation.outcome(self._surrogate(row))
         except MadsfwError as error:
             outcome = Outcome(error=str(error))
         if outcome.error and not self._warned:
@@ -51,8 +57,9 @@ class SurrogateOrder:
             )
         excess = np.clip([*outcome.c, *np.abs(outcome.ceq)], 0, HUGE)
         h = float(excess @ excess)
-        failed = outcome.error or not outcome.f < HUGE or math.isnan(h)
-        return (math.inf, math.inf) if failed else (h, outcome.f)
+        if outcome.error or math.isnan(h) or not all(f < HUGE for f in outcome.objectives):
+            return (math.inf,) * (1 + self._translation.objectives)
+        return (h, *outcome.objectives)
 
 
 def with_args(surrogate: Any, args: tuple[Any, ...]) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 from madsfw.definition.outcome import as_outcome
 from madsfw.errors import InputError
 from madsfw.evaluation.failures import CutShort
-from madsfw.evaluation.function import Function, read_value
+from madsfw.evaluation.function import Function
 from madsfw.evaluation.observer import Record
 from madsfw.evaluation.pools.pool import Answer, Pool, Serial
 from madsfw.mads.stopping import Status
@@ -102,7 +102,7 @@ class Loop:
             x = solver.ask(1)[0]
             value = signals.wait(function.call, x)
             parts = value if type(value) is tuple else (value,)
-            if 1 <= len(parts) <= 3 and isinstance(parts[0], float) and not function.residuals:
+            if 1 <= len(parts) <= 3 and isinstance(parts[0], float) and function.scalar:
                 try:
                     solver.tell(x, as_outcome(parts))
                     continue
@@ -111,7 +111,7 @@ class Loop:
             if isinstance(value, CutShort):
                 _note_repeat(value.error)
                 value = signals.wait(function.call, x)
-            solver.tell(x, self._check.check(read_value(value, function.residuals)))
+            solver.tell(x, self._check.check(function.read(value)))
 
     def _submit(self, block: list[Record], signals: Signals) -> None:
         self._call += 1

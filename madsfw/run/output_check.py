@@ -74,10 +74,11 @@ class OutputCheck:
             self._warned = True
             logger.warning(
                 "The function returned a list of %d numbers, which is read as %s: only the first "
-                "is optimised. Return a tuple if that is meant, and otherwise one number; for the "
-                "residuals of a fit, set residuals=True.",
+                "is optimised. Return a tuple if that is meant. If all are objectives, set "
+                "objectives=%d; for the residuals of a fit, set residuals=True.",
                 len(outcome.values),
                 "(f, c, ceq)" if outcome.ceq else "(f, c)",
+                len(outcome.values),
             )
         alike = outcome.outputs == self._outputs and len(outcome.residuals) == self._residuals
         if alike and self.settled:
@@ -90,14 +91,16 @@ class OutputCheck:
             self._sound += 1
             return outcome
         # Bare numbers at first are usually penalties, which would pass for feasible points.
-        bare = self._outputs == Outputs() and self._residuals <= 1
+        bare = self._outputs == Outputs(self._translation.objectives) and self._residuals <= 1
         if bare or not self.settled:
             raise InputError(message)
         return replace(outcome, f=math.nan, c=(), ceq=(), residuals=(), error=message)
 
     def _mismatch(self, subject: str, outcome: Outcome) -> str | None:
         """How a sound evaluation differs in form from the first."""
-        count = len(outcome.residuals)
+        count, objectives = len(outcome.residuals), self._translation.objectives
+        if len(outcome.objectives) != objectives:
+            return outcome.outputs.mismatch(subject, Outputs(objectives))
         self._outputs, self._residuals = self._outputs or outcome.outputs, self._residuals or count
         if count not in (0, self._residuals):
             return f"{subject} {count} residuals, but earlier evaluations have {self._residuals}."

@@ -166,11 +166,8 @@ class Session:
         if self._args and isinstance(fun, Blackbox):
             raise InputError("args go to a Python function, and this problem is not one.")
         translation = solver_of(self._optimizer).translation
-        blackbox = (
-            fun
-            if isinstance(fun, Blackbox)
-            else Function(fun, self._args, translation.variables, translation.residuals)
-        )
+        form = translation.variables, translation.residuals, translation.objectives
+        blackbox = fun if isinstance(fun, Blackbox) else Function(fun, self._args, *form)
         return Constrained(blackbox, self._constraints) if self._constraints else blackbox
 
     def _new_data(self, recorded: Sequence[Record], check: OutputCheck) -> list[Record]:
