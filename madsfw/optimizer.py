@@ -253,9 +253,9 @@ class Optimizer:
             return solver.translation.points(solver.ask(whole_number("count", count, 0)))
         if len(rows := solver.ask(1)):
             return solver.translation.point(rows[0])
-        if self._mads.status is Status.RUNNING:
+        if self._mads.referee.status is Status.RUNNING:
             raise MadsfwError("There is no point to ask for until the outstanding ones are told.")
-        raise MadsfwError(f"There is no point left to ask for. {self._mads.status.reason}")
+        raise MadsfwError(f"There is no point left to ask for. {self._mads.referee.status.reason}")
 
     def tell(
         self,
@@ -288,7 +288,7 @@ class Optimizer:
         """End the run with one of the result's statuses, unless it has ended already."""
         if status not in _ENDS:
             raise registry.unknown("status", status, _ENDS)
-        self._mads.stop(Status(status))
+        self._mads.referee.stop(Status(status))
 
     def result(self) -> OptimizeResult:
         """The best point so far, as ``minimize`` returns it."""
@@ -305,17 +305,17 @@ class Optimizer:
     @property
     def status(self) -> str:
         """``"running"``, or why the run has stopped."""
-        return self._mads.status.value
+        return self._mads.referee.status.value
 
     @property
     def nfev(self) -> int:
         """The evaluations that were told and charged to the budget."""
-        return self._mads.evaluations
+        return self._mads.referee.evaluations
 
     @property
     def max_evals(self) -> int | None:
         """The budget."""
-        return self._mads.limits.max_evals
+        return self._mads.referee.limits.max_evals
 
     @property
     def state(self) -> State:
@@ -332,7 +332,7 @@ class Optimizer:
         checkpoint.import_plugins(saved)
         if not self._restore(saved):
             self._restore(checkpoint.as_data(saved))
-        self._mads.stop(Status(saved["status"]))
+        self._mads.referee.stop(Status(saved["status"]))
         vars(self).update(saved["attributes"])
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:

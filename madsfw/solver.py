@@ -43,15 +43,15 @@ class Solver:
     @property
     def done(self) -> bool:
         mads = self.mads
-        if mads.status is Status.RUNNING and not mads.state.pending:
+        if mads.referee.status is Status.RUNNING and not mads.state.pending:
             self.recipe.note(checkpoint.DONE)
             mads.prepare(self._batch_size)
-        return mads.status is not Status.RUNNING
+        return mads.referee.status is not Status.RUNNING
 
     @property
     def estimate(self) -> tuple[int, float, float] | None:
         """Under noise: the answer's row in the history, its value, and the standard error."""
-        estimate = None if self.mads.belief is None else self.mads.belief.estimate
+        estimate = None if self.mads.referee.belief is None else self.mads.referee.belief.estimate
         if estimate is None:
             return None
         return (
@@ -62,11 +62,11 @@ class Solver:
 
     def looks_noisy(self) -> bool:
         """Whether the run needed ``noisy=True``."""
-        return self.mads.belief is None and looks_noisy(self.mads.state)
+        return self.mads.referee.belief is None and looks_noisy(self.mads.state)
 
     def ask(self, count: int) -> Floats:
         """Up to ``count`` rows."""
-        if count and self.mads.status is Status.RUNNING:
+        if count and self.mads.referee.status is Status.RUNNING:
             self.recipe.note(count)
         points = self.mads.take(count)
         rows = self._rows(points)
@@ -132,7 +132,7 @@ class Solver:
             full = translation.encode(row)
             mads.record(state.history.add(full, translation.outcome(outcome), origin, told=row))
         if converged:
-            mads.converged_at = state.history.best
+            mads.referee.converged_at = state.history.best
         for row, fields in outstanding:
             x = translation.encode(row)[state.space.free]
             state.pending[x.tobytes()] = x, Origin(*fields)

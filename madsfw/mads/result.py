@@ -96,8 +96,8 @@ def build_result(
         step=tuple(str(origin.step) for origin in history.origins),
         error=tuple(map(history.errors.get, range(len(history)))),
     )
-    estimate = None if mads.belief is None else mads.belief.final(mads.state)
-    best, message = history.best if estimate is None else estimate.row, mads.status.reason
+    estimate = None if mads.referee.belief is None else mads.referee.belief.final(mads.state)
+    best, message = history.best if estimate is None else estimate.row, mads.referee.status.reason
     if best is None:
         x = np.full(space.dimension, np.nan)
         if len(history):
@@ -114,7 +114,7 @@ def build_result(
             violation = estimate.violation
             if estimate.errors[1:].any() and not violation:
                 message += f" Each noisy inequality holds with {CONFIDENCE:.0%} confidence."
-        if mads.converged and mads.status not in _CONVERGED:
+        if mads.referee.converged and mads.referee.status not in _CONVERGED:
             message += " The answer had converged by then."
         if violation > 0:
             message += f" No feasible point was found; the answer's violation is {violation:.3g}."
@@ -124,11 +124,11 @@ def build_result(
         c=values[outputs.c],
         ceq=values[outputs.ceq],
         maxcv=violation,
-        nfev=mads.evaluations,
+        nfev=mads.referee.evaluations,
         nit=mads.state.iteration,
-        success=violation == 0 and mads.status.finished,
-        converged=mads.converged,
-        status=mads.status.value,
+        success=violation == 0 and mads.referee.status.finished,
+        converged=mads.referee.converged,
+        status=mads.referee.status.value,
         message=message,
         history=evaluations,
         **_error(mads, estimate),
@@ -142,7 +142,7 @@ def best_so_far(mads: Mads, translation: Translation) -> OptimizeResult | None:
     history, row = mads.state.history, mads.state.history.best
     if row is None:
         return None
-    estimate = None if mads.belief is None else mads.belief.estimate
+    estimate = None if mads.referee.belief is None else mads.referee.belief.estimate
     F = (
         translation.signs
         * (history.values[row] if estimate is None else estimate.values)[history.outputs.F]
@@ -151,14 +151,14 @@ def best_so_far(mads: Mads, translation: Translation) -> OptimizeResult | None:
         x=translation.point(history.full_X[row]),
         fun=F if len(F) > 1 else F.item(),
         maxcv=float(history.maxcv(row)) if estimate is None else estimate.violation,
-        nfev=mads.evaluations,
+        nfev=mads.referee.evaluations,
         nit=mads.state.iteration,
         **_error(mads, estimate),
     )
 
 
 def _error(mads: Mads, estimate: Estimate | None) -> dict[str, float]:
-    if mads.belief is None:
+    if mads.referee.belief is None:
         return {}
     return {"fun_error": np.nan if estimate is None else estimate.errors.item(0)}
 

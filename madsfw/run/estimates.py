@@ -26,7 +26,7 @@ class Estimates:
 
     def publish(self) -> None:
         mads = self._solver.mads
-        if mads.belief is None or (estimate := mads.belief.estimate) is None:
+        if mads.referee.belief is None or (estimate := mads.referee.belief.estimate) is None:
             return
         row, history = estimate.row, mads.state.history
         if (key := (row, estimate.values.tobytes(), estimate.errors.tobytes())) == self._published:
@@ -48,6 +48,6 @@ class Estimates:
         self._send(self.records[row], outcome, result.fun_error, result.maxcv)
 
     def _send(self, record: Record, outcome: Outcome, error: float, maxcv: float) -> None:
-        estimate = Estimated(record, outcome, error, maxcv, self._solver.mads.evaluations)
+        estimate = Estimated(record, outcome, error, maxcv, self._solver.mads.referee.evaluations)
         for observer in self._observers:
             observer.revise(estimate)

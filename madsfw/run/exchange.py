@@ -30,7 +30,7 @@ class Exchange:
         self.observers = observers
         self._history = optimizer.state.history
         self._warned = False
-        noisy = self.solver.mads.belief is not None
+        noisy = self.solver.mads.referee.belief is not None
         self.estimates = Estimates(self.solver, observers) if noisy else None
 
     def ask(self) -> list[Record]:

@@ -1,0 +1,91 @@
+"""Counts the evaluations, and says when a run is over and whether it has converged."""
+
+import math
+
+from madsfw.definition.outcome import HUGE
+from madsfw.mads.belief import Belief, Estimate, EstimatedBarrier
+from madsfw.mads.front import Front
+from madsfw.mads.steps import Step
+from madsfw.mads.stopping import Limits, Status
+from madsfw.mads.strategy import State
+
+
+class Referee:
+    """Under noise it goes by the ``belief``, and otherwise by the values."""
+
+    def __init__(self, state: State, limits: Limits, belief: Belief | None) -> None:
+        self._state, self.limits, self.belief = state, limits, belief
+        answer = state.history.answer
+        self.front = answer if isinstance(answer, Front) else None
+        self._status = Status.RUNNING
+        self.evaluations = self._calls = self._improved_at = 0
+        #: The best incumbent, as a row of the history, around which a mesh has converged.
+        self.converged_at: int | None = None
+        #: The estimate that last counted as an improvement.
+        self._mark: Estimate | None = None
+
+    @property
+    def room(self) -> float:
+        """How many more points may be evaluated."""
+        return self.limits.room(self.evaluations, self._calls)
+
+    def record(self, row: int) -> None:
+        state, history, limits = self._state, self._state.history, self.limits
+        counted, asked = row not in history.uncounted, history.origins[row].step != Step.GIVEN
+        self.evaluations += counted
+        self._calls += counted or asked
+        improved = history.answer.improved_by == row
+        if improved and history.F[row].min() <= -HUGE and history.h[row] == 0:
+            self.stop(Status.UNBOUNDED)
+        if self.belief is not None:
+            self._follow(self.belief)
+        elif improved:
+            self._improved_at, target = self.evaluations, limits.target
+            if target is not None and (history.F[row] <= target).all() and not history.h[row]:
+                self.stop(Status.TARGET)
+        due = self.front and asked and self._calls % (state.space.n + 1) == 0
+        if due and not state.endless and self.converged:
+            self.stop(Status.FRONT_SETTLED)
+        if self.room <= 0:
+            self.stop(Status.MAX_EVALS)
+        elif self.evaluations - self._improved_at >= (limits.max_stall or math.inf):
+            self.stop(Status.STALL)
+
+    def stop(self, status: Status) -> None:
+        """End the run; the first reason stands."""
+        if self._status is Status.RUNNING:
+            self._status = status
+
+    @property
+    def status(self) -> Status:
+        """A run that has met a limit with nothing but failures is known by those."""
+        history = self._state.history
+        only_failed = history.best is None and history.errors
+        return Status.ALL_FAILED if only_failed and self._status.finished else self._status
+
+    @property
+    def converged(self) -> bool:
+        """Whether a mesh has converged at the answer, or at a point that is as good."""
+        history = self._state.history
+        if self.front and self._status is not Status.MIN_MESH:
+            return self.front.has_settled(history.F, history.h, self._state.space.n + 1)
+        if self.belief is not None and self.belief.in_charge:
+            return self.belief.settled
+        if self.status is Status.MIN_MESH or self.converged_at is None:
+            return self.status is Status.MIN_MESH and history.best is not None
+        return history.answer.is_matched_by(self.converged_at, history.f, history.h)
+
+    def _follow(self, belief: Belief) -> None:
+        state, target = self._state, self.limits.target
+        belief.update(state)
+        if (estimate := belief.estimate) is None:
+            return
+        state.history.believed = estimate.row
+        if isinstance(state.barrier, EstimatedBarrier):
+            state.barrier.believe(estimate)
+        if self._mark is None or estimate.beats(self._mark):
+            self._mark, self._improved_at = estimate, self.evaluations
+        if target is not None and estimate.reaches(target.item()):
+            self.stop(Status.TARGET)
+        elif belief.exhausted and not state.endless:
+            self.stop(Status.NOISE_LEVEL)
