@@ -1,23 +1,26 @@
-"""``minimize``, and the same as a method for SciPy's."""
+"""``minimize``, and the same as a method for SciPy's.
+
+The solver is imported by the first call: a worker that imports the user's module, and with it
+``minimize``, makes none.
+"""
 
 import functools
 import math
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult, OptimizeWarning
 
+from madsfw.base.arrays import Sizes
 from madsfw.base.checks import as_floats
 from madsfw.definition.problem import Problem
 from madsfw.errors import InputError
-from madsfw.mads.space import Space
-from madsfw.optimizer import Sizes
-from madsfw.run.settings import bounds_for, check_keywords
-from madsfw.run.solve import Session
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
 
 __all__ = ["minimize", "scipy_method"]
 
@@ -37,6 +40,8 @@ def _naming_the_choices(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
+        from madsfw.run.settings import check_keywords
+
         check_keywords(keywords.keys() - {"fun"})
         return function(*arguments, **keywords)
 
@@ -90,7 +95,7 @@ def minimize(
     batch_size: int | None = None,
     progress: bool | None = None,
     callback: Callable[..., Any] | None = None,
-) -> OptimizeResult:
+) -> "OptimizeResult":
     """Minimise a blackbox under constraints.
 
     ::
@@ -156,6 +161,8 @@ def minimize(
         After Ctrl-C it holds the best point so far.
     """
     keywords = dict(locals())
+    from madsfw.run.solve import Session
+
     return Session(keywords.pop("fun"), keywords).solve()
 
 
@@ -167,13 +174,17 @@ def scipy_method(
     hess: Any = None,
     hessp: Any = None,
     **options: Any,
-) -> OptimizeResult:
+) -> "OptimizeResult":
     """For ``scipy.optimize.minimize(fun, x0, method=madsfw.scipy_method)``.
 
     ``options`` takes the keywords of `minimize`, and SciPy's ``maxfev``, ``maxiter`` and ``disp``.
     ``tol`` is the frame size at which the run has converged. As with SciPy's own methods, an
     unknown option gets a warning, and a start outside the bounds is moved onto them.
     """
+    from scipy.optimize import OptimizeWarning
+
+    from madsfw.run.settings import check_keywords
+
     if any(derivative not in (None, False) for derivative in (jac, hess, hessp)):
         warnings.warn("madsfw does not use derivatives.", RuntimeWarning, stacklevel=3)
     for theirs, ours in _SCIPY_OPTIONS.items():
@@ -199,6 +210,9 @@ def _limit(value: Any) -> Any:
 
 def _admitted(x0: ArrayLike, options: Mapping[str, Any]) -> ArrayLike:
     """The closest allowed point, since the steps of ``basinhopping`` heed no bounds."""
+    from madsfw.mads.space import Space
+    from madsfw.run.settings import bounds_for
+
     start = as_floats("x0", x0)
     if start.ndim != 1 or not np.isfinite(start).all():
         return x0

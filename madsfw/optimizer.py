@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from madsfw import registry
-from madsfw.base.arrays import Floats
+from madsfw.base.arrays import Floats, Sizes
 from madsfw.base.checks import flag, real_number, whole_number
 from madsfw.base.versions import check_version
 from madsfw.definition.outcome import (
@@ -45,7 +45,6 @@ from madsfw.storage import checkpoint, old_pickles
 
 logger = logging.getLogger("madsfw")
 
-Sizes = ArrayLike | Mapping[str, float]
 
 _ENDS = [status.value for status in Status if status is not Status.RUNNING]
 _ENSEMBLES = "auto and ensemble_sp1 to ensemble_sp8 use it"

@@ -1,4 +1,4 @@
-"""Finds components by kind and name. It knows none of them: they register themselves."""
+"""Finds components by kind and name. They register themselves when their modules are imported."""
 
 import difflib
 import inspect
@@ -6,13 +6,24 @@ import pkgutil
 import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
-from importlib.metadata import entry_points
+from importlib import import_module
 from typing import Any, TypeVar
 
 from madsfw.base.guard import Guard, describe, is_foreign
 from madsfw.errors import InputError, MadsfwError
 
-KINDS = ("problem", "poll", "search", "formulation", "model", "models", "weighting", "uncertainty")
+#: By kind, the modules with madsfw's own components, imported when the kind is first used.
+_BUILT_IN = {
+    "problem": ("problems", "formats.program_problem", "formats.python_problem"),
+    "poll": ("poll",),
+    "search": ("search",),
+    "formulation": ("search",),
+    "model": ("surrogates",),
+    "models": ("surrogates",),
+    "weighting": ("surrogates",),
+    "uncertainty": ("surrogates",),
+}
+KINDS = tuple(_BUILT_IN)
 ENTRY_POINT_GROUP = "madsfw.plugins"
 
 Factory = Callable[..., Any]
@@ -47,6 +58,9 @@ def register(kind: str, name: str) -> Callable[[F], F]:
         )
 
     def add(factory: F) -> F:
+        # A plugin must not take the name of a component of ours that is not imported yet.
+        if is_foreign(str(getattr(getattr(factory, "func", factory), "__module__", None))):
+            _load_built_in(kind)
         taken = _factories[kind].get(name)
         # The same definition may run again, as a notebook's cell does.
         if taken is not None and _where(taken) != _where(factory):
@@ -59,12 +73,15 @@ def register(kind: str, name: str) -> Callable[[F], F]:
 
 def names(kind: str) -> list[str]:
     """Every name of a kind, those of installed plugins included."""
+    _load_built_in(kind)
     load_plugins()
     return sorted(_factories[kind])
 
 
 def lookup(kind: str, name: str) -> Factory:
     """The factory registered under a name."""
+    if name not in _factories[kind]:
+        _load_built_in(kind)
     if name not in _factories[kind]:
         choices = names(kind)
         if name not in choices:
@@ -127,6 +144,8 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
     """The error for a name that is not among ``choices``."""
     choices = list(choices)
     hint = ""
+    if what in KINDS:
+        _load_built_in(*KINDS)
     if what in KINDS and (kinds := [kind for kind in KINDS if str(name) in _factories[kind]]):
         hint = f" (that name is of the kind {kinds[0]})"
     elif close := difflib.get_close_matches(str(name), choices, n=1):
@@ -138,11 +157,19 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
 @cache
 def load_plugins() -> None:
     """Import, once, the modules that installed packages list under the entry-point group."""
+    from importlib.metadata import entry_points  # Slow to import, and no worker needs it.
+
     for entry in entry_points(group=ENTRY_POINT_GROUP):
         try:
             entry.load()
         except (Exception, SystemExit) as error:
             Guard(f"The plugin {entry.name} cannot be imported and is left out.").report(error)
+
+
+def _load_built_in(*kinds: str) -> None:
+    for kind in kinds:
+        for module in _BUILT_IN[kind]:
+            import_module(f"madsfw.{module}")
 
 
 def _read(kind: str, spec: str | type | Mapping[str, Any]) -> tuple[Factory, str, dict[str, Any]]:

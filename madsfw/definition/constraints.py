@@ -1,13 +1,15 @@
-"""Reads SciPy's constraint objects and dictionaries."""
+"""Reads SciPy's constraint objects and dictionaries.
+
+SciPy is imported only where they are read, since workers evaluate a `Constraint` without it.
+"""
 
 import copy
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from madsfw.base.arrays import Floats, Mask
 from madsfw.base.checks import as_floats
@@ -15,6 +17,9 @@ from madsfw.definition.kinds import Choice
 from madsfw.definition.outcome import as_constraints
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
+
+if TYPE_CHECKING:
+    from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 _FORMS = "a LinearConstraint, a NonlinearConstraint or a dictionary with 'type' and 'fun'"
 
@@ -69,8 +74,10 @@ class Constraint:
             short, over = self.lower - values, values - self.upper
         return [*short[below].tolist(), *over[above].tolist()], over[equal].tolist()
 
-    def known_part(self) -> LinearConstraint | NonlinearConstraint:
+    def known_part(self) -> "LinearConstraint | NonlinearConstraint":
         """SciPy's object with the known limits alone, safe from the caller's later changes."""
+        from scipy.optimize import LinearConstraint, NonlinearConstraint
+
         lower = np.where(self.known, self.lower, -np.inf)
         upper = np.where(self.known, self.upper, np.inf)
         if self.matrix is None:
@@ -105,6 +112,8 @@ def dense(matrix: Any) -> Floats:
 
 
 def _read(given: Any, variables: Variables | None) -> Constraint:
+    from scipy.optimize import LinearConstraint, NonlinearConstraint
+
     if isinstance(given, Mapping):
         kind = str(given.get("type")).lower()
         if kind not in ("eq", "ineq"):
@@ -133,7 +142,7 @@ def _read(given: Any, variables: Variables | None) -> Constraint:
     return Constraint(given.fun, lower, upper, known & (lower < upper), variables=variables)
 
 
-def _read_limits(given: LinearConstraint | NonlinearConstraint) -> tuple[Floats, Floats, Mask]:
+def _read_limits(given: "LinearConstraint | NonlinearConstraint") -> tuple[Floats, Floats, Mask]:
     lower, upper = (
         as_floats("A constraint's bounds", side).ravel() for side in (given.lb, given.ub)
     )

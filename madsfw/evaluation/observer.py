@@ -1,13 +1,15 @@
 """An evaluation with its circumstances, and the interface of those who follow a run."""
 
 from dataclasses import dataclass
-
-from scipy.optimize import OptimizeResult
+from typing import TYPE_CHECKING
 
 from madsfw.base.arrays import Floats
 from madsfw.definition.outcome import Outcome
 from madsfw.definition.variables import Variables
 from madsfw.mads.steps import Origin
+
+if TYPE_CHECKING:  # Workers import this module, and must not wait for SciPy.
+    from scipy.optimize import OptimizeResult
 
 
 @dataclass(slots=True, eq=False)
@@ -61,5 +63,5 @@ class Observer:
     def revise(self, estimate: Estimated) -> None:
         """Under noise, where no record is ``improved``: the answer or its values have changed."""
 
-    def finish(self, result: OptimizeResult) -> None:
+    def finish(self, result: "OptimizeResult") -> None:
         """The run is over, be it by an interruption or an error."""

@@ -1,24 +1,20 @@
 """Reads the pickles of release 0.1.0, which name its classes and hold their attributes.
 
-``pickle`` looks each class up by its old path, so `offer_old_names` keeps those paths alive. The
+``pickle`` looks each class up by its old path, which ``old_paths`` helps to keep alive. The
 solver's objects arrive as bare attributes, from which `as_checkpoint` recovers the settings and the
 evaluations. Nothing here may call a method of theirs, since today's class of that name differs.
 """
 
-import sys
-from types import ModuleType
 from typing import Any, Self
 
 import numpy as np
 
-from madsfw.base.guard import Guard, is_plugin
+from madsfw.base.guard import is_plugin
 from madsfw.base.versions import VERSION_KEY
-from madsfw.definition.problem import Problem
 from madsfw.evaluation.executable.program import Executable
-from madsfw.evaluation.loading import Named
-from madsfw.mads.result import Evaluations
 from madsfw.mads.steps import Origin
 from madsfw.storage.checkpoint import Checkpoint, as_data
+from madsfw.storage.old_paths import old_module
 
 #: By module, the classes that an optimizer could hold, besides those of the surrogates.
 _SOLVER_CLASSES = {
@@ -91,7 +87,7 @@ class _Relic:
             raise AttributeError(name)
 
 
-class _OldExecutable(Executable):
+class OldExecutable(Executable):
     """Becomes an `Executable` as soon as it has its state."""
 
     def __setstate__(self, old: dict[str, Any]) -> None:
@@ -116,23 +112,16 @@ class _OldExecutable(Executable):
         self.__setstate__({VERSION_KEY: 1, "arguments": arguments})
 
 
-def offer_old_names() -> None:
-    """Give each old path a class. Called once, when every module of madsfw is imported."""
-    classes: dict[tuple[str, str], type] = {
-        (module, name): type(name, (_Relic,), {})
-        for module, names in _SOLVER_CLASSES.items()
-        for name in names.split()
-    }
-    classes["mads.history", "Origin"] = Origin
-    classes["mads.problem", "Problem"] = Problem
-    classes["loading", "Named"] = Named
-    classes["guard", "Guard"] = Guard
-    classes["result", "Evaluations"] = Evaluations
-    classes["evaluation.executable", "Executable"] = _OldExecutable
-    for (module, name), stand_in in classes.items():
-        path = f"madsfw.{module}"
-        sys.modules.setdefault(parent := path.rpartition(".")[0], ModuleType(parent))
-        vars(sys.modules.setdefault(path, ModuleType(path))).setdefault(name, stand_in)
+def _offer_old_names() -> None:
+    """Give the old path of each of the solver's classes a stand-in, unless it still has a class."""
+    for path, names in _SOLVER_CLASSES.items():
+        for name in names.split():
+            vars(old_module(path)).setdefault(name, type(name, (_Relic,), {}))
+    vars(old_module("mads.history")).setdefault("Origin", Origin)
+
+
+# A pickle names the Optimizer or the Executable before their parts, and so imports this in time.
+_offer_old_names()
 
 
 def as_checkpoint(attributes: dict[str, Any]) -> Checkpoint:

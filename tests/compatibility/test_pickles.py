@@ -113,6 +113,16 @@ def test_released_pickles_open_before_madsfw_is_imported(tmp_path):
         assert done.stdout.strip() == kind
 
 
+def test_released_classes_are_found_before_the_solver_is_imported(tmp_path):
+    paths = ["mads.problem.Problem", "loading.Named", "guard.Guard"]
+    paths += ["evaluation.executable.Executable", "evaluation.executable_command.Command"]
+    names = [f"madsfw.{path}".rpartition(".")[::2] for path in paths]
+    script = f"for m, n in {names}: print(pickle.loads(f'c{{m}}\\n{{n}}\\n.'.encode()).__name__)"
+    (tmp_path / "find.py").write_text(f"import pickle\n{script}")
+    found = shell("python find.py", tmp_path).stdout.split()
+    assert found == ["Problem", "Named", "Guard", "OldExecutable", "Command"]
+
+
 @pytest.mark.parametrize("search", ["auto", "ensemble_sp3"])
 def test_a_pickle_is_small_and_names_no_internal_class(search):
     optimizer = under_way(search=search)

@@ -5,15 +5,17 @@ import shutil
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
 from madsfw.base.arrays import Floats
 from madsfw.errors import MadsfwError
 from madsfw.evaluation.executable.launcher import FOLDER_PREFIX, Finished
 from madsfw.evaluation.observer import Estimated, Observer, Record
+
+if TYPE_CHECKING:  # Workers import this module, and must not wait for SciPy.
+    from scipy.optimize import OptimizeResult
 
 CALLS_FOLDER = "calls"
 KEPT_FAILURES = 3
@@ -65,7 +67,7 @@ class KeptFolders(Observer):
         for call in earlier - {*self._candidates(), *self._failed}:
             _remove(_folder_of(self._calls, call))
 
-    def finish(self, result: OptimizeResult) -> None:
+    def finish(self, result: "OptimizeResult") -> None:
         self._remove_the_rest()
 
     @property

@@ -8,9 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
-
-from scipy.optimize import OptimizeResult
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from madsfw.base.numerals import format_number
 from madsfw.definition.outcome import HUGE
@@ -19,6 +17,9 @@ from madsfw.evaluation.executable.outputs import OutputKinds
 from madsfw.evaluation.observer import Estimated, Observer, Record
 from madsfw.formats.nomad.data import Data, is_torn
 from madsfw.formats.text import read_text
+
+if TYPE_CHECKING:  # Workers may import this module, and must not wait for SciPy.
+    from scipy.optimize import OptimizeResult
 
 #: Says at the end of a run which files were written.
 FILES_LOGGER = "madsfw.files"
@@ -40,7 +41,7 @@ class _File(Observer):
         except OSError as error:
             raise InputError(f"{self._path} cannot be written: {error.strerror}.") from None
 
-    def finish(self, result: OptimizeResult) -> None:
+    def finish(self, result: "OptimizeResult") -> None:
         if not self._failed:
             self._report("was written to")
 
@@ -159,7 +160,7 @@ class SolutionFile(_File):
         if not self._final_only and (feasible or not self._feasible_only):
             self._write(self._line(record), replace=True)
 
-    def finish(self, result: OptimizeResult) -> None:
+    def finish(self, result: "OptimizeResult") -> None:
         # Only the result knows whether the equalities hold within their tolerance.
         if self._best is not None and (result.maxcv == 0 or not self._feasible_only):
             self._write(self._line(self._best), replace=True)
