@@ -9,7 +9,7 @@ Each proposal goes through these steps. The modules named hold the formulas.
 3. If the trial failed, and failures seem scattered, try beside it (``hidden_constraints``).
 4. Fit the models (``models``, ``local_model``). Take a geometry step (``geometry``) if the sample
    set is badly poised or, with one worker, if the last step was poor and the models are not fully
-   linear.
+   linear. With many variables the first n of these need no models (``opening``).
 5. Solve the subproblem (``step``), renew the penalty parameters (``penalty``), and try the step.
 6. If no step is worth trying, this is the criticality step. Take a geometry step if the models
    are not fully linear and their error may hide a reduction. Stop if the error is negligible, the
@@ -38,6 +38,7 @@ from madsfw.search.quadratic.geometry import points_around
 from madsfw.search.quadratic.hidden_constraints import FailurePattern
 from madsfw.search.quadratic.hyperparameters import HyperparameterSearch
 from madsfw.search.quadratic.local_model import LocalModel, Region
+from madsfw.search.quadratic.opening import Opening
 from madsfw.search.quadratic.step import Trial
 
 #: With idle workers, the step is also solved within these multiples of its length.
@@ -73,6 +74,7 @@ class TrustRegionSearch(Search):
     def _begin(self, state: State) -> None:
         self._descent_number = state.descent
         self._descent = Descent(state)
+        self._opening = Opening(state, self._descent)
         self._hyperparameters = HyperparameterSearch()
         self._local = None
         self._seen = self._stepped_at = len(state.history)
@@ -178,6 +180,8 @@ class TrustRegionSearch(Search):
     def _next(self, state: State, count: int) -> Proposal | None:
         """Steps 4 to 6."""
         descent, history = self._descent, state.history
+        if points := self._opening.points(state, count):
+            return Proposal(points, Step.GEOMETRY, projected=True)
         local = self._local = LocalModel(state, descent, self._hyperparameters, self._failures)
         negligible = negligible_reduction(history, descent.centre, descent.first_f)
         while descent.radius >= MIN_RADIUS:
