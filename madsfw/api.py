@@ -56,7 +56,7 @@ def minimize(
     *,
     variables: Mapping[str, Any] | None = None,
     maximize: bool | Sequence[bool] | None = None,
-    objectives: int | None = None,
+    objectives: int | Sequence[str] | None = None,
     noisy: bool | None = None,
     residuals: bool | None = None,
     args: Any = None,
@@ -121,8 +121,8 @@ def minimize(
         Whether to seek the highest ``f``, or a flag for each objective. Every value that is given
         or shown keeps its sign.
     objectives
-        How many ``fun`` returns in place of ``f``, up to 4. The result gains their ``front``, of
-        which ``x`` and ``fun`` are a balanced member.
+        How many ``fun`` returns in place of ``f``, up to 4, or a list of their names. The result
+        gains their ``front``, of which ``x`` and ``fun`` are a balanced member.
     noisy
         Whether two calls at one point may differ. The result then has estimates, and ``fun_error``.
     residuals

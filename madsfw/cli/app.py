@@ -68,7 +68,7 @@ def _run(arguments: list[str]) -> None:
     overrides = translate(options.overrides, choices, options.multirun)
     flags = [argument for argument in arguments if argument not in options.overrides]
 
-    def job(config: DictConfig) -> float:
+    def job(config: DictConfig) -> float | list[float]:
         with _files_shown():
             return run_job(config, config_dir)
 

@@ -12,17 +12,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
-from madsfw.definition.problem import Problem
+from madsfw.definition.problem import Problem, goal_of, objective_names
 from madsfw.errors import MadsfwError
 from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.observer import Observer
 from madsfw.formats.labels import value_texts
+from madsfw.formats.landmarks import landmarks
 from madsfw.formats.plus_minus import plus_minus, with_errors
 from madsfw.mads.belief import CONFIDENCE
 from madsfw.mads.stopping import Status
-from madsfw.storage.exports import variable_names
+from madsfw.storage.exports import FRONT_FILE, variable_names
 
 logger = logging.getLogger("madsfw")
 
@@ -83,8 +85,9 @@ class Summary(Observer):
         inside = self._folder.is_relative_to(Path.cwd())
         folder = os.path.relpath(self._folder) if inside else str(self._folder)
         rows = {"stopped": f"{result.message} ({result.status})"}
-        if not math.isnan(result.fun):
-            rows["f"] = self._objective(result)
+        if not np.isnan(result.fun).any():
+            several = "front" in result
+            rows |= self._front(result, folder) if several else {"f": self._objective(result)}
             rows["violation"] = f"{result.maxcv:.3g} ({_verdict(result)})"
             rows["x"] = self._point(result)
             if "residuals" in result:
@@ -117,6 +120,23 @@ class Summary(Observer):
         if (known := self._problem.best_known) is not None:
             notes.append(f"best known {known:.10g}")
         return plus_minus(result.fun, error) + f" ({'; '.join(notes)})" * bool(notes)
+
+    def _front(self, result: OptimizeResult, folder: str) -> dict[str, str]:
+        """Its size and its landmarks, and then the objectives of the point that is shown below."""
+        front, names = result.front, objective_names(self._problem)
+        values = ", ".join(f"{n} = {f:.10g}" for n, f in zip(names, result.fun, strict=True))
+        if not len(front):
+            return {"front": "empty, since no point is feasible", "f": values}
+        marked = landmarks(goal_of(self._problem).signs * front.f, front.rows, names)
+        table = [["", *names, "evaluation"]]
+        for role, member in marked.items():
+            table.append(
+                [role, *(f"{f:.7g}" for f in front.f[member]), str(front.rows[member] + 1)]
+            )
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+        size = f"{len(front)} point{'s' * (len(front) > 1)}, in {os.path.join(folder, FRONT_FILE)}"
+        return {"front": "\n".join([size, *lines]), "balanced": values}
 
     def _outputs(self, result: OptimizeResult) -> str:
         assert isinstance(self._problem.fun, Executable)

@@ -3,10 +3,10 @@
 import contextlib
 import inspect
 import logging
-import math
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -34,8 +34,8 @@ class JobFailed(Exception):
     """The cause has been shown; the argument is the exit code. A sweep's other runs go on."""
 
 
-def run_job(config: DictConfig, config_dir: Path | None) -> float:
-    """Returns the best objective, for sweepers that optimise."""
+def run_job(config: DictConfig, config_dir: Path | None) -> float | list[float]:
+    """Returns the best objective, or those of the balanced point, for sweepers that optimise."""
     hydra = HydraConfig.get()
     # Hydra follows an exception with the run's overrides, which only a sweep needs.
     fail = JobFailed if hydra.mode == RunMode.MULTIRUN else SystemExit
@@ -61,9 +61,9 @@ def run_job(config: DictConfig, config_dir: Path | None) -> float:
             raise fail(BAD_INPUT if isinstance(error, InputError) else _FAILED) from None
     if result.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
-    if math.isnan(result.fun) or result.status == Status.ALL_FAILED:
+    if np.isnan(result.fun).any() or result.status == Status.ALL_FAILED:
         raise fail(_FAILED)
-    return result.fun
+    return result.fun.tolist() if "front" in result else result.fun
 
 
 def _arguments(command: dict[str, Any]) -> tuple[Any, dict[str, Any]]:

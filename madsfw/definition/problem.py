@@ -6,6 +6,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from madsfw.definition.translation import Translation
+from madsfw.errors import InputError
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -37,8 +40,35 @@ class Problem:
     maximize: bool | Sequence[bool] = False
     noisy: bool = False
     residuals: bool = False
+    objectives: int | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         for key in ("variable_names", "constraint_names"):
             if (names := getattr(self, key)) is not None:
                 object.__setattr__(self, key, [str(name) for name in names])
+
+
+def given_objective_names(problem: Problem) -> list[str] | None:
+    """``None`` if the objectives are only counted."""
+    given = problem.objectives
+    if not isinstance(given, (str, Mapping, Sequence)):
+        return None
+    named = isinstance(given, (list, tuple)) and all(isinstance(n, str) and n for n in given)
+    if not (named and 0 < len(given) == len(set(given))):
+        raise InputError(f"objectives must be a number or a list of distinct names, not {given!r}.")
+    return list(given)
+
+
+def goal_of(problem: Problem) -> Translation:
+    """The translation of its objectives alone, which knows their number and their signs."""
+    names = given_objective_names(problem)
+    count = len(names) if names else problem.objectives
+    return Translation(maximize=problem.maximize, objectives=count)
+
+
+def objective_names(problem: Problem) -> list[str]:
+    """The problem's own names, or f1, f2 and so on. A single objective is always f."""
+    count = goal_of(problem).objectives
+    if count == 1:
+        return ["f"]
+    return given_objective_names(problem) or [f"f{i + 1}" for i in range(count)]

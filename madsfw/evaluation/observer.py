@@ -1,5 +1,6 @@
 """An evaluation with its circumstances, and the interface of those who follow a run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -58,7 +59,13 @@ class Observer:
         """The set-up has passed its checks, and nothing has been told yet."""
 
     def update(self, record: Record, improved: bool) -> None:
-        """The solver has taken an evaluation. A resumed run begins again with the first."""
+        """The solver has taken an evaluation. A resumed run begins again with the first.
+
+        With several objectives, a feasible record has ``improved`` if it adds to the front.
+        """
+
+    def redraw(self, front: Sequence[Record], balanced: Record) -> None:
+        """After an ``update`` that changed the front, whose order is that of the result's."""
 
     def revise(self, estimate: Estimated) -> None:
         """Under noise, where no record is ``improved``: the answer or its values have changed."""

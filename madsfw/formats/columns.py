@@ -12,6 +12,8 @@ from madsfw.formats.numbers import is_number
 from madsfw.formats.sheets import Table, are_row_numbers, is_count
 
 OBJECTIVE_NAMES = ("f", "fun", "obj", "objective")
+#: With a number after them, these name several objectives.
+_STEMS = (*OBJECTIVE_NAMES, "value", "values")
 #: Columns of a run's own history.csv, and the index that pandas writes.
 _BOOKKEEPING = ("evaluation", "step", "maxcv", "error", "")
 #: Follows the name of an equality in history.csv.
@@ -32,7 +34,8 @@ class Expected:
 
     dimension: int | None
     variables: Sequence[str] | None
-    objective: str | None = None
+    #: An entry for each, which is its name if it has one.
+    objectives: Sequence[str | None] = (None,)
     constraints: Sequence[str] | None = None
     #: The numbers of inequalities and of equalities.
     shape: tuple[int, int] | None = None
@@ -45,7 +48,8 @@ class Columns:
     """Places in a row."""
 
     x: list[int]
-    f: int
+    #: The objectives.
+    F: list[int]
     c: list[int]
     ceq: list[int]
     error: int | None
@@ -58,7 +62,7 @@ class Columns:
 
     @property
     def outputs(self) -> list[int]:
-        return [self.f, *self.c, *self.ceq]
+        return [*self.F, *self.c, *self.ceq]
 
 
 def as_names(key: str, given: object) -> list[str] | None:
@@ -128,8 +132,7 @@ def find_columns(table: Table, expected: Expected) -> Columns:
     """Match a header to the problem's names, else to x1…, f, c1… and ceq1…."""
     header = _Header(table.header, table.subject)
     x = find_variables(table, expected)
-    # A variable may well be called f.
-    f = header.only([i for i in header.objective(expected) if i not in x], "the objective")
+    F = header.objectives(expected, x)
     unnamed = [i for i, key in enumerate(header.keys) if key not in _BOOKKEEPING]
     is_history = {"evaluation", "step", "maxcv"} <= set(header.keys)
     if not (expected.dimension or expected.variables or is_history or header.with_number("x")):
@@ -142,13 +145,13 @@ def find_columns(table: Table, expected: Expected) -> Columns:
     constraints = header.named(expected.constraints)
     c, ceq = header.numbered("c") or header.named(["c"]), header.numbered("ceq")
     if not (constraints or c or ceq or expected.constraints) and "maxcv" in header.keys:
-        constraints = [i for i in unnamed if f < i < header.keys.index("maxcv")]
+        constraints = [i for i in unnamed if max(F) < i < header.keys.index("maxcv")]
     if constraints and expected.shape:
         c, ceq = constraints[: expected.shape[0]], constraints[expected.shape[0] :]
     elif constraints:
         ceq = [i for i in constraints if header.keys[i].endswith(EQUALITY_SUFFIX)]
         c = [i for i in constraints if i not in ceq]
-    c = [i for i in c if i not in x]
+    c = [i for i in c if i not in x + F]
     if expected.constraints and len(c) + len(ceq) != len(expected.constraints):
         raise header.mismatch(f"the constraints {', '.join(expected.constraints)}")
     if expected.shape not in (None, (len(c), len(ceq))):
@@ -156,13 +159,13 @@ def find_columns(table: Table, expected: Expected) -> Columns:
         raise header.mismatch(
             f"{inequalities} inequalities (c1, c2, …) and {equalities} equalities (ceq1, …)"
         )
-    used = {*x, f, *c, *ceq}
+    used = {*x, *F, *c, *ceq}
 
     def spare(*names: str) -> int | None:
         return next((i for name in names for i in header.matches(name) if i not in used), None)
 
     others = [i for i in unnamed if i not in used and not _INDEX.fullmatch(header.keys[i])]
-    return Columns(x, f, c, ceq, spare("error"), spare("state", "status"), others, is_history)
+    return Columns(x, F, c, ceq, spare("error"), spare("state", "status"), others, is_history)
 
 
 class _Header:
@@ -184,8 +187,34 @@ class _Header:
         return [i for i in places if self._cells[i] == name] or places
 
     def objective(self, expected: Expected) -> list[int]:
-        own = self.matches(expected.objective) if expected.objective else []
+        """The columns that may be objectives."""
+        own = [
+            i for name in filter(None, expected.objectives) for i in self._output(name, expected)
+        ]
+        if len(expected.objectives) > 1:
+            own += [i for stem in _STEMS for _, i in self.with_number(stem)]
         return own or [i for name in OBJECTIVE_NAMES for i in self.matches(name)]
+
+    def objectives(self, expected: Expected, x: list[int]) -> list[int]:
+        """A column for each. None is among ``x``, since a variable may well be called f."""
+        count, names = len(expected.objectives), list(filter(None, expected.objectives))
+        if count == 1:
+            return [self.only([i for i in self.objective(expected) if i not in x], "the objective")]
+        own = {name: [i for i in self._output(name, expected) if i not in x] for name in names}
+        if any(own.values()):
+            return [self.only(places, f"the objective {name}") for name, places in own.items()]
+        for stem in _STEMS:
+            # A history has the prefix only where a variable has taken the name.
+            found = sorted(self.with_number(stem) + self.with_number(OUTPUT_PREFIX + stem))
+            found = [(number, i) for number, i in found if i not in x]
+            if [number for number, _ in found] in ([*range(count)], [*range(1, count + 1)]):
+                return [i for _, i in found]
+        wanted = ", ".join(names) or f"f1 to f{count}"
+        raise self.mismatch(f"a column for each of the {count} objectives, named {wanted}")
+
+    def _output(self, name: str, expected: Expected) -> list[int]:
+        several = len(expected.objectives) > 1
+        return (self.matches(OUTPUT_PREFIX + name) if several else []) or self.matches(name)
 
     def only(self, places: list[int], what: str) -> int:
         if len(places) != 1:

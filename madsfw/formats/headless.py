@@ -15,9 +15,11 @@ from madsfw.formats.numbers import is_number
 from madsfw.formats.sheets import BLANKS, Document, Row, Sheet, Table, is_placeholder
 
 
-def read_headless(document: Document, n: int | None, outputs: OutputKinds | None) -> Data:
+def read_headless(
+    document: Document, n: int | None, outputs: OutputKinds | None, objectives: int
+) -> Data:
     """``outputs`` are the problem's, if it declares any."""
-    table = _find_table(document, n, outputs)
+    table = _find_table(document, n, outputs, objectives)
     rows.name_other_sheets(document, table.sheet)
     widths = Counter(len(_filled(row)) for row in table.rows)
     width = next(width for width, _ in widths.most_common() if width > (n or 1))
@@ -29,24 +31,27 @@ def read_headless(document: Document, n: int | None, outputs: OutputKinds | None
             )
         n = width - len(outputs)
     if outputs is None:
-        outputs = OutputKinds(["OBJ"] + ["PB"] * (width - n - 1))
-        if len(outputs) > 1:
+        outputs = OutputKinds(["OBJ"] * objectives + ["PB"] * (width - n - objectives))
+        if len(outputs) > objectives:
+            goal = "the objective" if objectives == 1 else f"{objectives} objectives"
             warnings.warn(
-                f"{table.subject} has no header; each row is read as {n} variables, the objective "
-                f"and {len(outputs) - 1} inequalities.",
+                f"{table.subject} has no header; each row is read as {n} variables, {goal} "
+                f"and {len(outputs) - objectives} inequalities.",
                 stacklevel=2,
             )
     data = parse_history(_plain_lines(table, n, outputs), table.subject, n, outputs)
     if table.sheet.delimiter == BLANKS:
         return data
-    blank = [np.nan] * (1 + sum(outputs.shape))
+    blank = [np.nan] * (objectives + sum(outputs.shape))
     values = np.array([(*(blank if o.error else o.values), *x) for x, o in data])
     computed = summaries.computed(table.rows, values)
     rows.report_skipped(table, [table.rows[i] for i in computed], "evaluations")
     return [pair for i, pair in enumerate(data) if i not in computed]
 
 
-def _find_table(document: Document, n: int | None, outputs: OutputKinds | None) -> Table:
+def _find_table(
+    document: Document, n: int | None, outputs: OutputKinds | None, objectives: int
+) -> Table:
     least = n or 1
     # Blanks come first, for NOMAD's history may have commas in the text of a failure.
     for sheet in sorted(document.sheets, key=lambda sheet: sheet.delimiter != BLANKS):
@@ -61,10 +66,11 @@ def _find_table(document: Document, n: int | None, outputs: OutputKinds | None) 
         if any(len(_filled(row)) > least for row in table.rows):
             return table
     begins = document.text.strip().partition("\n")[0] or ",".join(document.sheets[0].head[0].cells)
+    goal = f"objective ({' or '.join(OBJECTIVE_NAMES[:2])})"
+    goal = goal if objectives == 1 else "objectives (f1, f2, …)"
     raise InputError(
-        f"{document.subject} needs a header that names the variables (x1, x2, …), the objective "
-        f"({' or '.join(OBJECTIVE_NAMES[:2])}) and any constraints (c1, c2, …); "
-        f"it begins with {begins[:100]!r}."
+        f"{document.subject} needs a header that names the variables (x1, x2, …), the {goal} "
+        f"and any constraints (c1, c2, …); it begins with {begins[:100]!r}."
     )
 
 

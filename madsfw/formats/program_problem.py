@@ -82,7 +82,7 @@ def nomad(
     seed: int | None = None,
     own_folder: bool | None = None,
     files: Paths | None = None,
-    maximize: bool = False,
+    maximize: bool | Sequence[bool] = False,
 ) -> Problem:
     """The problem and settings of a NOMAD 3 or 4 parameter file."""
     options = _given(timeout=timeout, patience=patience, own_folder=own_folder, files=files)

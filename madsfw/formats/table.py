@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from madsfw.definition.outcome import Outcome
-from madsfw.definition.problem import Problem
-from madsfw.definition.translation import Translation
+from madsfw.definition.outputs import Outputs
+from madsfw.definition.problem import Problem, given_objective_names, goal_of
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.evaluation.executable.outputs import OutputKinds
@@ -31,7 +31,7 @@ def read_data(path: FilePath, problem: Problem, dimension: int | None) -> Data:
     if not (document.text.strip() or (document.is_workbook and document.sheets)):
         raise InputError(f"{document.subject} is empty.")
     data = _read(document, problem, dimension or len(problem.variable_names or ()) or None)
-    goal = Translation(maximize=problem.maximize)
+    goal = goal_of(problem)
     if not data:
         warnings.warn(f"{document.subject} holds no evaluation.", stacklevel=2)
     elif all(goal.outcome(outcome).failure for _, outcome in data):
@@ -54,10 +54,12 @@ def _read(document: Document, problem: Problem, dimension: int | None) -> Data:
 
     if is_cache(document.text):
         return as_rows(parse_cache(document.text, document.subject, dimension, outputs))
+    count = goal_of(problem).objectives
+    names = outputs.objective_names if outputs else None
     expected = Expected(
         dimension,
         problem.variable_names,
-        outputs.objective_name if outputs else None,
+        names or given_objective_names(problem) or (None,) * count,
         problem.constraint_names or None,
         outputs.shape if outputs else None,
     )
@@ -74,7 +76,7 @@ def _read(document: Document, problem: Problem, dimension: int | None) -> Data:
             return [(x, own.from_needed(outcome)) for x, outcome in data] if own else data
     if mismatches:
         raise mismatches[0]
-    return as_rows(read_headless(document, dimension, outputs))
+    return as_rows(read_headless(document, dimension, outputs, count))
 
 
 def _in_own_units(expected: Expected, outputs: OutputKinds, table: Table) -> Expected:
@@ -83,8 +85,9 @@ def _in_own_units(expected: Expected, outputs: OutputKinds, table: Table) -> Exp
         OUTPUT_PREFIX + name if OUTPUT_PREFIX + name in table.header else name
         for name in outputs.needed
     ]
-    objective = None if outputs.residuals else others.pop(0)
-    return replace(expected, objective=objective, constraints=others, shape=(len(others), 0))
+    count = len(outputs.objective_names or ())
+    objectives, others = others[:count] or (None,), others[count:]
+    return replace(expected, objectives=objectives, constraints=others, shape=(len(others), 0))
 
 
 class _Evaluations:
@@ -119,7 +122,7 @@ class _Evaluations:
 
     def _is_unfinished(self, row: Row) -> bool:
         columns = self._columns
-        if any(verdicts.says_unfinished(self._cell(row, i)) for i in (columns.status, columns.f)):
+        if any(verdicts.says_unfinished(self._cell(row, i)) for i in (columns.status, *columns.F)):
             return True
         # A trial may fail before it has drawn all of its parameters.
         failed = verdicts.says_failed(self._cell(row, columns.status))
@@ -136,13 +139,14 @@ class _Evaluations:
             if value is None:
                 if verdicts.is_truth_value(row.cells[i]):
                     remedy = "; write 0 where a constraint holds and 1 where it does not"
-                    raise table.refusal(row, i, f"not a number{remedy * (i != columns.f)}")
+                    raise table.refusal(row, i, f"not a number{remedy * (i not in columns.F)}")
                 if not verdicts.stands_for_no_value(row.cells[i]):
                     raise table.refusal(row, i)
                 error = error or self._cause(row, i)
             values.append(math.nan if value is None else value)
-        split = 1 + len(columns.c)
-        return Outcome(values[0], tuple(values[1:split]), tuple(values[split:]), error or None)
+        kinds, told = Outputs(len(columns.F), len(columns.c), len(columns.ceq)), tuple(values)
+        further = told[kinds.F][1:]
+        return Outcome(told[0], told[kinds.c], told[kinds.ceq], error or None, further=further)
 
     def _error(self, row: Row) -> str:
         cell = self._cell(row, self._columns.error).removeprefix("'")
@@ -154,7 +158,7 @@ class _Evaluations:
     def _check_words(self) -> None:
         """A word of unknown meaning fails its row, but not silently if that row has values."""
         table, columns = self._table, self._columns
-        valued = [row for row in table.rows if is_number(row.cells[columns.f])]
+        valued = [row for row in table.rows if is_number(row.cells[columns.F[0]])]
         for i in columns.c + columns.ceq:
             if valued and not any(is_number(row.cells[i]) for row in valued):
                 for row in valued:
@@ -177,7 +181,7 @@ class _Evaluations:
         table, columns = self._table, self._columns
         first = table.rows[0].cells if table.rows else None
         unused = [table.header[i] for i in columns.others if first and is_number(first[i])]
-        if unused and len(columns.outputs) == 1:
+        if unused and columns.outputs == columns.F:
             warnings.warn(
                 f"{table.subject} has columns that are not used: {', '.join(unused)}. "
                 "Constraints are named c1, c2, ….",

@@ -12,6 +12,7 @@ from madsfw.formats.sheets import Table
 _PARAMETER, _ATTRIBUTE, _CONSTRAINTS = "params_", "user_attrs_", "system_attrs_constraints"
 #: Not plain "value", which a parameter may be called.
 _OBJECTIVE = "value of the trial"
+_VALUES = "values_"
 
 
 def is_trials_header(cells: Sequence[str]) -> bool:
@@ -36,8 +37,8 @@ def as_plain(table: Table, expected: Expected) -> tuple[Table, Expected]:
             "alphabetically; give their order as the problem's variable_names."
         )
     expected = replace(expected, variables=variables)
-    if expected.objective not in header:
-        expected = replace(expected, objective=_OBJECTIVE)
+    if not set(expected.objectives) <= set(header):
+        expected = replace(expected, objectives=_objectives(header, expected, table.subject))
     known = expected.constraints is not None and set(expected.constraints) <= set(header)
     if constraints and not known:
         ordered = _in_evident_order(constraints)
@@ -51,6 +52,21 @@ def as_plain(table: Table, expected: Expected) -> tuple[Table, Expected]:
     return replace(table, header=header), expected
 
 
+def _objectives(header: list[str], expected: Expected, subject: str) -> Sequence[str]:
+    """Optuna numbers several objectives, unless the study has names for its metrics."""
+    count = len(expected.objectives)
+    if count == 1:
+        return [_OBJECTIVE]
+    found = [name for name in header if name.startswith(_VALUES)]
+    for suffixes in (expected.objectives, range(count)):
+        if set(names := [f"{_VALUES}{suffix}" for suffix in suffixes]) == set(found):
+            return names
+    raise InputError(
+        f"{subject} has the objectives {', '.join(found) or 'value'}, and the problem has {count}; "
+        f"give as many, or as objectives the names that follow {_VALUES}."
+    )
+
+
 def _plain_name(name: str, parameters: list[str]) -> str:
     if name.startswith(_PARAMETER):
         return name.removeprefix(_PARAMETER)
@@ -61,7 +77,7 @@ def _plain_name(name: str, parameters: list[str]) -> str:
         name = name.removeprefix(_ATTRIBUTE)
     elif name == "value" or name.startswith("value_"):
         return _OBJECTIVE
-    elif name != "state" and not name.startswith("values_"):
+    elif name != "state" and not name.startswith(_VALUES):
         return ""
     return "" if name in parameters else name
 

@@ -22,13 +22,14 @@ TEXT_KEYS = frozenset(
 )
 TEXT_LIST_KEYS = frozenset(
     {"command", "surrogate", "variable_names", "constraint_names", "plugins", "templates", "files"}
+    | {"objectives"}
 )
 #: Only for these is 1:30 a number, of seconds.
 _DURATIONS = ("timeout", "max_time")
 #: Keys whose value is a number even in quotes.
 _NUMBER_KEY = re.compile(
     r"max_(?:evals|calls|time|iterations|stall)|min_(?:frame|mesh)|(?:equality|constraint)_tol|"
-    r"timeout|block_size|patience|seed|workers|batch_size|initial_samples"
+    r"timeout|block_size|patience|seed|workers|batch_size|initial_samples|objectives"
 )
 
 _TAG = "tag:yaml.org,2002:"

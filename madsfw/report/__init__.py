@@ -1,5 +1,6 @@
 """Pictures of runs and sweeps; ``python -m madsfw.report DIR`` gathers them on a page."""
 
+from madsfw.report.front_plots import plot_front, plot_front_variables
 from madsfw.report.page import write_report
 from madsfw.report.plots import (
     plot_answer,
@@ -21,6 +22,8 @@ __all__ = [
     "plot_convergence",
     "plot_failures",
     "plot_frame",
+    "plot_front",
+    "plot_front_variables",
     "plot_profiles",
     "plot_residuals",
     "plot_steps",

@@ -22,11 +22,11 @@ class Optimum(NamedTuple):
 def local_optima(run: RunData) -> list[Optimum]:
     """The answer, then where other descents ended with no better point close by; the best first.
 
-    None under noise, where single values cannot rank them.
+    None under noise, where single values cannot rank them, or with several objectives.
     """
     history, space = run.history, run.space
     feasible = np.flatnonzero(history.h == 0)
-    if history.best is None or not len(feasible) or not space.n or run.estimates:
+    if history.best is None or not len(feasible) or not space.n or run.estimates or run.has_front:
         return []
     X = history.X[feasible]
     ranges = np.where(space.bounded, space.upper - space.lower, np.ptp(X, axis=0))

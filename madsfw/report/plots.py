@@ -12,6 +12,7 @@ from madsfw.base.arrays import Floats
 from madsfw.definition.kinds import Choice, Kind, Real, limits
 from madsfw.formats.text import FilePath
 from madsfw.profiles.style import COLOURS, line_style, literal, new_figure
+from madsfw.report import front
 from madsfw.report.run import RunData, as_run
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ def plot_answer(run: RunData | FilePath) -> Figure:
     space, best = run.space, run.history.best
     shown = space.free[space.bounded]
     if best is None or not len(shown):
-        return _say(figure, axes, "No answer with two-sided bounds to show")
+        return say(figure, axes, "No answer with two-sided bounds to show")
     lower, upper = space.lower[space.bounded], space.upper[space.bounded]
     first, answer = (run.history.X[[0, best]][:, space.bounded] - lower) / (upper - lower)
     kinds = list((run.variables or {}).values())
@@ -84,6 +85,7 @@ def plot_convergence(run: RunData | FilePath) -> Figure:
     """The best feasible f, its distance from the best known or the last, and the violation.
 
     Of a noisy run: the evaluations and the estimate with its band, in all and from close by.
+    With several objectives: the hypervolume, what it lacks of the last, and the violation.
     """
     run = as_run(run)
     if run.estimates:
@@ -91,19 +93,25 @@ def plot_convergence(run: RunData | FilePath) -> Figure:
     figure, panels = new_figure(2.9, 1, 3 if run.history.outputs.constraints else 2)
     titles = ["Best feasible f", "Distance from the last f", "Violation, until feasible"]
     rows = run.feasible_improvements
-    f = run.history.f[rows]
-    reference = f.min(initial=np.inf)
-    if run.best_known is not None and run.sign * run.best_known <= reference:
-        reference, titles[1] = run.sign * run.best_known, "Distance from the best known f"
+    if run.has_front:
+        titles[:2] = "Hypervolume, as a share of the last", "Distance from the last"
+        shown, values = front.volumes(run, front.lowered(run)[front.members(run)])
+        distances = (1 - values).round(12)
+    else:
+        f = run.history.f[rows]
+        reference = f.min(initial=np.inf)
+        if run.best_known is not None and run.sign * run.best_known <= reference:
+            reference, titles[1] = run.sign * run.best_known, "Distance from the best known f"
+        shown, values, distances = rows, run.sign * f, f - reference
     for axes, title in zip(panels, titles, strict=False):
         _over_evaluations(axes, run)
         axes.set_title(title, fontsize="medium")
     if rows:
-        _staircase(panels[0], run, rows, run.sign * f)
-        _log_staircase(panels[1], run, rows, f - reference, "reached")
+        _staircase(panels[0], run, shown, values)
+        _log_staircase(panels[1], run, shown, distances, "reached")
     else:
         for axes in panels[:2]:
-            _say(figure, axes, "No feasible point")
+            say(figure, axes, "No feasible point")
     if run.history.outputs.constraints:
         violations = run.violations[run.improvements]
         _log_staircase(panels[2], run, run.improvements, violations, "feasible", RED)
@@ -145,7 +153,7 @@ def plot_residuals(run: RunData | FilePath) -> Figure:
     residuals = as_run(run).residuals
     if not len(residuals):
         figure, (axes,) = new_figure(1.5)
-        return _say(figure, axes, "No answer with residuals to show")
+        return say(figure, axes, "No answer with residuals to show")
     figure, (axes, side) = new_figure(2.6, 1, 2, sharey=True, width_ratios=(5, 1))
     count = len(residuals)
     axes.axhline(0, color="0.3", linewidth=0.8)
@@ -178,6 +186,7 @@ def plot_steps(run: RunData | FilePath) -> Figure:
     level = {step: index for index, step in enumerate(tried)}
     figure, (axes,) = new_figure(1.2 + 0.3 * len(tried))
     feasible = run.feasible_improvements
+    gain = "joined the front" if run.has_front else "better feasible f"
     marks: list[tuple[list[int], str, dict]] = [
         (list(range(len(steps))), "evaluation", {"marker": "|", "color": "0.8"}),
         (
@@ -187,7 +196,7 @@ def plot_steps(run: RunData | FilePath) -> Figure:
         ),
         (
             feasible,
-            "was the answer" if run.estimates else "better feasible f",
+            "was the answer" if run.estimates else gain,
             {"marker": "o", "color": BLUE},
         ),
     ]
@@ -211,7 +220,7 @@ def plot_failures(run: RunData | FilePath) -> Figure:
         causes[MAX_CAUSES - 1 :] = [("other causes", rest)]
     figure, (axes,) = new_figure(2.2 + 0.22 * len(causes))
     if not causes:
-        return _say(figure, axes, "No evaluation failed")
+        return say(figure, axes, "No evaluation failed")
     for index, (cause, rows) in enumerate(causes):
         times = [0, *run.cost[rows], run.evaluations]
         counts = [*range(len(rows) + 1), len(rows)]
@@ -230,7 +239,7 @@ def plot_weights(run: RunData | FilePath) -> Figure:
     names = sorted({name for each in weights.values() for name in each})
     figure, (axes,) = new_figure(1.2 + 0.19 * max(len(names), 4))
     if not weights:
-        return _say(figure, axes, "No ensemble proposed a point")
+        return say(figure, axes, "No ensemble proposed a point")
     times = run.cost[list(weights)]
     edges = np.linspace(0, run.evaluations, min(len(weights) // 2 + 1, MAX_WEIGHT_COLUMNS) + 1)
     counts = np.histogram(times, edges)[0]
@@ -274,7 +283,7 @@ def _log_staircase(
         axes.set_xlabel(f"evaluations ({at_zero} at {zeros[0]:.0f})")
 
 
-def _say(figure: Figure, axes: Axes, text: str) -> Figure:
+def say(figure: Figure, axes: Axes, text: str) -> Figure:
     axes.set_axis_off()
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color="0.3")
     return figure

@@ -33,7 +33,7 @@ class RunData:
     history: History
     #: For each row, the evaluations paid for up to it.
     cost: Floats
-    #: The rows that were the answer when they arrived.
+    #: The rows that were the answer, or added to the front, when they arrived.
     improvements: list[int]
     #: Under noise, each answer with its row. ``improvements`` then has those rows, and the last is
     #: the history's best.
@@ -56,6 +56,20 @@ class RunData:
     def f(self) -> Floats:
         """The objective of each row, with the user's sign."""
         return self.sign * self.history.values[:, self.history.outputs.f]
+
+    @property
+    def F(self) -> Floats:
+        """A column for each objective, with the user's signs."""
+        return self.translation.signs * self.history.values[:, self.history.outputs.F]
+
+    @property
+    def objective_names(self) -> list[str]:
+        return self.journal.problem["objectives"]
+
+    @property
+    def has_front(self) -> bool:
+        """Whether there are several objectives."""
+        return self.translation.objectives > 1
 
     @property
     def estimate(self) -> Estimated | None:
@@ -169,13 +183,13 @@ def load_run(folder: FilePath) -> RunData:
         space = Space(**translation.box(None, None, None))
     settings = journal.segments[-1].start["settings"]
     tolerances = settings["equality_tol"], settings.get("constraint_tol", 0.0)
-    history = History(space, problem["unrelaxable"], *tolerances)
+    history = History(space, problem["unrelaxable"], *tolerances, objectives=translation.objectives)
     improvements = []
     for record in records:
         full, outcome = translation.encode(record.x), translation.outcome(record.outcome)
         asked = full[space.free] if record.call else None
         row = history.add(full, outcome, record.origin, asked, record.x)
-        if history.best == row:
+        if history.answer.improved_by == row:
             improvements.append(row)
     cost = np.cumsum([bool(r.call) and r.outcome.counted for r in records], dtype=float)
     estimates = _estimates(journal, history) if settings.get("noisy") else []

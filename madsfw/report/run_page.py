@@ -12,7 +12,7 @@ from madsfw.evaluation.observer import Estimated
 from madsfw.formats.plus_minus import plus_minus
 from madsfw.mads.belief import CONFIDENCE
 from madsfw.profiles.tables import Table
-from madsfw.report import markup, plots
+from madsfw.report import front, front_plots, markup, plots
 from madsfw.report.optima import Optimum, local_optima
 from madsfw.report.run import RunData
 from madsfw.storage.journal_format import from_row
@@ -35,6 +35,8 @@ def _parts(run: RunData) -> Iterator[str]:
     yield markup.facts(_facts(run))
     if history.best is not None:
         bounded = run.space.bounded.any()
+        if run.has_front and feasible:
+            yield from _front(run)
         yield markup.section(
             "Answer",
             _what_the_answer_is(run, feasible),
@@ -58,9 +60,7 @@ def _parts(run: RunData) -> Iterator[str]:
             )
         yield markup.section(
             "Convergence",
-            "The estimate at the answer so far. Single evaluations may look better, by luck."
-            if run.estimates
-            else "A distance that still falls at the right edge means more evaluations may pay.",
+            _how_to_read_convergence(run),
             markup.picture(plots.plot_convergence(run), "Objective and violation over the run"),
         )
         yield markup.section(
@@ -71,7 +71,8 @@ def _parts(run: RunData) -> Iterator[str]:
         )
         yield markup.section(
             "Improvements by step",
-            "Beside each step: how many of its evaluations became the best point so far.",
+            "Beside each step: how many of its evaluations "
+            + ("joined the front." if run.has_front else "became the best point so far."),
             markup.picture(plots.plot_steps(run), "The step that found each improvement"),
         )
     yield _failures(run)
@@ -89,7 +90,46 @@ def _parts(run: RunData) -> Iterator[str]:
     )
 
 
+def _front(run: RunData) -> Iterator[str]:
+    marked = front.marked(run)
+    rows = list(marked.values())
+    landmarks = [
+        ["", *marked],
+        *(
+            [name, *(f"{f:.7g}" for f in run.F[rows, k])]
+            for k, name in enumerate(run.objective_names)
+        ),
+        *map(list, zip(run.variable_names, *(run.texts(row, 6) for row in rows), strict=True)),
+    ]
+    yield markup.section(
+        "Front",
+        "The feasible points that no other beats in one objective without losing in another. "
+        "Evaluations far from it are out of view.",
+        markup.picture(front_plots.plot_front(run), "The front, with its ends and balanced point"),
+        markup.table(landmarks),
+    )
+    yield markup.section(
+        "Variables along the front",
+        "A variable that stays level is the same in every good design, and one that moves makes "
+        "the trade. Of many variables, those that move most are shown.",
+        markup.picture(front_plots.plot_front_variables(run), "Variables against objectives"),
+    )
+
+
+def _how_to_read_convergence(run: RunData) -> str:
+    if run.estimates:
+        return "The estimate at the answer so far. Single evaluations may look better, by luck."
+    if run.has_front:
+        return (
+            "The hypervolume is the size of the region that the front dominates. If it still rises "
+            "at the right edge, more evaluations may pay."
+        )
+    return "A distance that still falls at the right edge means more evaluations may pay."
+
+
 def _what_the_answer_is(run: RunData, feasible: bool) -> str:
+    if run.has_front and feasible:
+        return "The balanced point: its worst objective, as a share of the front's range, is best."
     best = "highest" if run.sign < 0 else "least"
     if not run.estimates:
         return f"The feasible point of {best} f." if feasible else "The point of least violation."
@@ -108,13 +148,15 @@ def _facts(run: RunData) -> dict[str, str]:
     facts, best = {}, run.history.best
     if best is not None:
         violation, name = _violation(run, best), "f, maximised" if run.sign < 0 else "f"
-        if estimate := run.estimate:
+        if run.has_front:
+            facts["points on the front"] = f"{len(front.members(run)):,}"
+        elif estimate := run.estimate:
             facts[f"{name}, ± standard error"] = plus_minus(estimate.outcome.f, estimate.error)
         else:
             facts[name] = f"{run.f[best]:.10g}"
         if count := len(run.residuals):
             facts[f"rms of {count:,} residuals"] = f"{np.sqrt(np.mean(run.residuals**2)):.4g}"
-        if run.best_known is not None:
+        if run.best_known is not None and not run.has_front:
             facts["best known f"] = f"{run.best_known:.10g}"
         facts["feasible"] = f"no, by {violation:.3g}" if violation > 0 else "yes"
     facts["evaluations"] = f"{run.evaluations:,}"

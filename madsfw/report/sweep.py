@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,10 +12,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import yaml
 
+from madsfw.base.arrays import Floats
 from madsfw.errors import InputError
 from madsfw.formats.text import FilePath, read_text
+from madsfw.mads.front import undominated
 from madsfw.profiles import drawing, scoring
 from madsfw.profiles.record import Improvement, Run
+from madsfw.report import front
 from madsfw.report.run import RunData, load_run
 from madsfw.storage.journal_format import FILE_NAME
 
@@ -29,7 +33,8 @@ _NOT_IN_NAMES = (["problem"], ["problem", "start"], ["problem", "x0"], ["problem
 class Sweep:
     """What `load_sweep` returns. ``runs`` are ``data`` as the profiles see them.
 
-    There, and in ``gaps``, a maximised objective has the opposite sign.
+    There, and in ``gaps``, a maximised objective has the opposite sign. Several objectives count
+    as one to maximise: their hypervolume, as a share of that of all the problem's runs together.
     """
 
     folder: Path
@@ -62,9 +67,10 @@ def load_sweep(folder: FilePath) -> Sweep:
     settings = [_settings(run) for run in data]
     instances = _instance_names(data, settings)
     solvers = _solver_names(instances, settings)
-    runs = [_summary(*each) for each in zip(data, solvers, instances, strict=True)]
+    joint = _joint_fronts(data, instances)
+    runs = [_summary(*each) for each in zip(data, solvers, instances, joint, strict=True)]
     best_known = {
-        name: run.best_known and run.sign * run.best_known
+        name: None if run.has_front else run.best_known and run.sign * run.best_known
         for name, run in zip(instances, data, strict=True)
     }
     return Sweep(root, data, runs, scoring.find_gaps(runs, best_known), unreadable)
@@ -97,7 +103,7 @@ def _instance_names(data: list[RunData], settings: list[dict[str, str]]) -> list
     swept = [key for key in _varying(settings) if _is_problem(key)]
     swept = [key for key in swept if key.split(".")[:2] not in _NOT_IN_NAMES]
     names = [
-        " ".join([run.name, *_typed(swept, own), *["(maximised)"] * (run.sign < 0)])
+        " ".join([run.name, *_typed(swept, own), *_goal(run)])
         for run, own in zip(data, settings, strict=True)
     ]
     definitions = [run.journal.problem for run in data]
@@ -109,6 +115,25 @@ def _instance_names(data: list[RunData], settings: list[dict[str, str]]) -> list
         f"{name}/{distinct[name].index(definition)}" if len(distinct[name]) > 1 else name
         for name, definition in zip(names, definitions, strict=True)
     ]
+
+
+def _goal(run: RunData) -> list[str]:
+    if not run.has_front:
+        return ["(maximised)"] * (run.sign < 0)
+    pairs = zip(run.translation.signs, run.objective_names, strict=True)
+    return [f"({', '.join(('max ' if sign < 0 else 'min ') + name for sign, name in pairs)})"]
+
+
+def _joint_fronts(data: list[RunData], instances: list[str]) -> list[Floats | None]:
+    """For each run with several objectives, the front of its problem over all runs and starts."""
+    problems = [re.sub(r"/\d+$", "", instance) for instance in instances]
+    parts = defaultdict(list)
+    for run, problem in zip(data, problems, strict=True):
+        if len(rows := front.members(run)):
+            parts[problem].append(front.lowered(run)[rows])
+    points = {problem: np.vstack(fronts) for problem, fronts in parts.items()}
+    joint = {problem: F[undominated(F)] for problem, F in points.items()}
+    return [joint.get(problem) for problem in problems]
 
 
 def _solver_names(instances: list[str], settings: list[dict[str, str]]) -> list[str]:
@@ -129,10 +154,15 @@ def _typed(keys: list[str], settings: dict[str, str]) -> list[str]:
     return [f"{key}={settings[key]}" for key in keys if key in settings]
 
 
-def _summary(run: RunData, solver: str, instance: str) -> Run:
+def _summary(run: RunData, solver: str, instance: str, joint: Floats | None) -> Run:
+    rows = run.feasible_improvements
+    values = run.history.f[rows]
+    if joint is not None:
+        rows, volumes = front.volumes(run, joint)
+        values = -volumes
     trace = [
-        Improvement(int(run.cost[row]), float(run.history.f[row]), run.records[row].time)
-        for row in run.feasible_improvements
+        Improvement(int(run.cost[row]), f, run.records[row].time)
+        for row, f in zip(rows, values.tolist(), strict=True)
     ]
     if run.estimates:
         trace = _estimated_trace(run)

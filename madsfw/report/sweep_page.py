@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from madsfw.formats.plus_minus import plus_minus
 from madsfw.profiles import scoring, tables
-from madsfw.report import markup
+from madsfw.report import front, markup
+from madsfw.report.run import RunData
 from madsfw.report.sweep import Sweep, plot_profiles
 
 
@@ -15,7 +16,7 @@ def render(sweep: Sweep) -> str:
 
 def _parts(sweep: Sweep) -> Iterator[str]:
     runs = sweep.runs
-    signs = {run.instance: data.sign for run, data in zip(runs, sweep.data, strict=True)}
+    signs = {run.instance: _sign(data) for run, data in zip(runs, sweep.data, strict=True)}
     unfinished = sum(run.end is None for run in sweep.data)
     if unfinished or sweep.unreadable:
         counts = f"Runs not ended: {unfinished}. Jobs without a run: {len(sweep.unreadable)}."
@@ -35,6 +36,11 @@ def _parts(sweep: Sweep) -> Iterator[str]:
         f"gives the percentage of runs solved within {' / '.join(map(str, scoring.GROUPS))} times "
         "n + 1 evaluations, for n variables. The score is the mean of the nine."
         + " A maximised f enters with the opposite sign." * (-1 in signs.values())
+        + (
+            " With several objectives, f is the hypervolume of a run's front, as a share of that "
+            "of all the problem's runs together."
+        )
+        * any(run.has_front for run in sweep.data)
         + " A noisy run enters with its estimates, which cannot settle a τ finer than their errors."
         * any(run.estimates for run in sweep.data),
         markup.table(tables.scores(runs, sweep.gaps, timed=False)),
@@ -57,17 +63,24 @@ def _parts(sweep: Sweep) -> Iterator[str]:
     )
 
 
+def _sign(run: RunData) -> float:
+    return -1 if run.has_front else run.sign
+
+
 def _runs(sweep: Sweep) -> tables.Table:
     table = [["folder", "problem", "solver", "seed", "f", "evaluations", "status"]]
     for data, run in zip(sweep.data, sweep.runs, strict=True):
         error = data.estimate.error if data.estimate else 0.0
+        value = plus_minus(_sign(data) * run.best, error) if run.best < math.inf else ""
+        if data.has_front:
+            value += f" (front of {len(front.members(data))})"
         table.append(
             [
                 str(data.folder.relative_to(sweep.folder)),
                 run.instance,
                 run.solver,
                 str(data.settings.get("seed", "")),
-                plus_minus(data.sign * run.best, error) if run.best < math.inf else "not feasible",
+                value if run.best < math.inf else "not feasible",
                 str(run.evaluations),
                 data.end["status"] if data.end else run.status,
             ]

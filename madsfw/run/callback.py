@@ -6,8 +6,9 @@ from typing import Any
 
 from madsfw.errors import InputError
 from madsfw.evaluation.observer import Observer, Record
+from madsfw.mads.result import front_of
 from madsfw.mads.stopping import Status
-from madsfw.optimizer import Optimizer
+from madsfw.optimizer import Optimizer, solver_of
 
 
 class Callback(Observer):
@@ -32,6 +33,9 @@ class Callback(Observer):
             return
         try:
             if self._wants_result:
+                solver = solver_of(self._optimizer)
+                if solver.translation.objectives > 1:
+                    best.front = front_of(solver.mads, solver.translation)
                 self._callback(intermediate_result=best)
             else:
                 self._callback(best.x)

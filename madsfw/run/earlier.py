@@ -15,13 +15,12 @@ from madsfw.base.arrays import Floats
 from madsfw.base.checks import as_floats
 from madsfw.definition.kinds import Choice, limits
 from madsfw.definition.outcome import Outcome, as_outcome, sum_of_squares
-from madsfw.definition.problem import Problem
-from madsfw.definition.translation import Translation
+from madsfw.definition.problem import Problem, goal_of
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.evaluation.observer import Record
 from madsfw.formats.table import read_data
-from madsfw.mads.result import Evaluations
+from madsfw.mads.result import Evaluations, ParetoFront
 from madsfw.mads.space import Space
 from madsfw.mads.steps import Origin, Step
 from madsfw.optimizer import Optimizer, solver_of
@@ -33,8 +32,8 @@ from madsfw.storage.journal_format import FILE_NAME
 logger = logging.getLogger("madsfw")
 
 _FORMS = (
-    "(X, f), (X, f, c), (X, f, c, ceq), a result's history, the path of a CSV file or, with named "
-    "variables, a list of dictionaries"
+    "(X, f), (X, f, c), (X, f, c, ceq), a result's history or front, the path of a CSV file or, "
+    "with named variables, a list of dictionaries"
 )
 _TOLERANCES = ("equality_tol", "constraint_tol")
 
@@ -48,12 +47,12 @@ class EarlierData:
         #: The name of the file, if the data is in one.
         self.file_name = Path(given).name if isinstance(given, (str, os.PathLike)) else None
         self._records: list[Record] | None = None
+        self._goal = goal_of(problem)
 
     def records(self, dimension: int | None) -> list[Record]:
         """The data, which is read once. Without a ``dimension``, it says its own."""
         if self._records is None:
-            problem = self._problem
-            goal = Translation(maximize=problem.maximize)
+            problem, goal = self._problem, self._goal
             own = [(_row(x, self._variables), outcome) for x, outcome in problem.initial_data]
             pairs = self._from_journal() or self._pairs(dimension)
             self._records = [_record(x, marked(outcome, goal)) for x, outcome in (*own, *pairs)]
@@ -118,6 +117,7 @@ class EarlierData:
         problem = self._problem
         tolerances = {key: settings[key] for key in _TOLERANCES if key in settings}
         goal: dict[str, Any] = {"unrelaxable": problem.unrelaxable, "maximize": problem.maximize}
+        goal["objectives"] = self._goal.objectives
         judge = Optimizer(**space, **goal, **tolerances, search="none")
         for record in self._records or ():
             solver_of(judge).tell(record.x, record.outcome)
@@ -129,9 +129,12 @@ class EarlierData:
             return ()
         if isinstance(given, (str, os.PathLike)):
             return read_data(given, self._problem, dimension)
-        if isinstance(given, Evaluations):
+        count = self._goal.objectives
+        if isinstance(given, (Evaluations, ParetoFront)):
             values = given.f, given.c, given.ceq
-            pairs = _from_arrays(dimension, fit, _table(given.x, variables), *values)
+            pairs = _from_arrays(dimension, fit, count, _table(given.x, variables), *values)
+            if isinstance(given, ParetoFront):
+                return pairs
             R = (given.residuals or {}) if fit else {}
             return [
                 (
@@ -144,10 +147,10 @@ class EarlierData:
             ]
         listed = isinstance(given, (tuple, list))
         if listed and variables and all(isinstance(entry, Mapping) for entry in given):
-            return [_from_entry(entry, variables, fit) for entry in given]
+            return [_from_entry(entry, variables, fit, count) for entry in given]
         if not listed or not 2 <= len(given) <= 4:
             raise InputError(f"initial_data must be {_FORMS}.")
-        return _from_arrays(dimension, fit, _table(given[0], variables), *given[1:])
+        return _from_arrays(dimension, fit, count, _table(given[0], variables), *given[1:])
 
     def _from_journal(self) -> list[tuple[Floats, Outcome]]:
         """The rows of a file that is gone, if the run has taken them."""
@@ -231,7 +234,7 @@ def _table(points: Any, variables: Variables | None) -> Any:
 
 
 def _from_entry(
-    entry: Mapping[str, Any], variables: Variables, fit: bool
+    entry: Mapping[str, Any], variables: Variables, fit: bool, objectives: int
 ) -> tuple[Floats, Outcome]:
     """A dictionary with the variables and, beside them, ``f``, ``c`` and ``ceq``."""
     point = dict(entry)
@@ -239,18 +242,24 @@ def _from_entry(
     if "f" not in told:
         raise InputError("A dictionary of initial_data has no objective under 'f'; or give (X, f).")
     f = np.nan if told["f"] is None else told["f"]
-    values = f, told.get("c"), told.get("ceq")
-    return _row(point, variables), as_outcome(values, fit and np.iterable(f))
+    values = f if objectives == 1 else np.ravel(f), told.get("c"), told.get("ceq")
+    return _row(point, variables), as_outcome(values, fit and np.iterable(f), objectives)
 
 
 def _from_arrays(
-    dimension: int | None, fit: bool, points: Any, f: Any, c: Any = None, ceq: Any = None
+    dimension: int | None,
+    fit: bool,
+    objectives: int,
+    points: Any,
+    f: Any,
+    c: Any = None,
+    ceq: Any = None,
 ) -> list[tuple[Floats, Outcome]]:
     X = as_floats("X of initial_data", points)
     f = as_floats("f of initial_data", f)
     # A fit's data has a row of residuals for each point, or else their sum of squares.
     residuals = fit and (f.ndim > 1 or (f.size > 1 and X.size == dimension))
-    count = len(np.atleast_2d(f)) if residuals else f.size
+    count = len(np.atleast_2d(f)) if residuals or objectives > 1 else f.size
     one_variable = dimension == 1 or (dimension is None and X.size == count)
     X = X.reshape(-1, 1) if one_variable and X.ndim < 2 else np.atleast_2d(X)
     if not X.size:
@@ -259,10 +268,17 @@ def _from_arrays(
     if residuals and F[0]:
         rows = zip(X, map(tuple, F), map(tuple, C), map(tuple, E), strict=True)
         return [(x, Outcome(sum_of_squares(r), c, e, residuals=r)) for x, r, c, e in rows]
-    if len(F[0]) != 1:
-        hint = "" if fit else " For rows of residuals, set residuals=True."
-        raise InputError(f"f of initial_data needs one value a point; give {_FORMS}.{hint}")
-    return [(x, Outcome(F[i][0], tuple(C[i]), tuple(E[i]))) for i, x in enumerate(X)]
+    if objectives > 1 and len(F[0]) != objectives:
+        raise InputError(f"f of initial_data needs {objectives} values a point, not {len(F[0])}.")
+    if len(F[0]) != objectives:
+        hint = " For rows of objectives, set objectives; of residuals, set residuals=True."
+        raise InputError(
+            f"f of initial_data needs one value a point; give {_FORMS}.{'' if fit else hint}"
+        )
+    return [
+        (x, Outcome(F[i][0], tuple(C[i]), tuple(E[i]), further=tuple(F[i][1:])))
+        for i, x in enumerate(X)
+    ]
 
 
 def _rows(name: str, values: Any, count: int) -> list[list[float]]:

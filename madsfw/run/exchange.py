@@ -3,8 +3,11 @@
 import logging
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from madsfw.definition.outcome import Outcome
 from madsfw.evaluation.observer import Observer, Record
+from madsfw.mads.front import Front
 from madsfw.mads.steps import Step
 from madsfw.optimizer import Optimizer, solver_of
 from madsfw.run.estimates import Estimates
@@ -29,6 +32,8 @@ class Exchange:
         self.open: list[Record] = []
         self.observers = observers
         self._history = optimizer.state.history
+        #: By row of the history, the records of a front's members.
+        self._members: dict[int, Record] = {}
         self._warned = False
         noisy = self.solver.mads.referee.belief is not None
         self.estimates = Estimates(self.solver, observers) if noisy else None
@@ -83,8 +88,21 @@ class Exchange:
         if self.estimates:
             self.estimates.records.append(record)
         self.solver.tell(record.x, record.outcome)
+        answer, row = history.answer, len(history) - 1
+        front = self._front_with(record) if self.observers else None
         for observer in self.observers:
-            observer.update(record, not self.estimates and history.best == len(history) - 1)
+            observer.update(record, not self.estimates and answer.improved_by == row)
+            if front:
+                observer.redraw(*front)
+
+    def _front_with(self, last: Record) -> tuple[list[Record], Record] | None:
+        """The members and the balanced one, if there is a front and the last record joined it."""
+        front, row = self._history.answer, len(self._history) - 1
+        if not isinstance(front, Front) or front.row is None or row not in front.rows[-1:]:
+            return None
+        records, rows = {**self._members, row: last}, front.rows[np.lexsort(front.F.T[::-1])]
+        self._members = {row: records[row] for row in rows.tolist()}
+        return list(self._members.values()), records[front.row]
 
     def _warn_if_starts_failed(self, asked: list[Record]) -> None:
         errors = self._history.errors

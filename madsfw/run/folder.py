@@ -8,13 +8,13 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from madsfw.definition.problem import Problem
+from madsfw.definition.problem import Problem, objective_names
 from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.observer import Estimated, Observer, Record
 from madsfw.run.identity import Identity
 from madsfw.solver import Solver
-from madsfw.storage.exports import variable_names, write_history, write_result
-from madsfw.storage.journal_format import from_row
+from madsfw.storage.exports import variable_names, write_result, write_tables
+from madsfw.storage.journal_format import from_row, stored_goal
 from madsfw.storage.journal_writer import JournalWriter
 
 
@@ -33,7 +33,7 @@ class Folder(Observer):
             "variable_names": variable_names(problem, solver.dimension),
             "constraint_names": problem.constraint_names,
             "variables": variables and variables.describe(),
-            "maximize": solver.translation.sign < 0,
+            **stored_goal(solver.translation, objective_names(problem)),
             "residuals": solver.translation.residuals,
             "lower": lower,
             "upper": upper,
@@ -71,4 +71,4 @@ class Folder(Observer):
             self.journal.note_scratch(self._identity.scratch())
         findings = {"x_error": result.x_error} if "x_error" in result else {}
         self.journal.end(result.status, result.message, **findings)
-        write_history(self._path, result, self._problem, self._translation.variables)
+        write_tables(self._path, result, self._problem, self._translation)

@@ -1,7 +1,6 @@
 """Tells a mistake in the user's function from an evaluation that failed."""
 
 import logging
-import math
 from dataclasses import replace
 
 from madsfw.definition.outcome import Outcome
@@ -94,7 +93,7 @@ class OutputCheck:
         bare = self._outputs == Outputs(self._translation.objectives) and self._residuals <= 1
         if bare or not self.settled:
             raise InputError(message)
-        return replace(outcome, f=math.nan, c=(), ceq=(), residuals=(), error=message)
+        return Outcome(error=message, counted=outcome.counted, raw=outcome.raw)
 
     def _mismatch(self, subject: str, outcome: Outcome) -> str | None:
         """How a sound evaluation differs in form from the first."""

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from madsfw.definition.problem import Problem
+from madsfw.definition.problem import Problem, given_objective_names, goal_of
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
-from madsfw.evaluation.executable.kept import CALLS_FOLDER, KeptFolders, KeptUnderNoise
+from madsfw.evaluation.executable.kept import CALLS_FOLDER, KeptFolders, KeptFront, KeptUnderNoise
+from madsfw.evaluation.executable.outputs import OutputKinds
 from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.observer import Estimated, Observer, Record
 
@@ -20,7 +21,7 @@ logger = logging.getLogger("madsfw")
 
 
 def with_programs(problem: Problem, keywords: Mapping[str, Any], folder: Path | None) -> Problem:
-    """Its programs know its variables, and it knows their formats, goal and residuals."""
+    """Its programs know its variables, and it knows their formats, goals and residuals."""
     fun, surrogate, variables = problem.fun, problem.surrogate, problem.variables
     if isinstance(surrogate, Executable):
         problem = replace(problem, surrogate=surrogate.for_run(variables))
@@ -33,15 +34,30 @@ def with_programs(problem: Problem, keywords: Mapping[str, Any], folder: Path | 
     residuals = bool(fun.outputs.residuals)
     if problem.residuals and not residuals:
         raise InputError("residuals is set, but none of the program's outputs has the kind RES.")
-    goal, maximize = fun.outputs.goal, keywords.get("maximize")
-    if maximize is None and np.any(problem.maximize):
-        maximize = True
-    if goal and maximize is not None and bool(np.any(maximize)) != (goal == "max"):
+    problem = _with_goals(problem, fun.outputs, keywords.get("maximize") is not None)
+    return replace(problem, fun=fun, variables=variables, residuals=residuals)
+
+
+def _with_goals(problem: Problem, outputs: OutputKinds, maximize_is_given: bool) -> Problem:
+    """The outputs say how many objectives there are, and may say their names and directions."""
+    count, names = len(outputs.goals), outputs.objective_names
+    if problem.objectives is not None and (stated := goal_of(problem).objectives) != count:
         raise InputError(
-            f"Output {fun.outputs.objective_name} has the goal {goal}, and maximize says otherwise."
+            f"objectives says {stated}, but the program's outputs have {count}; make each "
+            "objective OBJ, or give it a goal."
         )
-    maximize = problem.maximize if goal is None else goal == "max"
-    return replace(problem, fun=fun, variables=variables, maximize=maximize, residuals=residuals)
+    if names and given_objective_names(problem) not in (None, names):
+        raise InputError(
+            f"The outputs name the objectives {', '.join(names)}; leave objectives out."
+        )
+    problem = replace(problem, objectives=given_objective_names(problem) or names or count)
+    flags = (goal_of(problem).signs < 0).tolist()
+    binding = maximize_is_given or any(flags)
+    for i, (name, goal) in enumerate(zip(names or (), outputs.goals, strict=False)):
+        if goal and binding and flags[i] != (goal == "max"):
+            raise InputError(f"Output {name} has the goal {goal}, and maximize says otherwise.")
+        flags[i] |= goal == "max"
+    return replace(problem, maximize=flags if count > 1 else flags[0])
 
 
 class ProgramRun(Observer):
@@ -57,7 +73,8 @@ class ProgramRun(Observer):
         self._outputs = program.outputs
         self._kept: KeptFolders | None = None
         if folder and program.own_folder:
-            keeper = KeptUnderNoise if problem.noisy else KeptFolders
+            several = len(program.outputs.goals) > 1
+            keeper = KeptFront if several else KeptUnderNoise if problem.noisy else KeptFolders
             self._kept = keeper(folder / CALLS_FOLDER, (record.call for record in past))
         self._rows: list[dict[str, float | str]] = []
         self._best: dict[str, float | str] = dict.fromkeys(self._outputs.names, np.nan)
@@ -72,6 +89,12 @@ class ProgramRun(Observer):
         if self._outputs.in_own_units:
             self._rows.append(self._outputs.by_name(record.outcome))
             self._best = self._rows[-1] if improved else self._best
+
+    def redraw(self, front: Sequence[Record], balanced: Record) -> None:
+        if self._kept:
+            self._kept.redraw(front, balanced)
+        if self._outputs.in_own_units:
+            self._best = self._outputs.by_name(balanced.outcome)
 
     def revise(self, estimate: Estimated) -> None:
         if self._kept:

@@ -2,11 +2,13 @@
 
 import logging
 import sys
+from collections.abc import Sequence
 
 from scipy.optimize import OptimizeResult
 
 from madsfw.evaluation.observer import Estimated, Observer, Record
 from madsfw.formats.plus_minus import plus_minus
+from madsfw.mads.front import Front
 from madsfw.optimizer import Optimizer
 
 logger = logging.getLogger("madsfw")
@@ -37,7 +39,8 @@ class Improvements(Observer):
             self._write(f"resumed after {self._replayed} evaluations from the journal")
             self._replayed = 0
         if improved and (best := self._optimizer.best):
-            self._write(f"evaluation {best.nfev:>5}  {_describe(best)}  ({record.step})")
+            text = _describe(self._optimizer, best, record)
+            self._write(f"evaluation {best.nfev:>5}  {text}  ({record.step})")
 
     def revise(self, estimate: Estimated) -> None:
         record, earlier = estimate.record, self._believed
@@ -52,7 +55,7 @@ class Improvements(Observer):
 
 
 class Bar(Observer):
-    """Evaluations, the best objective and its violation, redrawn in place."""
+    """Evaluations, and the best objective with its violation or the size of the front."""
 
     def __init__(self, optimizer: Optimizer) -> None:
         from rich import progress
@@ -72,8 +75,12 @@ class Bar(Observer):
 
     def update(self, record: Record, improved: bool) -> None:
         best = self._optimizer.best if improved else None
-        evaluations = self._optimizer.nfev
-        self._bar.update(self._task, completed=evaluations, description=best and _describe(best))
+        text = best and _describe(self._optimizer, best, record)
+        self._bar.update(self._task, completed=self._optimizer.nfev, description=text)
+
+    def redraw(self, front: Sequence[Record], balanced: Record) -> None:
+        text = f"front of {len(front)}  balanced f = {_listed(balanced, 4)}"
+        self._bar.update(self._task, description=text)
 
     def revise(self, estimate: Estimated) -> None:
         self._bar.update(self._task, description=_estimated(estimate))
@@ -82,8 +89,17 @@ class Bar(Observer):
         self._bar.stop()
 
 
-def _describe(best: OptimizeResult) -> str:
-    return f"f = {best.fun:<16.10g}  violation = {best.maxcv:<8.3g}"
+def _describe(optimizer: Optimizer, best: OptimizeResult, record: Record) -> str:
+    """Of a record that has improved the answer."""
+    answer, violation = optimizer.state.history.answer, f"violation = {best.maxcv:<8.3g}"
+    if not isinstance(answer, Front):
+        return f"f = {best.fun:<16.10g}  {violation}"
+    state = f"front of {len(answer.rows):<4}" if len(answer.rows) else violation
+    return f"f = {_listed(record, 6):<{12 * len(best.fun)}}  {state}"
+
+
+def _listed(record: Record, digits: int) -> str:
+    return f"[{', '.join(f'{f:.{digits}g}' for f in record.outcome.objectives)}]"
 
 
 def _estimated(estimate: Estimated) -> str:

@@ -13,6 +13,7 @@ from scipy.optimize import OptimizeResult
 
 from madsfw.definition.constraints import check_columns, known_parts, read_constraints
 from madsfw.definition.known.columns import KnownColumns
+from madsfw.definition.problem import goal_of
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError, MadsfwError
 from madsfw.evaluation.blackbox import Blackbox
@@ -68,6 +69,7 @@ class Session:
         self.problem = problem
         self._args = options.args if isinstance(options.args, tuple) else (options.args,)
         definition = {key: getattr(problem, key) for key in PROBLEM_KEYS}
+        definition["objectives"] = goal_of(problem).objectives
         definition["surrogate"] = with_args(problem.surrogate, self._args)
         variables = None if problem.variables is None else Variables(problem.variables)
         self._constraints = read_constraints(options.constraints, variables)
@@ -147,7 +149,7 @@ class Session:
             result = optimizer.result()
             if check.hopeless and result.status == Status.ALL_FAILED:
                 result.message = f"Every call failed by a mistake in the code: {check.mistake}"
-            if solver.looks_noisy():
+            if solver.translation.objectives == 1 and solver.looks_noisy():
                 self.hints.append(_LOOKS_NOISY)
                 logger.log(logging.INFO if command else logging.WARNING, _LOOKS_NOISY)
             return _finish(started, result, exchange.estimates)

@@ -1,4 +1,4 @@
-"""Writes ``result.json`` and ``history.csv``."""
+"""Writes ``result.json``, ``history.csv`` and ``front.csv``."""
 
 import csv
 import json
@@ -9,17 +9,19 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from madsfw.definition.outputs import Outputs
-from madsfw.definition.problem import Problem
+from madsfw.definition.problem import Problem, objective_names
 from madsfw.definition.translation import Translation
 from madsfw.definition.variables import Variables
 from madsfw.errors import MadsfwError
 from madsfw.formats.columns import EQUALITY_SUFFIX, OUTPUT_PREFIX
-from madsfw.storage.journal_format import from_row, plain
+from madsfw.formats.landmarks import landmarks
+from madsfw.storage.journal_format import from_row, plain, stored_goal
 
-RESULT_FILE, HISTORY_FILE = "result.json", "history.csv"
+RESULT_FILE, HISTORY_FILE, FRONT_FILE = "result.json", "history.csv", "front.csv"
 RESULT_FORMAT, RESULT_VERSION = "madsfw-result", 2
 
 #: Text that a spreadsheet would take for a formula, a number, a date or a truth value.
@@ -41,41 +43,78 @@ def write_result(
         "problem": problem.name,
         "variable_names": variable_names(problem, len(result.x)),
         "variables": variables and variables.describe(),
-        "maximize": translation.sign < 0,
+        **stored_goal(translation, objective_names(problem)),
         **{key: value for key, value in result.items() if key != "history"},
     }
     if variables is not None:
         # A run that is stopped before it has drawn a point has no labels to show.
         drawn = len(result.history) or problem.x0 is not None
         content["x"] = from_row(variables.row(result.x), variables) if drawn else None
+    if (front := result.get("front")) is not None:
+        x = (
+            front.x
+            if variables is None
+            else [from_row(variables.row(x), variables) for x in front.x]
+        )
+        content["front"] = {
+            "x": x,
+            "f": front.f,
+            "c": front.c,
+            "ceq": front.ceq,
+            "rows": front.rows,
+        }
     with _replacing(folder / RESULT_FILE, "utf-8") as file:
         file.write(json.dumps(plain(content), indent=2) + "\n")
 
 
-def write_history(
-    folder: Path, result: OptimizeResult, problem: Problem, variables: Variables | None
+def write_tables(
+    folder: Path, result: OptimizeResult, problem: Problem, translation: Translation
 ) -> None:
-    """A row for each evaluation."""
+    """A row for each evaluation, and in a table apart those of a front."""
     history = result.history
-    names = [
-        *variable_names(problem, len(result.x)),
-        "f",
-        *_constraint_names(problem, Outputs(1, history.c.shape[1], history.ceq.shape[1])),
-    ]
-    own = _own_outputs(history.outputs or {}, problem, names)
-    names += own
+    header, rows = _table(result, problem, translation.variables)
     causes = [(error or "").partition("\n")[0] for error in history.error]
-    points = [x if variables is None else variables.written(variables.row(x)) for x in history.x]
-    labels = {value for x in (points if variables else ()) for value in x if isinstance(value, str)}
+    lines = [[*row, cause] for row, cause in zip(rows, causes, strict=True)]
+    _write_table(folder / HISTORY_FILE, [[*header, "error"], *lines])
+    if (front := result.get("front")) is not None:
+        marked = landmarks(translation.signs * front.f, front.rows, objective_names(problem))
+        lines = [
+            [*rows[row], ", ".join(role for role, place in marked.items() if place == member)]
+            for member, row in enumerate(front.rows)
+        ]
+        _write_table(folder / FRONT_FILE, [[*header, "role"], *lines])
+
+
+def _table(
+    result: OptimizeResult, problem: Problem, variables: Variables | None
+) -> tuple[list[str], list[list[Any]]]:
+    """The columns that the two tables share."""
+    history, inputs = result.history, variable_names(problem, len(result.x))
+    constraints = _constraint_names(problem, Outputs(1, history.c.shape[1], history.ceq.shape[1]))
+    objectives, shown = objective_names(problem), list(problem.constraint_names or ())
+    if len(objectives) > 1:
+        shown += objectives
+        objectives = [_heading(name, [*inputs, *constraints, "role"]) for name in objectives]
+    names = [*inputs, *objectives, *constraints]
+    own = {
+        _heading(name, names): column
+        for name, column in (history.outputs or {}).items()
+        if name not in shown
+    }
+    values = np.column_stack([history.f, history.c, history.ceq]).tolist()
+    rows = []
+    for row, (x, step) in enumerate(zip(history.x, history.step, strict=True)):
+        point = x if variables is None else variables.written(variables.row(x))
+        outputs = (column[row] for column in own.values())
+        rows.append([row + 1, step, *point, *values[row], *outputs, history.maxcv[row]])
+    return ["evaluation", "step", *names, *own, "maxcv"], rows
+
+
+def _write_table(path: Path, rows: list[list[Any]]) -> None:
+    texts = (cell for row in rows for cell in row if isinstance(cell, str))
     # Excel takes UTF-8 for a legacy code page unless it has the mark, which scripts trip over.
-    encoding = "utf-8" if all(map(str.isascii, (*names, *causes, *labels))) else "utf-8-sig"
-    with _replacing(folder / HISTORY_FILE, encoding) as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["evaluation", "step", *map(_as_text, names), "maxcv", "error"])
-        for row, (step, cause) in enumerate(zip(history.step, causes, strict=True)):
-            values = [*points[row], history.f[row], *history.c[row], *history.ceq[row]]
-            values += [*(column[row] for column in own.values()), history.maxcv[row]]
-            writer.writerow([row + 1, _as_text(step), *map(_cell, values), _as_text(cause)])
+    with _replacing(path, "utf-8" if all(map(str.isascii, texts)) else "utf-8-sig") as file:
+        csv.writer(file, lineterminator="\n").writerows(map(_cell, row) for row in rows)
 
 
 def variable_names(problem: Problem, dimension: int) -> Sequence[str]:
@@ -90,16 +129,10 @@ def _constraint_names(problem: Problem, outputs: Outputs) -> list[str]:
     return names[:split] + [f"{name}{EQUALITY_SUFFIX}" for name in names[split:]]
 
 
-def _own_outputs(
-    columns: dict[str, list[Any]], problem: Problem, taken: Sequence[str]
-) -> dict[str, list[Any]]:
-    """A program's outputs in their own units, under headings that no other column has."""
-    taken = [*taken, "evaluation", "step", "maxcv", "error"]
-    return {
-        f"{OUTPUT_PREFIX}{name}" if name in taken else name: column
-        for name, column in columns.items()
-        if name not in (problem.constraint_names or ())
-    }
+def _heading(output: str, taken: Sequence[str]) -> str:
+    """One that no other column has."""
+    is_taken = output in (*taken, "evaluation", "step", "maxcv", "error")
+    return f"{OUTPUT_PREFIX}{output}" if is_taken else output
 
 
 def _cell(value: Any) -> Any:

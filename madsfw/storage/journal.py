@@ -21,7 +21,7 @@ from madsfw.storage.journal_format import (
 from madsfw.storage.journal_problem import variables_difference
 
 _OPENING = b'{"format":"%s"' % FORMAT.encode()
-_IMPLIED = {"variables": None, "maximize": False, "residuals": False}
+_IMPLIED = {"variables": None, "maximize": False, "residuals": False, "objectives": ["f"]}
 
 
 @dataclass

@@ -5,13 +5,14 @@ import json
 import math
 import os
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from madsfw.base.arrays import Floats
 from madsfw.definition.outcome import Outcome
+from madsfw.definition.translation import Translation
 from madsfw.definition.variables import Variables
 from madsfw.evaluation.observer import Estimated, Record
 from madsfw.mads.steps import Origin, Step
@@ -19,10 +20,10 @@ from madsfw.mads.steps import Origin, Step
 FILE_NAME = "journal.jsonl"
 FORMAT, VERSION = "madsfw-journal", 2
 #: What a first line may list under ``requires``. A feature that changes the meaning of the lines,
-#: as a list for ``f`` would, enters its name here and in the journals that use it, so that an older
+#: as a list for ``f`` does, enters its name here and in the journals that use it, so that an older
 #: reader refuses those alone.
-RESIDUALS = "residuals"
-EXTENSIONS = frozenset({RESIDUALS})
+RESIDUALS, OBJECTIVES = "residuals", "objectives"
+EXTENSIONS = frozenset({RESIDUALS, OBJECTIVES})
 
 _CHECKSUM = b',"crc":'
 
@@ -61,6 +62,12 @@ def decode(line: bytes) -> dict[str, Any] | None:
         return None
 
 
+def stored_goal(translation: Translation, names: Sequence[str]) -> dict[str, Any]:
+    """``maximize`` and, if there are several, the names of the ``objectives``."""
+    flags = (translation.signs < 0).tolist()
+    return {"maximize": flags, "objectives": names} if len(flags) > 1 else {"maximize": flags[0]}
+
+
 def from_row(row: Floats, variables: Variables | None) -> Any:
     """A point as it is stored: by name and with labels, or else as a list."""
     if variables is None:
@@ -79,7 +86,7 @@ def from_record(record: Record, variables: Variables | None) -> dict[str, Any]:
     entry: dict[str, Any] = {
         "type": "evaluation" if record.call else "data",
         "x": from_row(record.x, variables),
-        "f": outcome.f,
+        "f": outcome.objectives if outcome.further else outcome.f,
         "c": outcome.c,
         "ceq": outcome.ceq,
         "error": outcome.error,
@@ -142,7 +149,8 @@ def to_estimate(entry: Mapping[str, Any], variables: Variables | None) -> Estima
 
 def _values(entry: Mapping[str, Any], **others: Any) -> Outcome:
     c, ceq = (tuple(map(_number, entry[key])) for key in ("c", "ceq"))
-    return Outcome(_number(entry["f"]), c, ceq, **others)
+    f, *further = map(_number, entry["f"] if isinstance(entry["f"], list) else [entry["f"]])
+    return Outcome(f, c, ceq, further=tuple(further), **others)
 
 
 def _with_optima(details: Any, convert: Callable[[Any], Any]) -> Any:

@@ -18,6 +18,11 @@ def difference(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
         return "it has {} variables, and this one {}".format(*sizes)
     if old["name"] != new["name"]:
         return f"it has the name {old['name']!r}, and this one {new['name']!r}"
+    had, has = old["objectives"], new.get("objectives", ["f"])
+    # An objective may be renamed, but its name may not move to another's values.
+    moved = any(name in has and has.index(name) != i for i, name in enumerate(had))
+    if moved or len(had) != len(has):
+        return f"it has the objectives {had}, and this one {has}"
     if np.ravel(old["maximize"]).tolist() != np.ravel(new["maximize"]).tolist():
         return f"it has maximize = {old['maximize']}, and this one {new['maximize']}"
     if old["residuals"] != new["residuals"]:

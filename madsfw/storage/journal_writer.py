@@ -15,6 +15,7 @@ from madsfw.storage.journal import Journal, other_problem, read_journal
 from madsfw.storage.journal_format import (
     FILE_NAME,
     FORMAT,
+    OBJECTIVES,
     RESIDUALS,
     VERSION,
     encode,
@@ -68,7 +69,8 @@ class JournalWriter:
                 self.past.torn,
             )
         self._size = self.past.size
-        needs = [RESIDUALS] if self._translation.residuals else []
+        translation = self._translation
+        needs = [RESIDUALS] * translation.residuals + [OBJECTIVES] * (translation.objectives > 1)
         header = {"format": FORMAT, "version": VERSION, "requires": needs, "problem": self._problem}
         self._file.truncate(self._size)
         self._append((b"\n" if self._size else encode(header)) + encode({"type": "start", **start}))
@@ -91,7 +93,8 @@ class JournalWriter:
             self._append(b"".join(encode(from_record(r, self._variables) | note) for r in records))
         except MadsfwError as error:
             unsaved = "; ".join(
-                f"x = {from_row(r.x, self._variables)}, f = {r.outcome.f}, "
+                f"x = {from_row(r.x, self._variables)}, "
+                f"f = {list(r.outcome.objectives) if r.outcome.further else r.outcome.f}, "
                 f"c = {list(r.outcome.c + r.outcome.ceq)}"
                 for r in records
                 if r.call

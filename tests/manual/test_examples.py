@@ -42,6 +42,7 @@ def test_every_example_is_listed():
     ("example", "least", "most"),
     [
         ("function.py", 3.13, 3.15),
+        ("trade_off.py", 1.85, 2.3),
         ("ask_tell.py", 0.05, 0.06),
         ("regressor.py", 0, 0.05),
         ("dask_cluster.py", 0.333, 0.4),

@@ -225,7 +225,6 @@ def test_failures_after_a_success_never_stop_the_run(script):
         ("", {}, "empty"),
         ("bb.sh 'x", {}, "unclosed quote"),
         ("bb.sh < {input}", {}, "without a shell"),
-        ("bb.sh", {"outputs": "OBJ OBJ"}, "Several objectives"),
         ("bb.sh", {"outputs": "PB"}, "must be the objective"),
         ("bb.sh", {"outputs": "OBJ LE"}, "'LE'; choose from: OBJ, PB"),
         ("bb.sh", {"outputs": ["OBJ"] + ["PB"] * 10_000}, "limit is 10000"),

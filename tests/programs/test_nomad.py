@@ -135,7 +135,7 @@ def test_other_settings_get_one_notice(load):
 @pytest.mark.parametrize(
     ("text", "replaced", "message"),
     [
-        ("", {"BB_OUTPUT_TYPE": "OBJ OBJ"}, "line 3, BB_OUTPUT_TYPE: Several objectives"),
+        ("", {"BB_OUTPUT_TYPE": "OBJ " * 5}, "5 objectives, and madsfw takes up to 4"),
         ("BB_INPUT_TYPE ( R C )", {}, "variable 1 categorical"),
         ("PERIODIC_VARIABLE 0", {}, "line 5: PERIODIC_VARIABLE makes variable 0 periodic, so"),
         ("CAT_GROUP 0 2", {}, "they run from 0 to 1"),

@@ -88,7 +88,6 @@ def test_limits_are_constraints_in_shares_of_their_size(script):
         ({"key": "a", "at_most": 1, "equal_to": 1}, "not both"),
         ({"key": "a", "at_most": 1, "kind": "OBJ"}, "does not fit"),
         ({"key": "a", "goal": "maximum"}, "Unknown goal"),
-        ({"key": "a", "goal": "max"}, "2 outputs have a goal"),
     ],
 )
 def test_a_bad_output_is_refused(output, message):

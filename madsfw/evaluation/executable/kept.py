@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -64,8 +64,7 @@ class KeptFolders(Observer):
         room = len(self._failed) < KEPT_FAILURES and call not in self._failed
         if record.outcome.failure and room and _folder_of(self._calls, call).is_dir():
             self._failed.append(call)
-        for call in earlier - {*self._candidates(), *self._failed}:
-            _remove(_folder_of(self._calls, call))
+        self._release(earlier)
 
     def finish(self, result: "OptimizeResult") -> None:
         self._remove_the_rest()
@@ -82,15 +81,44 @@ class KeptFolders(Observer):
 
     def _candidates(self) -> set[int]:
         """The calls that may turn out to have given the answer."""
-        return {self._best, self._latest}
+        return {*self._answers(), self._latest}
+
+    def _answers(self) -> set[int]:
+        """The calls that gave the answer."""
+        return {self._best}
+
+    def _release(self, earlier: set[int]) -> None:
+        for call in earlier - {*self._candidates(), *self._failed}:
+            _remove(_folder_of(self._calls, call))
 
     def _remove_the_rest(self) -> None:
         """Such as those of calls that a kill or an error kept from the journal."""
-        wanted = (self._best, *self._failed, *self._to_replay)
+        wanted = (*self._answers(), *self._failed, *self._to_replay)
         kept = {_folder_of(self._calls, call) for call in wanted}
         for path in self._calls.glob("*"):
             if _OURS.fullmatch(path.name) and path not in kept:
                 _remove(path)
+
+
+class KeptFront(KeptFolders):
+    """Keeps every member's folder, since any may become the balanced one as the front grows."""
+
+    def __init__(self, calls: Path, recorded: Iterable[int]) -> None:
+        super().__init__(calls, recorded)
+        self._front: list[int] = []
+
+    def redraw(self, front: Sequence[Record], balanced: Record) -> None:
+        earlier = self._candidates()
+        self._front, self._best = [record.call for record in front], balanced.call
+        self._release(earlier)
+
+    @property
+    def paths(self) -> dict[str, Any]:
+        folders = (_folder_of(self._calls, call) for call in self._front)
+        return super().paths | {"front": [path if path.is_dir() else None for path in folders]}
+
+    def _answers(self) -> set[int]:
+        return {self._best, *self._front}
 
 
 class KeptUnderNoise(KeptFolders):

@@ -39,22 +39,22 @@ class OutputKinds:
         self.kinds = tuple(output.kind for output in self._outputs)
         #: The places of the residuals, whose squares add up to the objective if there are any.
         self.residuals = [i for i, _ in self._terms("RES")]
-        self._objective = self._only_objective()
+        self._objectives = self._find_objectives()
         self._inequalities, self._equalities = self._terms("PB", "EB"), self._terms("EQPB")
         self._counters = [i for i, _ in self._terms("CNT_EVAL")]
-        #: "min" or "max", if the objective says so.
-        self.goal = None if self._objective is None else self._outputs[self._objective].goal
+        #: For each objective "min" or "max", if it says so. A fit has one, which does not.
+        self.goals = [self._outputs[i].goal for i in self._objectives] or [None]
         #: The indices into ``c`` of the constraints under the extreme barrier.
         self.unrelaxable = [j for j, (_, t) in enumerate(self._inequalities) if t.kind == "EB"]
         #: The inequalities, then the equalities, if the outputs have names.
         self.constraint_names: list[str] | None = None
-        self.objective_name: str | None = None
+        self.objective_names: list[str] | None = None
         if named:
             self.constraint_names = [
                 f"{self.names[i]} {term}" if term.relation else self.names[i]
                 for i, term in self._inequalities + self._equalities
             ]
-            self.objective_name = None if self._objective is None else self.names[self._objective]
+            self.objective_names = [self.names[i] for i in self._objectives] or None
         #: Whether they are found by patterns and keys, and not by their places on a line.
         self.located = self._all_or_none_located()
         #: The files in which they are found; ``None`` is the program's main output.
@@ -79,12 +79,12 @@ class OutputKinds:
 
     @property
     def needed(self) -> list[str]:
-        """The names of the outputs from which the objective and the constraints follow.
+        """The names of the outputs from which the objectives and the constraints follow.
 
         Residuals are not among them, since their sum of squares will do.
         """
-        places = [self._objective, *(i for i, _ in self._inequalities + self._equalities)]
-        return [self.names[i] for i in dict.fromkeys(places) if i is not None]
+        places = [*self._objectives, *(i for i, _ in self._inequalities + self._equalities)]
+        return [self.names[i] for i in dict.fromkeys(places)]
 
     def read(self, line: str) -> Outcome:
         """The outcome that one line of output stands for."""
@@ -98,12 +98,12 @@ class OutputKinds:
             return Outcome(error=error, counted=counted, raw=raw)
         numbers = [math.nan if value is None else value for value in values]
         residuals = tuple(numbers[i] for i in self.residuals)
-        f = sum_of_squares(residuals) if self._objective is None else numbers[self._objective]
+        F = [numbers[i] for i in self._objectives] or [sum_of_squares(residuals)]
         # As in NOMAD, an infinite constraint is a violation and not a failure.
         c = tuple(_finite(term.of(numbers[i])) for i, term in self._inequalities)
         ceq = tuple(_finite(term.of(numbers[i])) for i, term in self._equalities)
-        error = "the program gave NaN" if any(map(math.isnan, (f, *c, *ceq))) else None
-        return Outcome(f, c, ceq, error, counted, raw, residuals)
+        error = "the program gave NaN" if any(map(math.isnan, (*F, *c, *ceq))) else None
+        return Outcome(F[0], c, ceq, error, counted, raw, residuals, tuple(F[1:]))
 
     def find(self, texts: Mapping[Path | None, str], main: str) -> Outcome:
         """The outcome in the texts of ``files``. ``main`` names the main output in errors."""
@@ -140,8 +140,8 @@ class OutputKinds:
         values = dict.fromkeys(self._counters, 1.0)
         for terms, told in ((self._inequalities, outcome.c), (self._equalities, outcome.ceq)):
             values |= {i: term.output(v) for (i, term), v in zip(terms, told, strict=False)}
-        if self._objective is not None:
-            values[self._objective] = outcome.f
+        if self._objectives:
+            values |= zip(self._objectives, outcome.objectives, strict=False)
         elif not self.located:
             values |= zip(self.residuals, outcome.residuals, strict=False)
         return " ".join(format_number(values.get(i, math.nan)) for i in range(len(self)))
@@ -194,28 +194,17 @@ class OutputKinds:
         places = enumerate(self._outputs)
         return [(i, term) for i, output in places for term in output.terms if term.kind in kinds]
 
-    def _only_objective(self) -> int | None:
-        objectives = self._terms("OBJ")
+    def _find_objectives(self) -> list[int]:
+        objectives = [i for i, _ in self._terms("OBJ")]
         if self.residuals and objectives:
             raise InputError(
                 "With outputs of the kind RES the objective is their sum of squares, so no output "
                 "may be OBJ or have a goal."
             )
-        if self.residuals:
-            return None
-        if len(objectives) > 1:
-            raise InputError(
-                f"Several objectives are not supported, and {len(objectives)} outputs "
-                + (
-                    "have a goal; keep one, and give the others limits."
-                    if self.in_own_units
-                    else "are OBJ; keep one and declare the others NOTHING."
-                )
-            )
-        if not objectives:
+        if not (objectives or self.residuals):
             how = "with goal: min or goal: max" if self.in_own_units else "OBJ"
             raise InputError(f"One of the outputs must be the objective, {how}.")
-        return objectives[0][0]
+        return objectives
 
     def _all_or_none_located(self) -> bool:
         pairs = zip(self.names, self._outputs, strict=True)

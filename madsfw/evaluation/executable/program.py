@@ -41,8 +41,8 @@ class Executable(Blackbox):
         the command has placeholders such as ``{{R1}}``. ``{id}`` is the number of the call, and
         ``{output}`` a file for the values in place of stdout.
     outputs
-        The kind of each value on a line of output, or a mapping of names to kinds: ``OBJ``,
-        ``PB`` (≤ 0), ``EB`` (≤ 0, unrelaxable), ``EQPB`` (= 0), ``CNT_EVAL`` or ``NOTHING``;
+        The kind of each value on a line of output, or a mapping of names to kinds: ``OBJ`` (up to
+        4), ``PB`` (≤ 0), ``EB`` (≤ 0, unrelaxable), ``EQPB`` (= 0), ``CNT_EVAL`` or ``NOTHING``;
         or, with no ``OBJ``, ``RES`` for a residual of a fit.
         In place of a kind may stand a mapping with a ``goal`` (``min`` or ``max``) or the limits
         ``at_most``, ``at_least`` and ``equal_to``, and with a ``pattern`` or a JSON ``key`` that

@@ -1,6 +1,7 @@
 """Builds a problem from a NOMAD 3 or 4 parameter file."""
 
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +11,22 @@ from madsfw.evaluation.executable.command import CommandSpec
 from madsfw.evaluation.executable.outputs import OutputKinds
 from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.observer import Observer
+from madsfw.formats.nomad.bimads import is_bimads
 from madsfw.formats.nomad.command import read_command
 from madsfw.formats.nomad.data import Data, parse_cache, parse_outputs
 from madsfw.formats.nomad.kinds import with_kinds
 from madsfw.formats.nomad.parameters import Parameters
 from madsfw.formats.nomad.settings import read_block_size, read_settings, sample_only
 from madsfw.formats.nomad.variables import Variables, read_dimension
-from madsfw.formats.nomad.writers import CacheFile, HistoryFile, Shown, SolutionFile, StatsFile
+from madsfw.formats.nomad.writers import (
+    CacheFile,
+    FrontFile,
+    FrontStatsFile,
+    HistoryFile,
+    Shown,
+    SolutionFile,
+    StatsFile,
+)
 from madsfw.formats.text import FilePath, read_text
 
 
@@ -24,7 +34,7 @@ def read_problem(
     path: FilePath,
     command: CommandSpec | None,
     seed: int | None,
-    maximize: bool = False,
+    maximize: bool | Sequence[bool] = False,
     **options: Any,
 ) -> Problem:
     """``command`` and ``seed`` replace those of the file; ``options`` go to `Executable`."""
@@ -32,7 +42,8 @@ def read_problem(
     outputs = _read_outputs(parameters)
     dimension = read_dimension(parameters)
     cached, cache_writer = _read_cache(parameters, outputs, dimension)
-    variables = Variables(parameters, dimension, outputs, cached, Translation(maximize=maximize))
+    goal = Translation(maximize=maximize, objectives=len(outputs.goals))
+    variables = Variables(parameters, dimension, outputs, cached, goal)
     block_size = read_block_size(parameters, dimension)
     settings = read_settings(parameters, variables, outputs, block_size)
     if seed is not None:
@@ -71,6 +82,7 @@ def read_problem(
         initial_data=variables.earlier,
         observers=observers,
         maximize=maximize,
+        objectives=goal.objectives,
     )
     return (
         with_kinds(problem, variables) if variables.categorical or variables.periodic else problem
@@ -134,7 +146,8 @@ def _read_reports(parameters: Parameters, outputs: OutputKinds, seed: int) -> li
     if entry := parameters.one("SOLUTION_FILE"):
         final_only = parameters.flag("SOLUTION_FILE_FINAL")
         feasible_only = parameters.flag("SOLUTION_FILE_FEAS_ONLY", default=True)
-        observers.append(SolutionFile(place(entry.word()), outputs, final_only, feasible_only))
+        solution = FrontFile if len(outputs.goals) > 1 else SolutionFile
+        observers.append(solution(place(entry.word()), outputs, final_only, feasible_only))
     if entry := parameters.one("STATS_FILE"):
         name, *columns = entry.words
         for column in filter(StatsFile.UNAVAILABLE.fullmatch, map(str.upper, columns)):
@@ -145,5 +158,6 @@ def _read_reports(parameters: Parameters, outputs: OutputKinds, seed: int) -> li
             unsuccessful=parameters.flag("DISPLAY_UNSUCCESSFUL") or every,
             failed=parameters.flag("DISPLAY_FAILED") or every,
         )
-        observers.append(StatsFile(place(name), outputs, columns or ["BBE", "OBJ"], shown))
+        stats = FrontStatsFile if is_bimads(parameters, outputs) else StatsFile
+        observers.append(stats(place(name), outputs, columns or ["BBE", "OBJ"], shown))
     return observers

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from madsfw.base.arrays import Floats
 from madsfw.evaluation.executable.outputs import OutputKinds
-from madsfw.formats.nomad.parameters import Parameters
+from madsfw.formats.nomad.bimads import is_bimads, overall_limits
+from madsfw.formats.nomad.parameters import Parameters, is_unset
 from madsfw.formats.nomad.variables import Variables
-from madsfw.formats.nomad.vectors import read_vector
+from madsfw.formats.nomad.vectors import read_vector, split
 
 _POLLS = {
     "ORTHO 2N": "ortho_2n",
@@ -31,7 +33,12 @@ def read_settings(
     parameters: Parameters, variables: Variables, outputs: OutputKinds, block_size: int
 ) -> dict[str, Any]:
     """The keywords that the file sets."""
-    settings = _stopping(parameters, outputs, block_size, variables.goal.sign)
+    several = variables.goal.objectives > 1
+    settings = _stopping(parameters, outputs, block_size)
+    settings["target"] = _target(parameters, variables.goal.signs)
+    if is_bimads(parameters, outputs) and not sample_only(parameters):
+        free = int((variables.lower < variables.upper).sum())
+        settings = overall_limits(parameters, settings, free)
     settings |= _sizes(parameters, variables)
     settings |= {
         "seed": _seed(parameters),
@@ -39,17 +46,15 @@ def read_settings(
         "h_max": parameters.number("H_MAX_0"),
         "opportunistic": None if parameters.flag("EVAL_OPPORTUNISTIC", default=True) else False,
         "poll": _poll(parameters),
-        "search": _search(parameters),
+        "search": _search(parameters, several),
     }
     if parameters.flag("CS_OPTIMIZATION"):
         settings |= {"poll": "coordinate", "search": "none"}
-    _add_sampling(parameters, settings)
+    _add_sampling(parameters, settings, "front" if several else "auto")
     return {key: value for key, value in settings.items() if value is not None}
 
 
-def _stopping(
-    parameters: Parameters, outputs: OutputKinds, block_size: int, sign: float
-) -> dict[str, Any]:
+def _stopping(parameters: Parameters, outputs: OutputKinds, block_size: int) -> dict[str, Any]:
     budgets = [parameters.count(name) for name in ("MAX_BB_EVAL", "MAX_SIM_BB_EVAL")]
     # These also count the calls that the program does not charge.
     calls = [
@@ -63,14 +68,33 @@ def _stopping(
         budgets, calls = budgets + calls, []
     if parameters.flag("EVAL_SURROGATE_OPTIMIZATION"):
         budgets.append(parameters.count("MAX_SURROGATE_EVAL_OPTIMIZATION"))
-    target = parameters.number("F_TARGET")
+    if len(outputs.goals) > 1:
+        parameters.flag("DMULTIMADS_OPTIMIZATION")
+        if not is_bimads(parameters, outputs):
+            budgets.append(parameters.count("MULTI_OVERALL_BB_EVAL"))
     return {
         "max_evals": min(filter(None, budgets), default=None),
         "max_calls": min(filter(None, calls), default=None),
         "max_iterations": parameters.count("MAX_ITERATIONS", least=0),
         "max_time": parameters.count("MAX_TIME", least=0),
-        "target": sign * math.inf if parameters.flag("STOP_IF_FEASIBLE") else target,
     }
+
+
+def _target(parameters: Parameters, signs: Floats) -> float | list[float] | None:
+    any_value, at_feasible = (signs * math.inf).tolist(), parameters.flag("STOP_IF_FEASIBLE")
+    if len(signs) == 1:
+        target = parameters.number("F_TARGET")
+        return any_value[0] if at_feasible else target
+    entry = parameters.one("F_TARGET")
+    if at_feasible or entry is None:
+        return any_value if at_feasible else None
+    words = [word for word in split(entry) if word not in "()[]"]
+    if all(map(is_unset, words)):
+        return None
+    if len(words) != len(signs):
+        raise entry.error(f"needs a value for each of the {len(signs)} objectives")
+    pairs = zip(words, any_value, strict=True)
+    return [free if is_unset(word) else entry.number(word) for word, free in pairs]
 
 
 def _sizes(parameters: Parameters, variables: Variables) -> dict[str, Any]:
@@ -112,7 +136,7 @@ def _poll(parameters: Parameters) -> str | None:
     return polls[0] if polls else None
 
 
-def _search(parameters: Parameters) -> str | None:
+def _search(parameters: Parameters, several: bool) -> str | None:
     """The default search has quadratic models, so only turning them off changes it."""
     models = {entry.text for entry in parameters.all("MODEL_SEARCH")}
     disabled = {entry.text for entry in parameters.all("DISABLE")}
@@ -120,11 +144,12 @@ def _search(parameters: Parameters) -> str | None:
         parameters.ignore("DISABLE")
     quadratic = parameters.flag("QUAD_MODEL_SEARCH", default=True)
     if parameters.flag("SGTELIB_MODEL_SEARCH") or "SGTELIB" in models:
-        return "ensemble_sp3"
+        # The search for several objectives has the ensemble in it.
+        return "front" if several else "ensemble_sp3"
     return "none" if not quadratic or models & _OFF or "MODELS" in disabled else None
 
 
-def _add_sampling(parameters: Parameters, settings: dict[str, Any]) -> None:
+def _add_sampling(parameters: Parameters, settings: dict[str, Any], usual_search: str) -> None:
     if entry := parameters.one("LH_SEARCH"):
         if len(entry.words) != 2:
             raise entry.error("takes two numbers: the points at the start, and at each iteration")
@@ -132,7 +157,7 @@ def _add_sampling(parameters: Parameters, settings: dict[str, Any]) -> None:
         settings["initial_samples"] = first or None
         if each:
             lhs = {"name": "lhs", "points": each}
-            search = settings["search"] or "auto"
+            search = settings["search"] or usual_search
             settings["search"] = lhs if search == "none" else [search, lhs]
     if samples := sample_only(parameters):
         settings["initial_samples"] = samples

@@ -64,9 +64,9 @@ class Variables:
         return np.column_stack([self.lower, self.upper]).tolist()
 
     def _best_earlier(self) -> Floats:
-        """One row for the point of least violation, then of best objective; or no row."""
+        """One row for the point that would be the answer to the earlier evaluations; or no row."""
         space = Space(None, self.bounds, self.integrality, self.granularity)
-        history = History(space, self._outputs.unrelaxable, 0.0)
+        history = History(space, self._outputs.unrelaxable, 0.0, objectives=self.goal.objectives)
         for x, outcome in self.earlier:
             history.add(x, self.goal.outcome(outcome), Origin(Step.GIVEN))
         return history.full_X[[] if history.best is None else [history.best]]

@@ -1,10 +1,11 @@
 """Writes NOMAD's history, cache, solution and statistics files as a run goes."""
 
 import logging
+import math
 import os
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -158,18 +159,46 @@ class SolutionFile(_File):
     def _choose(self, record: Record, feasible: bool) -> None:
         self._best = record
         if not self._final_only and (feasible or not self._feasible_only):
-            self._write(self._line(record), replace=True)
+            self._write(self._content(record), replace=True)
+
+    def _content(self, best: Record) -> str:
+        return self._line(best)
 
     def finish(self, result: "OptimizeResult") -> None:
         # Only the result knows whether the equalities hold within their tolerance.
         if self._best is not None and (result.maxcv == 0 or not self._feasible_only):
-            self._write(self._line(self._best), replace=True)
+            self._write(self._content(self._best), replace=True)
             super().finish(result)
         else:
             # Under noise, a point may have seemed feasible for a time.
             with suppress(OSError):
                 self._begin()
             self._report("is empty, since no point was feasible:")
+
+
+class FrontFile(SolutionFile):
+    """A line for each point of the front, once there is one."""
+
+    def __init__(
+        self, path: Path, outputs: OutputKinds, final_only: bool, feasible_only: bool
+    ) -> None:
+        super().__init__(path, outputs, final_only, feasible_only)
+        self._lines: dict[Record, str] = {}
+
+    def _begin(self) -> None:
+        self._lines = {}
+        super()._begin()
+
+    def update(self, record: Record, improved: bool) -> None:
+        if not self._lines:
+            super().update(record, improved)
+
+    def redraw(self, front: Sequence[Record], balanced: Record) -> None:
+        self._lines = {record: self._lines.get(record) or self._line(record) for record in front}
+        self._choose(balanced, feasible=True)
+
+    def _content(self, best: Record) -> str:
+        return "\n".join(self._lines.values()) or self._line(best)
 
 
 class Shown(NamedTuple):
@@ -206,13 +235,12 @@ class StatsFile(_File):
     def update(self, record: Record, improved: bool) -> None:
         if not record.call:
             return
-        self._calls += 1
-        self._counted += record.outcome.counted
+        self._count(record)
         feasible = all(value <= 0 for value in record.outcome.c)
         shown = self._shown
         wanted = (improved or shown.unsuccessful) and (feasible or shown.infeasible)
         if shown.failed if record.outcome.failure else wanted:
-            self._write(" ".join(self._cell(column, record) for column in self._columns))
+            self._write(self._row(record))
 
     def revise(self, estimate: Estimated) -> None:
         moved, self._believed = estimate.record is not self._believed, estimate.record
@@ -221,8 +249,14 @@ class StatsFile(_File):
             and not self._shown.unsuccessful
             and (self._shown.infeasible or not estimate.maxcv)
         ):
-            record = self._as_record(estimate)
-            self._write(" ".join(self._cell(column, record) for column in self._columns))
+            self._write(self._row(self._as_record(estimate)))
+
+    def _count(self, record: Record) -> None:
+        self._calls += 1
+        self._counted += record.outcome.counted
+
+    def _row(self, record: Record) -> str:
+        return " ".join(self._cell(column, record) for column in self._columns)
 
     def _cell(self, column: str, record: Record) -> str:
         match = self._COLUMN.fullmatch(column)
@@ -232,18 +266,36 @@ class StatsFile(_File):
             return self._outputs.write(record.outcome) if name == "BBO" else record.step
         if name == "SOL":
             return self._coordinates(record, style)
+        lacking = len(self._outputs.goals) - len(record.outcome.objectives)
         numbers: dict[str, list[float]] = {
             "BBE": [self._counted],
             "EVAL": [self._calls],
             "BLK_EVA": [record.call],
             "ITER_NUM": [record.origin.iteration],
             "TIME": [int(record.time)],
-            "OBJ": [record.outcome.f],
+            "OBJ": [*record.outcome.objectives, *[math.nan] * lacking],
             "CONS_H": [_violation(record)],
         }
         if name in numbers:
             return " ".join(map(style, numbers[name]))
         return "-" if self.UNAVAILABLE.fullmatch(name) else column
+
+
+class FrontStatsFile(StatsFile):
+    """As NOMAD 3 has it for two objectives: the chosen columns for each point of the front."""
+
+    def __init__(self, path: Path, outputs: OutputKinds, columns: list[str], shown: Shown) -> None:
+        super().__init__(path, outputs, columns, shown)
+        self._rows: dict[Record, str] = {}
+
+    def update(self, record: Record, improved: bool) -> None:
+        if record.call:
+            self._count(record)
+
+    def redraw(self, front: Sequence[Record], balanced: Record) -> None:
+        # A member keeps the counts that it had when it arrived.
+        self._rows = {record: self._rows.get(record) or self._row(record) for record in front}
+        self._write("\n".join(self._rows.values()), replace=True)
 
 
 def _style(form: str | None) -> Callable[[float], str]:
