@@ -1,11 +1,10 @@
-"""The solver's own CPU time, on one thread: beside NOMAD's, and as runs and problems grow.
+"""The solver's own CPU time, on one thread: beside its peers', and as runs and problems grow.
 
-python benchmarks/overhead.py [--nomad44 FOLDER] [--quick] [ratios] [growth] [size] [import]
+python benchmarks/overhead.py [--nomad44 FOLDER] [--quick] [peers] [early] [growth] [size]
 """
 
 import argparse
 import resource
-import subprocess
 import sys
 import tempfile
 import time
@@ -14,6 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import scipy.optimize
 from threadpoolctl import threadpool_limits
 
 import madsfw
@@ -23,101 +23,115 @@ from madsfw.bench.store import Store
 from madsfw.profiles import tables
 from madsfw.profiles.record import CRASHED
 
-SMOOTH, NONSMOOTH = (f"ensemble_sp3:uncertainty={kind}" for kind in ("smooth", "nonsmooth"))
-#: One start of each problem that the slow solvers get through in minutes.
-SUBSET = ("hs19/0", "snake/0", "hs83/0", "mad6/0")
-#: Ours, the solver that it is held against, the least ratio aimed at, and whether on the subset.
-RATIOS = [
-    ("none", "nomad_poll", 1, False),
-    ("auto", "nomad", 10, False),
-    (SMOOTH, "nomad_ensemble", 50, True),
-    (NONSMOOTH, "nomad_ensemble", 50, True),
-    (SMOOTH, "kriging_sp3", 5, True),
-]
-HEAVY_MODULES = {"hydra", "pyDOE2", "pyDOE3", "matplotlib"}
+SMOOTH_ENSEMBLE = "ensemble_sp3:uncertainty=smooth"
+#: So many first evaluations count as early, and the least of so many runs stands.
+EARLY, REPEATS = 50, 3
+#: By the kind of problem, the keywords for n variables.
+KINDS = {
+    "Real variables": lambda n: {},
+    "Integers": lambda n: {"integrality": [True] * n},
+    "`search=trust_region`": lambda n: {"search": "trust_region"},
+    "`residuals=True`": lambda n: {"residuals": True},
+}
 
 
-def ratios(options):
+def peers(options):
     """Own time for each evaluation on the suite `paper`. Every run is made afresh."""
     paper = instances("paper")
     if options.instances:
         paper = [each for each in paper if each.name in options.instances.split(",")]
-    if options.quick:
-        paper = [replace(each, max_evals=20) for each in paper if each.name in SUBSET[:2]]
-    paths = {"nomad_ensemble": f"nomad_ensemble:path={options.nomad44}"}
-    yield ["madsfw", "ms", "against", "ms", "ratio", "aim", "instances"]
-    with tempfile.TemporaryDirectory() as folder:
-        for ours, theirs, aim, on_subset in RATIOS:
-            if theirs in paths and options.nomad44 is None:
-                yield [ours, "", theirs, "", "needs --nomad44", f"≥ {aim}", ""]
-                continue
-            pair = [solvers.parse(paths.get(name, name)) for name in (ours, theirs)]
-            chosen = [each for each in paper if each.name in SUBSET or not on_subset]
-            runs = []
-            # An instance at a time, so that both meet the same load on the machine.
-            for instance in chosen:
-                benchmark = Benchmark([instance], pair, Store(Path(folder)), seeds=[1])
-                list(benchmark.complete(workers=1))
-                runs += benchmark.runs()
-            mine, other = (
-                tables.own_milliseconds([run for run in runs if run.solver == name])
-                for name in (ours, theirs)
-            )
-            crashes = sum(run.status == CRASHED for run in runs)
-            count = f"{len(chosen)}, {crashes} crashed" if crashes else str(len(chosen))
-            yield [
-                ours,
-                f"{mine:.3g}",
-                theirs,
-                f"{other:.3g}",
-                f"{other / mine:.1f}",
-                f"≥ {aim}",
-                count,
-            ]
+    # COBYLA's first call imports its code, which is no part of a run's time.
+    scipy.optimize.minimize(lambda x: x @ x, np.ones(2), method="COBYLA")
+    pairs = [("auto", "cobyla", 100), ("none", "nomad_poll", 100)]
+    if options.nomad44:
+        pairs.append((SMOOTH_ENSEMBLE, f"nomad_ensemble:path={options.nomad44}", options.groups))
+    yield ["madsfw", "ms", "Peer", "ms", "Peer / madsfw", "Budget"]
+    for ours, theirs, groups in pairs:
+        groups = 1 if options.quick else groups
+        capped = [replace(each, max_evals=groups * (each.n + 1)) for each in paper]
+        pair = [solvers.parse(ours), solvers.parse(theirs)]
+        runs = _side_by_side(pair, capped)
+        mine, other = (
+            tables.own_milliseconds([run for run in runs if run.solver == solver.name])
+            for solver in pair
+        )
+        cells = [f"`{ours}`", f"{mine:.3g}", f"`{theirs.partition(':')[0]}`", f"{other:.3g}"]
+        yield [*cells, f"{other / mine:.3g}", f"{groups} (n + 1)"]
+
+
+def early(options):
+    """Own time for each of a run's first evaluations, with its set-up."""
+    small, large = (50, 100) if options.quick else (100, 1000)
+    yield ["Problem", f"ms at {small:,} variables", f"ms at {large:,}", "Ratio"]
+    for kind, keywords in KINDS.items():
+        few, many = (
+            min(_early_milliseconds(n, keywords(n)) for _ in range(REPEATS)) for n in (small, large)
+        )
+        yield [kind, f"{few:.2g}", f"{many:.2g}", f"{many / few:.1f}"]
 
 
 def growth(options):
-    """Own time over the last half of a short and of a long run, and the memory in between."""
-    short, long = (200, 2000) if options.quick else (10_000, 100_000)
-    yield ["search", f"ms to {short:,}", f"ms to {long:,}", "ratio", "aim", "bytes an evaluation"]
+    """Own time over the last half of a long run against a short one, and the memory in between."""
+    short, long = (20, 200) if options.quick else (2000, 20_000)
+    yield ["Search", f"Time an evaluation, {long:,} / {short:,}", "Bytes an evaluation"]
     # A search alone would converge and stop; with restarts it goes on to the budget.
-    for search in (["none", "restart"], ["ensemble_sp3", "restart"], "auto"):
+    for search in ("auto", ["ensemble_sp3", "restart"]):
         marks = [short // 2, short, long // 2, long]
         (t0, _), (t1, memory1), (t2, _), (t3, memory3) = _apart(search, 5, 2, marks)
-        early, late = 2e3 * (t1 - t0) / short, 2e3 * (t3 - t2) / long
-        stored = (memory3 - memory1) / (long - short)
-        yield [
-            str(search),
-            f"{early:.3g}",
-            f"{late:.3g}",
-            f"{late / early:.2f}",
-            "≤ 2",
-            f"{stored:.0f}",
-        ]
+        ratio = (t3 - t2) / long / ((t1 - t0) / short)
+        name = search if isinstance(search, str) else f"[{','.join(search)}]"
+        yield [f"`{name}`", f"{ratio:.2f}", f"{(memory3 - memory1) / (long - short):.0f}"]
 
 
 def size(options):
     """Own time of `auto` on large problems."""
-    yield ["variables", "constraints", "evaluations", "ms", "aim", "peak MB"]
-    for n, m, groups, aim in ((50, 50, 40, "< 50"), (200, 20, 10, "runs")):
-        budget = n + 20 if options.quick else groups * (n + 1)
+    yield ["Variables", "Constraints", "Evaluations", "ms", "Peak MB"]
+    for n, m, groups in ((50, 50, 40), (200, 20, 10)):
+        budget = 20 if options.quick else groups * (n + 1)
         ((seconds, memory),) = _apart("auto", n, m, [budget])
-        figures = [f"{1e3 * seconds / budget:.3g}", aim, f"{memory / 1e6:.0f}"]
-        yield [str(n), str(m), str(budget), *figures]
-
-
-def importing(options):
-    """CPU time of an import in a new interpreter: the least of a few."""
-    yield ["import", "seconds", "heavy modules loaded"]
-    for module in ("scipy.optimize", "madsfw"):
-        code = f"import sys, time, {module}; print(time.process_time(), *sys.modules)"
-        command = [sys.executable, "-c", code]
-        outputs = [
-            subprocess.check_output(command, text=True).split()
-            for _ in range(1 if options.quick else 5)
+        yield [
+            str(n),
+            str(m),
+            f"{budget:,}",
+            f"{1e3 * seconds / budget:.3g}",
+            f"{memory / 1e6:.0f}",
         ]
-        seconds = min(float(words[0]) for words in outputs)
-        yield [module, f"{seconds:.2f}", ", ".join(HEAVY_MODULES & {*outputs[0]}) or "none"]
+
+
+def _side_by_side(pair, chosen):
+    """An instance at a time, so that both solvers meet the same load on the machine."""
+    runs = []
+    with tempfile.TemporaryDirectory() as folder:
+        for instance in chosen:
+            benchmark = Benchmark([instance], pair, Store(Path(folder)), seeds=[1])
+            for run, _ in benchmark.complete(workers=1):
+                runs.append(run)
+                print(
+                    f"{run.solver} on {run.instance}: {run.evaluations} evaluations, "
+                    f"{run.own_seconds:.2f} s, {run.status} {run.message}",
+                    file=sys.stderr,
+                )
+    if crashed := [f"{run.solver} on {run.instance}" for run in runs if run.status == CRASHED]:
+        print(f"These runs crashed, and count up to there: {', '.join(crashed)}.\n")
+    return runs
+
+
+def _early_milliseconds(n, keywords):
+    weights, inside = np.linspace(1, 2, n), 0.0
+
+    def fun(x):
+        nonlocal inside
+        before = time.process_time()
+        residuals = weights * (x - 3)
+        value = residuals if "residuals" in keywords else residuals @ residuals
+        inside += time.process_time() - before
+        return value
+
+    x0, bounds = np.full(n, 20.0), [(-50, 50)] * n
+    with threadpool_limits(1):
+        began = time.process_time()
+        result = madsfw.minimize(fun, x0, bounds, max_evals=EARLY, seed=1, **keywords)
+        return 1e3 * (time.process_time() - began - inside) / result.nfev
 
 
 def _apart(*arguments):
@@ -151,14 +165,15 @@ def _measure(search, n, m, marks):
     return readings
 
 
-PARTS = {"ratios": ratios, "growth": growth, "size": size, "import": importing}
+PARTS = {"peers": peers, "early": early, "growth": growth, "size": size}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
     parser.add_argument("--nomad44", help="a folder with PyNomadBBO 4.4.0, for NOMAD's ensemble")
-    parser.add_argument("--instances", help="only these for the ratios, such as hs19/0,hs83/0")
+    parser.add_argument("--groups", type=int, default=10, help="the ensembles' budget, in n + 1")
+    parser.add_argument("--instances", help="only these beside the peers, such as hs19/0,hs83/0")
     parser.add_argument("--quick", action="store_true", help="tiny budgets, to try the script")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
