@@ -86,7 +86,7 @@ def growth(options):
 def size(options):
     """Own time of `auto` on large problems."""
     yield ["Variables", "Constraints", "Evaluations", "ms", "Peak MB"]
-    for n, m, groups in ((50, 50, 40), (200, 20, 10)):
+    for n, m, groups in ((50, 50, 25), (200, 20, 5)):
         budget = 20 if options.quick else groups * (n + 1)
         ((seconds, memory),) = _apart("auto", n, m, [budget])
         yield [
@@ -172,7 +172,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
     parser.add_argument("--nomad44", help="a folder with PyNomadBBO 4.4.0, for NOMAD's ensemble")
-    parser.add_argument("--groups", type=int, default=10, help="the ensembles' budget, in n + 1")
+    parser.add_argument("--groups", type=int, default=20, help="the ensembles' budget, in n + 1")
     parser.add_argument("--instances", help="only these beside the peers, such as hs19/0,hs83/0")
     parser.add_argument("--quick", action="store_true", help="tiny budgets, to try the script")
     options = parser.parse_args()

@@ -8,10 +8,11 @@ from multiprocessing import get_context
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import madsfw
 from madsfw import InputError, MadsfwError
+from madsfw.base.threads import single_thread
 from madsfw.evaluation.pools import workers
 from madsfw.storage.journal import read_journal
 
@@ -182,3 +183,14 @@ def test_searches_run_asynchronously(search):
     result = madsfw.minimize(bowl, np.full(10, 2.0), max_evals=120, **keywords)
     assert len(np.unique(result.history.x, axis=0)) == result.nfev == 120
     assert result.fun < bowl(np.full(10, 2.0))[0] / 2
+
+
+def test_the_solver_takes_one_thread_and_gives_the_others_back():
+    def counts():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with single_thread(), threadpool_limits(2, "blas"):
+        before = counts()
+        with single_thread():
+            assert counts() <= {1}
+        assert counts() == before

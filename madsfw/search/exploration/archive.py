@@ -106,4 +106,7 @@ def best_first(state: State, rows: Indices) -> Indices:
 
 def squared_distances(a: Floats, b: Floats) -> Floats:
     """Between each row of ``a`` and each row of ``b``."""
-    return np.maximum((a**2).sum(axis=1)[:, None] + (b**2).sum(axis=1) - 2 * a @ b.T, 0)
+    # In place, since fresh memory of this size costs more than the arithmetic.
+    squares = (a**2).sum(axis=1)[:, None] + (b**2).sum(axis=1)
+    squares -= 2 * a @ b.T
+    return np.maximum(squares, 0, out=squares)

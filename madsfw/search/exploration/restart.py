@@ -139,8 +139,8 @@ class RestartSearch(Supervisor):
             return End.CRITICAL if critical else course.end_behind(state)
         if critical:
             return End.CRITICAL
-        spread = self._archive.spread(state)
         rugged = self._ruggedness.shown or state.space.any_unordered
+        spread = self._archive.spread(state) if rugged else 0.0
         return course.end_ahead(state, rugged, spread, self._slice)
 
     def _close(self, state: State, end: End) -> None:
