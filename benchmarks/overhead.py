@@ -84,18 +84,13 @@ def growth(options):
 
 
 def size(options):
-    """Own time of `auto` on large problems."""
-    yield ["Variables", "Constraints", "Evaluations", "ms", "Peak MB"]
-    for n, m, groups in ((50, 50, 25), (200, 20, 5)):
-        budget = 20 if options.quick else groups * (n + 1)
-        ((seconds, memory),) = _apart("auto", n, m, [budget])
-        yield [
-            str(n),
-            str(m),
-            f"{budget:,}",
-            f"{1e3 * seconds / budget:.3g}",
-            f"{memory / 1e6:.0f}",
-        ]
+    """Own time on large problems, over the n + 1 evaluations after the first n + 1."""
+    yield ["Variables", "Constraints", "`auto`, ms", "`trust_region`, ms"]
+    for n, m in ((50, 50), (200, 20)):
+        marks = [n + 1, n + 3 if options.quick else 2 * (n + 1)]
+        readings = (_apart(search, n, m, marks) for search in ("auto", "trust_region"))
+        times = (1e3 * (end - start) / (marks[1] - marks[0]) for (start, _), (end, _) in readings)
+        yield [str(n), str(m), *(f"{ms:.3g}" for ms in times)]
 
 
 def _side_by_side(pair, chosen):
