@@ -1,10 +1,10 @@
 """What a rule is."""
 
 from collections.abc import Callable
-from typing import Any
 
 #: Takes a kind and a component, and raises if the sentence that is its docstring is untrue.
-Rule = Callable[[str, Any], None]
+#: Those of a search or a poll also take the number of ``objectives``.
+Rule = Callable[..., None]
 
 
 class Broken(Exception):

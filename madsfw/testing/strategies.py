@@ -17,9 +17,9 @@ from madsfw.testing.rule import require
 from madsfw.testing.runs import CASES, advance, start
 
 
-def spans(kind: str, spec: Any) -> None:
+def spans(kind: str, spec: Any, objectives: int = 1) -> None:
     """The directions span the space positively, which the convergence of MADS rests on."""
-    for state in _states():
+    for state in _states(objectives):
         steps = _directions(spec, state) / state.mesh.reach
         n = state.space.n
         # These n + 1 vectors span positively, so it is enough to reach each of them.
@@ -28,17 +28,17 @@ def spans(kind: str, spec: Any) -> None:
             require(gap < 1e-8, f"No sum of them with positive weights gives {goal}.")
 
 
-def follows_the_frame(kind: str, spec: Any) -> None:
+def follows_the_frame(kind: str, spec: Any, objectives: int = 1) -> None:
     """The directions have about the length of the frame, state.mesh.reach."""
-    for state in _states():
+    for state in _states(objectives):
         lengths = np.abs(_directions(spec, state) / state.mesh.reach).max(axis=1)
         require(lengths.max() <= state.space.n + 1, f"One is {lengths.max():.3g} frames long.")
         require(lengths.max() >= 0.1, f"The longest is {lengths.max():.3g} frames long.")
 
 
-def reads_only(kind: str, spec: Any) -> None:
+def reads_only(kind: str, spec: Any, objectives: int = 1) -> None:
     """It does not change the state that it is given."""
-    for state in _states():
+    for state in _states(objectives):
         before = _snapshot(state)
         if kind == "poll":
             _directions(spec, state)
@@ -51,10 +51,10 @@ POLL_RULES = (spans, follows_the_frame, reads_only)
 SEARCH_RULES = (reads_only,)
 
 
-def _states() -> Iterator[State]:
+def _states(objectives: int) -> Iterator[State]:
     """States at the end of short runs, on their own mesh and on a much finer one."""
     for case in CASES.values():
-        optimizer = start("search", "none", case)
+        optimizer = start("search", "none", case, objectives)
         advance(optimizer)
         yield optimizer.state
     optimizer.state.mesh.refine(9)
@@ -69,4 +69,6 @@ def _directions(spec: Any, state: State) -> Any:
 def _snapshot(state: State) -> bytes:
     history, space, mesh = state.history, state.space, state.mesh
     arrays = (history.X, history.Z, history.h, space.lower, space.upper, mesh.frame, mesh.size)
-    return b"".join(array.tobytes() for array in arrays) + pickle.dumps(state.barrier)
+    # A front's barrier refers to the whole state, from whose generator a strategy may draw.
+    barrier = {key: part for key, part in vars(state.barrier).items() if part is not state}
+    return b"".join(array.tobytes() for array in arrays) + pickle.dumps(barrier)

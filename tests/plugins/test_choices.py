@@ -14,10 +14,10 @@ from madsfw.cli.keys import GROUPS
 def test_each_choice_has_a_file_with_its_options_and_no_default(kind):
     files = resources.files("madsfw.conf").joinpath(kind).iterdir()
     found = {file.name.removesuffix(".yaml"): yaml.safe_load(file.read_bytes()) for file in files}
-    # The other groups, and the run's seed, reach a factory without being its options.
+    # The other groups, and the run's seed and maximize, reach a factory without being its options.
     assert found == {
         name: {"name": name}
-        | dict.fromkeys(set(registry.parameters(kind, name)) - {*GROUPS, "seed"})
+        | dict.fromkeys(set(registry.parameters(kind, name)) - {*GROUPS, "seed", "maximize"})
         for name in built_in.names(kind)
     }
 

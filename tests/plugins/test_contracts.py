@@ -22,7 +22,7 @@ def ours():
 
 @pytest.mark.parametrize(("kind", "name"), list(ours()))
 def test_our_components_keep_their_contracts(kind, name):
-    check(kind, {"name": name, **OPTIONS.get(name, {})})
+    check(kind, {"name": name, **OPTIONS.get(name, {})}, objectives=2 if name == "front" else 1)
 
 
 class Mean:
