@@ -3,9 +3,9 @@
 # Each name is imported on first use, since every worker process imports this package and needs
 # neither SciPy nor the solver.
 
-from importlib import import_module as _import
 from typing import TYPE_CHECKING
 
+from madsfw.base.lazy import load as _load
 from madsfw.storage import old_paths as _old_paths
 
 __all__ = [
@@ -67,10 +67,10 @@ else:
 
     def __getattr__(name: str) -> object:
         if name in _MODULES:
-            return _import(f"{__name__}.{name}")
+            return _load(name)
         for module, names in _NAMES_BY_MODULE.items():
             if name in names:
-                return globals().setdefault(name, getattr(_import(f"{__name__}.{module}"), name))
+                return globals().setdefault(name, getattr(_load(module), name))
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from madsfw.base import lazy
 from madsfw.base.arrays import Sizes
 from madsfw.base.checks import as_floats
 from madsfw.definition.problem import Problem
@@ -40,6 +41,7 @@ def _naming_the_choices(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
+        lazy.load("run.solve")
         from madsfw.run.settings import check_keywords
 
         check_keywords(keywords.keys() - {"fun"})
@@ -181,6 +183,7 @@ def scipy_method(
     ``tol`` is the frame size at which the run has converged. As with SciPy's own methods, an
     unknown option gets a warning, and a start outside the bounds is moved onto them.
     """
+    lazy.load("run.solve")
     from scipy.optimize import OptimizeWarning
 
     from madsfw.run.settings import check_keywords

@@ -6,9 +6,9 @@ import pkgutil
 import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
-from importlib import import_module
 from typing import Any, TypeVar
 
+from madsfw.base import lazy
 from madsfw.base.guard import Guard, describe, is_foreign
 from madsfw.errors import InputError, MadsfwError
 
@@ -169,7 +169,7 @@ def load_plugins() -> None:
 def _load_built_in(*kinds: str) -> None:
     for kind in kinds:
         for module in _BUILT_IN[kind]:
-            import_module(f"madsfw.{module}")
+            lazy.load(module)
 
 
 def _read(kind: str, spec: str | type | Mapping[str, Any]) -> tuple[Factory, str, dict[str, Any]]:

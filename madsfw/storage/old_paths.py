@@ -5,6 +5,8 @@ from functools import partial
 from importlib import import_module
 from types import ModuleType
 
+from madsfw.base import lazy
+
 #: By old module, a class that a pickle can name before any ``Optimizer``, and where it is today.
 _MOVED = {
     "evaluation.executable": ("Executable", "storage.old_pickles.OldExecutable"),
@@ -39,4 +41,4 @@ def _moved_class(path: str, wanted: str) -> type:
     if wanted != name:
         raise AttributeError(f"module 'madsfw.{path}' has no attribute {wanted!r}")
     module, _, name = today.rpartition(".")
-    return getattr(import_module(f"madsfw.{module}"), name)
+    return getattr(lazy.load(module), name)

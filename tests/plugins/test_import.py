@@ -113,6 +113,21 @@ def test_a_name_of_ours_is_taken_even_before_its_module_is_imported():
     assert "already taken by madsfw.problems.hs19" in printed(code)
 
 
+def test_threads_may_be_the_first_to_use_different_names():
+    code = """
+        import madsfw
+        from concurrent.futures import ThreadPoolExecutor
+        uses = [
+            lambda: madsfw.minimize(sum, [1], max_evals=3),
+            lambda: madsfw.Ensemble(),
+            lambda: madsfw.Optimizer([1]),
+            lambda: madsfw.registry.names("search"),
+        ]
+        print(len(list(ThreadPoolExecutor(4).map(lambda use: use(), uses))))
+    """
+    assert printed(code).strip() == "4"
+
+
 def test_completion_offers_every_name_and_imports_nothing():
     offered, loaded = printed("import sys, madsfw; print(*dir(madsfw)); print(*sys.modules)").split(
         "\n", 1
