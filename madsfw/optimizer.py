@@ -126,7 +126,7 @@ class Optimizer:
         *,
         variables: Mapping[str, Any] | None = None,
         maximize: bool | Sequence[bool] = False,
-        objectives: int | None = None,
+        objectives: int | Sequence[str] | None = None,
         residuals: bool = False,
         constraints: Any = None,
         noisy: bool = False,

@@ -119,7 +119,7 @@ PEERS = {
 
 #: A suite's peers, each with the instances on which it is compared.
 Lineup = dict[str, Callable[[Instance], bool]]
-USUAL_LINEUP: Lineup = dict.fromkeys(REFERENCE_SOLVERS, anything)
+USUAL_LINEUP: Lineup = dict.fromkeys([*REFERENCE_SOLVERS, "slsqp"], anything)
 LINEUPS: dict[str, Lineup] = {
     "units": {},
     "global": {

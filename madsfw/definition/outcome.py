@@ -90,9 +90,9 @@ def as_outcome(value: Any, residuals: bool = False, objectives: int = 1) -> Outc
 
 
 def as_objectives(value: Any, count: int) -> tuple[float, ...]:
-    """So many objectives. One NaN stands for all, as a failure."""
+    """So many objectives. One value that marks a failure stands for all."""
     F = as_floats("The objectives", value, flat=True).tolist()
-    if value is not None and len(F) == 1 and math.isnan(F[0]):
+    if value is not None and len(F) == 1 and not abs(F[0]) < HUGE:
         return (math.nan,) * count
     if len(F) != count:
         raise InputError(

@@ -151,7 +151,9 @@ class Translation:
 
 
 def _signs(maximize: Any, objectives: Any) -> Floats:
-    """A list of flags also says how many objectives there are."""
+    """A list of flags, or of names, also says how many objectives there are."""
+    if isinstance(objectives, (list, tuple)):
+        objectives = len(objectives)
     flags = list(maximize) if isinstance(maximize, (list, tuple, np.ndarray)) else None
     count = len(flags or [0]) if objectives is None else whole_number("objectives", objectives, 1)
     if count > MOST_OBJECTIVES:

@@ -161,7 +161,7 @@ def test_the_hint_comes_once_and_only_for_unannounced_noise(tmp_path, caplog):
     (tmp_path / "m.py").write_text(
         "import random\nrandom.seed(1)\ndef f(x):\n    return x @ x + random.gauss(0, 0.3)"
     )
-    command = "problem=python problem.function=m.py:f problem.x0=[2,1] search=none max_evals=80"
+    command = "problem=python problem.function=m.py:f problem.x0=[2,1] search=none max_evals=160"
     done = shell(f"madsfw {command}", tmp_path)
     assert (done.stdout + done.stderr).count("look noisy") == 1
     assert "\nhint " in done.stdout

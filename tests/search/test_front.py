@@ -225,3 +225,9 @@ def test_a_wrong_count_of_objectives_records_nothing():
     with pytest.raises(InputError, match="F holds 2 numbers, and not 3"):
         optimizer.tell(optimizer.ask(), [1, 2, 3])
     assert optimizer.nfev == 0
+
+
+def test_objectives_may_be_named_and_one_huge_value_fails_them_all():
+    optimizer = Optimizer([0, 0], BOX, objectives=["mass", "cost"])
+    optimizer.tell(optimizer.ask(), 1e20)
+    assert optimizer.result().history.error[0]

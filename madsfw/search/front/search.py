@@ -74,7 +74,8 @@ class FrontSearch(Search):
                 return None
             if state.space.any_unordered and state.rng.random() < _RELABELLING:
                 others = state.space.relabelled(state.history.X[draw_centre(state, gain)])
-                return Proposal(state.rng.choice(others), Step.DISCRETE)
+                other = state.within(state.rng.choice(others))
+                return Proposal(other, Step.DISCRETE, projected=True)
             odds = self._shares * (self._credit + _LEAST_CREDIT)
             way = int(state.rng.choice(len(odds), p=odds / odds.sum()))
             if self._shares[0] and (

@@ -34,7 +34,7 @@ _AFTER_NO_STEP = 0.7
 _INFEASIBLE, _DOUBTFUL = 1e-3, 0.04
 #: Of the aims, so many are solved a second time.
 _REFINED = 2
-_UNKNOWN_SLOPE = 1e12
+_UNKNOWN_SLOPE, _SAME = 1e12, 1e-9
 
 
 class Steps:
@@ -140,7 +140,9 @@ class Steps:
             worth, length = gain.of(predicted[:k]), float(np.linalg.norm(near.step(x)))
             if (state.history.excess(predicted) > _INFEASIBLE * problem.variations[k:]).any():
                 worth *= _DOUBTFUL
-            if (worth > 0 or graced) and length > 0 and state.is_new(x):
+            # Another centre's mesh may have led to the same point, but for rounding.
+            apart = np.abs(near.all_steps - near.step(x)).max(axis=1).min() > _SAME
+            if (worth > 0 or graced) and apart and state.is_new(x):
                 return Trial(x, centre, length, predicted, max(worth, graced))
         site.radius *= _AFTER_NO_STEP
         site.suspect = True
