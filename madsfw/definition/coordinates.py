@@ -9,6 +9,7 @@ from madsfw.errors import InputError
 
 #: The digits that survive a logarithm or an offset and the way back.
 _DIGITS = 13
+_DECIMALS = 11
 #: Stands for a value that has no logarithm, which earlier data may hold.
 _NEARLY_ZERO = 1e-300
 
@@ -52,10 +53,13 @@ class Logarithmic(Coordinate):
     def __init__(self, lower: float, upper: float, exact: Iterable[float]) -> None:
         super().__init__(lower, upper)
         self._origin = 2 * math.log10(lower) - math.log10(upper)
-        self._exact = {self.encode(value): value for value in (*exact, lower, upper)}
+        # With short coordinates, a step there and back gives the same bits, and so no second call.
+        self._short: dict[float, float] = {}
+        self._short = {v: round(self.encode(v), _DECIMALS) for v in (*exact, lower, upper)}
+        self._exact = {u: value for value, u in self._short.items()}
 
     def encode(self, value: float) -> float:
-        return math.log10(max(value, _NEARLY_ZERO)) - self._origin
+        return self._short.get(value, math.log10(max(value, _NEARLY_ZERO)) - self._origin)
 
     def decode(self, u: float) -> float:
         if u in self._exact:

@@ -233,7 +233,7 @@ def test_the_word_peers_gives_each_instance_the_peers_of_its_suite():
     assert running("global", free) == {"direct", "dual_annealing", "lq_cma", "dycors", "pybads"}
     assert running("global", constrained, "none") == {"none", "nomad", "cobyla_restarts"}
     assert "nomad" in running("global", free, "nomad")
-    assert running("paper", LINE) == set(scoring.REFERENCE_SOLVERS)
+    assert running("paper", LINE) == {*scoring.REFERENCE_SOLVERS, "slsqp"}
 
 
 def test_only_solvers_that_take_integers_run_on_them(tmp_path):

@@ -40,6 +40,15 @@ def test_every_kind_is_solved_in_the_users_terms():
         assert cost(x) == f
 
 
+@pytest.mark.parametrize("start", [2.0, 0.7, 1 / 3])
+def test_a_step_back_to_a_logarithmic_start_is_no_new_point(start):
+    optimizer = Optimizer({"a": start}, variables={"a": Real(0.01, 10, log=True)})
+    optimizer.tell(x := optimizer.ask(), 0)
+    assert x == {"a": start}
+    state, one = optimizer.state, np.ones(1)
+    assert not state.is_new(state.mesh.step(state.mesh.step(state.history.X[0], one), -one))
+
+
 def test_maximize_mirrors_the_run():
     options = {"variables": VARIABLES, "max_evals": 60}
     low = minimize(cost, START, target=1.0, surrogate=cost, **options)
