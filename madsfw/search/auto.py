@@ -22,11 +22,11 @@ def auto(
     options: SurrogateOptions,
     parts: Sequence[Any] = (
         "discrete",
-        "quasi_newton",
         "trust_region",
         "cutting_planes",
         "explore",
         "restart",
+        "quasi_newton",
     ),
     bonus: str | None = None,
 ) -> CombinedSearch:

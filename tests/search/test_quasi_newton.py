@@ -26,6 +26,11 @@ def solve(fun, target, groups, **options):
     return minimize(fun, START, BOX, max_evals=groups * GROUP, target=target, **options)
 
 
+def test_the_first_steps_are_the_trust_regions():
+    steps = solve(rotated, None, 2).history.step
+    assert steps.index("quasi-Newton") > steps.index("trust region")
+
+
 def test_a_rotated_quadratic_is_measured_in_shrinking_subspaces():
     # Twenty whole gradients would take longer.
     assert solve(rotated, 1e-8, 18).status == "target"

@@ -17,8 +17,8 @@ _PAIRS, _LEAST_PAIRS, _MOST = 12, 4, 0.6
 #: In first steps. Between points farther apart, waves may look like noise.
 _CLOSE = 1e-2
 _FARTHER, _STEEPER = 150.0, 5.0
-#: A smaller share of the objective's range, or of its size, is rounding.
-_OF_RANGE, _OF_SIZE = 1e-8, 1e-10
+#: A smaller share of the output's change since the start, or of its size, does not matter.
+_OF_GAIN, _OF_SIZE = 1e-6, 1e-10
 
 
 def looks_noisy(state: State) -> bool:
@@ -28,9 +28,10 @@ def looks_noisy(state: State) -> bool:
 def apparent_deviation(state: State, output: int) -> float:
     """Of that output's noise, or 0 if it shows none."""
     history, space = state.history, state.space
-    rows = np.flatnonzero(history.ok & quantified(history.Z, history.outputs))[-_LATEST:]
+    rows = np.flatnonzero(history.ok & quantified(history.Z, history.outputs))
     if len(rows) <= _LEAST_PAIRS or space.n == 0:
         return 0.0
+    first, rows = history.Z[rows[0], output], rows[-_LATEST:]
     f = history.Z[rows, output]
     # Any change of a granular variable makes a pair wide.
     unit = np.where(space.granular, space.granularity, state.scales.step)
@@ -46,9 +47,7 @@ def apparent_deviation(state: State, output: int) -> float:
             break
         slope = np.max(np.abs(f[others] - f[i]) / distances[i, others])
         change, pairs = abs(f[i] - f[partners[i]]), pairs + 1
-        if change > steeper * slope * gaps[i] + _OF_RANGE * np.median(
-            np.abs(f - f[i])
-        ) + _OF_SIZE * abs(f[i]):
+        if change > steeper * slope * gaps[i] + _OF_GAIN * abs(first - f[i]) + _OF_SIZE * abs(f[i]):
             jumps.append(change)
     noisy = pairs >= _LEAST_PAIRS and len(np.unique(np.round(np.log(jumps), 3))) >= _MOST * pairs
     # The difference of two normal values has a median size of about their deviation.

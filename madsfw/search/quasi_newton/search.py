@@ -1,6 +1,6 @@
 """Sequential quadratic programming on finite differences, for a smooth function of many variables.
 
-A descent tests the noise, and then repeats: gradients, a step, a search along it. It gives way to
+It tests the noise, and then repeats: gradients, a step, a search along it. It gives way to
 the trust region, which needs less of the function, as soon as any of these happens:
 
 - the noise is too strong for differences, or a direction fails on both sides;
@@ -14,11 +14,12 @@ import numpy as np
 from madsfw.base.arrays import Floats
 from madsfw.base.checks import whole_number
 from madsfw.mads.steps import Step
-from madsfw.mads.strategy import State
+from madsfw.mads.strategy import Proposal, State
 from madsfw.registry import register
 from madsfw.search.common.constants import TINY
 from madsfw.search.common.reductions import negligible_reduction
 from madsfw.search.common.stages import StagedSearch, usable
+from madsfw.search.common.supervisor import Supervisor
 from madsfw.search.quasi_newton.differences import SPACINGS, Gradient, best_step, noise_line
 from madsfw.search.quasi_newton.direction import Direction
 from madsfw.search.quasi_newton.hessian import Hessian, Secant
@@ -32,6 +33,9 @@ _LEAST_CURVATURE = 0.01
 #: So many lines in a row that failures cut short end the descent.
 _MOST_CUT = 2
 _MOST_TESTS = 5
+#: In groups of n + 1 evaluations: the other searches' turn at the start of a descent. The trust
+#: region's long first probes and cheap first steps gain more than a gradient does.
+_HEAD_START = 1.5
 #: A function that was no parabola along the last step is tested again every so many steps.
 _TEST_EVERY = 3
 #: Another search's point is taken up if it adds this share to the last step's reduction.
@@ -39,17 +43,22 @@ _WORTH_A_MOVE = 0.1
 
 
 @register("search", "quasi_newton")
-class QuasiNewtonSearch(StagedSearch):
+class QuasiNewtonSearch(StagedSearch, Supervisor):
     """For many variables: finite differences, with the curvature carried from step to step."""
 
     step = Step.QUASI_NEWTON
 
-    def __init__(self, least_variables: int = 15) -> None:
+    def __init__(self, least_variables: int = 18) -> None:
         """With fewer real variables than ``least_variables`` it leaves the work to the others."""
         super().__init__()
         self._least = whole_number("search.least_variables", least_variables, 1)
         self._noisy = False
         self._ended = -1
+
+    def supervise(self, state: State, count: int, critical: bool) -> Proposal | None:
+        if len(state.history) - state.restarted_at < _HEAD_START * (state.space.n + 1):
+            return None
+        return self.propose(state, count)
 
     def applies(self, state: State) -> bool:
         # The trust region moves integers too, and makes more of residuals.
