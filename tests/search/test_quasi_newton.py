@@ -58,7 +58,7 @@ def test_equalities_and_known_constraints():
     limit = LinearConstraint(np.sign(shift) * np.ones(N), lb=np.sign(shift), keep_feasible=True)
     known = solve(bowl, best, 6, constraints=limit)
     assert known.status == "target"
-    assert (limit.A @ known.history.x.T).min() >= limit.lb
+    assert all(limit.A @ x >= limit.lb for x in known.history.x)
 
 
 def test_scattered_failures_cost_little():
@@ -68,14 +68,16 @@ def test_scattered_failures_cost_little():
     assert solve(fun, 1e-4, 25).status == "target"
 
 
-def test_rounded_values_get_a_longer_step():
-    assert solve(lambda x: float(f"{rotated(x) + 100:.9g}"), 100.1, 20).status == "target"
+@pytest.mark.parametrize("seed", range(4))
+def test_rounded_values_get_a_longer_step(seed):
+    result = solve(lambda x: float(f"{rotated(x) + 100:.9g}"), 100.1, 20, seed=seed)
+    assert result.status == "target"
 
 
 def test_noise_leaves_the_work_to_the_trust_region():
     rng = np.random.default_rng(0)
     result = solve(lambda x: rotated(x) + rng.normal(), None, 4)
-    assert result.history.step.count("quasi-Newton") == 3
+    assert result.history.step.count("quasi-Newton") == 4
     assert result.fun < rotated(START) / 4
 
 

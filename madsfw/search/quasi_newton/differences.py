@@ -1,8 +1,9 @@
 """Gradients by forward differences, with a step that suits the noise, and in a subspace.
 
-**The step.** Four evenly spaced values on a line give each output's slope g and, by their third
-difference, its noise ε (Moré and Wild, *Estimating computational noise*, 2011). Taking the
-curvature to be about g for a unit of length, the best step is h = 2 √(ε / g).
+**The step.** Five values on a line give each output's slope g and, by what a parabola leaves of
+them, its noise ε (compare Moré and Wild, *Estimating computational noise*, 2011). They are unevenly
+spaced, or rounded values would often lie on a straight line. Taking the curvature to be about g for
+a unit of length, the best step is h = 2 √(ε / g).
 
 **The subspace.** While the objective has been a parabola along each of the last k steps s_j, its
 new slopes along them are known, by the symmetry of the Hessian:
@@ -24,27 +25,32 @@ from madsfw.search.common.stages import usable
 #: and the limits of h.
 SPACINGS = (1e-5, 1e-3)
 _SHORTEST, _LONGEST = 2e-8, 3e-3
-#: The third difference of independent errors is this many times their deviation.
-_THIRD_DIFFERENCE = np.sqrt(20)
+#: The points of the test, in whole moves of which the last has about four spacings.
+_MULTIPLES = np.array([0, 7, 18, 31, 43])
+_MOVES_PER_SPACING = 10
 _LEAST_RESOLUTIONS = 100
 #: The multiples of a move that are tried in turn, while the evaluation fails.
 _TRIES = (1.0, -1.0, 1.7, -0.6)
 
 
 def noise_line(state: State, centre: int, spacing: float) -> Floats:
-    """Three further points on a random line."""
-    space, x, scale = state.space, state.history.X[centre], state.scales.step
-    move = state.rng.choice([-1, 1], space.n) * ~space.granular * scale * spacing / np.sqrt(space.n)
-    # Whole numbers of mesh sizes keep the spacing even.
-    move = np.where((x + 3 * move > space.upper) | (x + 3 * move < space.lower), -move, move)
-    move = state.project(x + inward(state, x, 3 * move[None])[0] / 3, x) - x
-    return state.project(x + np.outer([1, 2, 3], move), x)
+    """The further points on a random line."""
+    space, x, last = state.space, state.history.X[centre], _MULTIPLES[-1]
+    signs = state.rng.choice([-1, 1], space.n) * ~space.granular
+    way = signs * state.scales.step * (spacing * last / _MOVES_PER_SPACING / np.sqrt(space.n))
+    way = np.where((x + way > space.upper) | (x + way < space.lower), -way, way)
+    # A whole number of mesh sizes keeps the points on one line.
+    move = state.project(x + inward(state, x, way[None])[0] / last, x) - x
+    return state.project(x + np.outer(_MULTIPLES[1:], move), x)
 
 
 def best_step(Z: Floats, spacing: float, is_equality: Mask) -> float | None:
     """h, from the outputs at the centre and on the line; ``None`` if the noise is too strong."""
-    slopes = np.abs(Z[-1] - Z[0]) / (3 * spacing)
-    noise = np.abs(np.diff(Z, 3, axis=0)[0]) / _THIRD_DIFFERENCE + np.spacing(np.abs(Z[0]))
+    t, changes = _MULTIPLES / _MOVES_PER_SPACING, Z - Z[0]
+    powers = np.vander(t, 3)
+    misfit = changes - powers @ np.linalg.lstsq(powers, changes, rcond=None)[0]
+    noise = np.sqrt(np.square(misfit).sum(axis=0) / (len(t) - 3)) + np.spacing(np.abs(Z[0]))
+    slopes = np.abs(changes[-1]) / (t[-1] * spacing)
     # A constraint that is constant or far from active may be as rough as it likes.
     matters = (slopes > 0) & ((Z[0] > -slopes) | is_equality)
     matters[0] = True
