@@ -23,13 +23,20 @@ from madsfw.surrogates.base import CannotFitError
 #: In units: how far a jump goes, by way of drawing. The last way is anywhere.
 REACHES = (0.3, 1.0, 3.0, np.inf)
 _CANDIDATES, _CROSSED = 240, 0.25
+#: A crossing takes variables from both members, or lies at such a share of the way to the other.
+_ALONG = (-0.5, 1.0)
 _MOST_TRAINING, _TRAINING_GROUPS, _POOL = 120, 12, 600
 #: The most that a typical σ counts, in deviations of the means: near a member, and anywhere.
 _OPTIMISM, _BOLD_OPTIMISM = 0.2, 1.5
 #: The chance of a candidate whose closest known point failed.
 _BESIDE_FAILURE = 0.2
-#: Outputs are cut off this many interquartile ranges above the upper quartile.
-_FENCE = 2.0
+#: Outputs are cut off this many interquartile ranges above the upper quartile, but an objective not
+#: below this many ranges of the front, and a constraint not below 0.
+_FENCE, _LEAST_FENCE = 2.0, 2.0
+#: Below the size at which the ensemble takes a value for meaningless.
+_LARGEST = 1e15
+#: With no feasible point, what a sure failure costs, in blurs of a constraint.
+_FAILURE_COST = 1e3
 #: Of the candidates anywhere, half change only about so many variables of the member.
 _CHANGED = 1.5
 #: The extra odds of an end to be the centre.
@@ -86,17 +93,16 @@ class Samples:
     ) -> Floats:
         k = len(gain.unit)
         # A few huge values would flatten all else.
-        Y = np.column_stack([np.minimum(gain.scaled(Z[:, :k]), 1e15), Z[:, k:]])
+        Y = np.column_stack([np.minimum(gain.scaled(Z[:, :k]), _LARGEST), Z[:, k:]])
         low, high = np.quantile(Y, [0.25, 0.75], axis=0)
-        fence = np.maximum(
-            high + _FENCE * (high - low), np.where(np.arange(Y.shape[1]) < k, 2, high + np.abs(low))
-        )
+        least = np.where(np.arange(Y.shape[1]) < k, _LEAST_FENCE, high + np.abs(low))
+        fence = np.maximum(high + _FENCE * (high - low), least)
         Y = np.where(fence > 0, np.minimum(Y, fence), Y)
         prediction = self._ensemble.fit(known, Y).predict(steps)
         mean, sigma = prediction.mean, prediction.sigma
         excess = mean[:, k:] / (_BLUR * Y[:, k:].std(axis=0) + TINY)
         if not len(gain.rows):
-            return -np.maximum(excess + 1, 0).sum(axis=1) - 1e3 * (1 - chances)
+            return -np.maximum(excess + 1, 0).sum(axis=1) - _FAILURE_COST * (1 - chances)
         chances = chances * ndtr(-excess).prod(axis=1)
         bonus = sigma[:, :k] / (sigma[:, :k].mean(axis=0) + TINY) * mean[:, :k].std(axis=0)
         hopes = mean[:, :k] - optimism * bonus
@@ -118,9 +124,8 @@ class Samples:
             count = int(_CROSSED * len(points))
             others = history.X[rng.choice(gain.rows, count)]
             mixed = np.where(rng.random(others.shape) < 0.5, others, x)
-            between = (
-                x + rng.uniform(-0.5, 1, (count, 1)) * space.offsets(others, x) * ~space.unordered
-            )
+            way = space.offsets(others, x) * ~space.unordered
+            between = x + rng.uniform(*_ALONG, (count, 1)) * way
             points[:count] = np.where(rng.random((count, 1)) < 0.5, mixed, between)
         return points
 

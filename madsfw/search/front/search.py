@@ -46,10 +46,8 @@ class FrontSearch(Search):
 
     def __init__(self, options: SurrogateOptions, steps: bool = True, samples: bool = True) -> None:
         self._steps, self._samples = Steps(), Samples(options)
-        self._shares = _SHARES * [
-            flag("search.steps", steps),
-            *[flag("search.samples", samples)] * len(REACHES),
-        ]
+        used = [flag("search.steps", steps)] + [flag("search.samples", samples)] * len(REACHES)
+        self._shares = _SHARES * used
         if not self._shares.any():
             raise InputError("The search front needs its steps or its samples.")
         self._credit, self._level = np.ones(len(_SHARES)), 0.0
@@ -78,9 +76,8 @@ class FrontSearch(Search):
                 return Proposal(other, Step.DISCRETE, projected=True)
             odds = self._shares * (self._credit + _LEAST_CREDIT)
             way = int(state.rng.choice(len(odds), p=odds / odds.sum()))
-            if self._shares[0] and (
-                way == 0 or len(state.history) <= _FIRST_GROUPS * (state.space.n + 1)
-            ):
+            early = len(state.history) <= _FIRST_GROUPS * (state.space.n + 1)
+            if self._shares[0] and (way == 0 or early):
                 if (proposal := self._steps.propose(state, gain, count)) is not None:
                     return self._noted(proposal, 0)
                 way = 1 + int(state.rng.integers(len(REACHES)))
@@ -108,9 +105,8 @@ class FrontSearch(Search):
                 gained = float(row == history.best)
             self._misses = 0 if gained else self._misses + 1
             reward = min(gained / (self._level + TINY), _MOST_CREDIT)
-            self._level += _LEVEL_RATE * (
-                min(gained, _MOST_LEVELS * self._level or np.inf) - self._level
-            )
+            counted = min(gained, _MOST_LEVELS * self._level or np.inf)
+            self._level += _LEVEL_RATE * (counted - self._level)
             self._credit[way] += _CREDIT_RATE * (reward - self._credit[way])
         self._seen, self._members = len(history), gain.rows
         self._ways = {key: way for key, way in self._ways.items() if key in state.pending}

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from madsfw.base.arrays import Floats
+from madsfw.base.arrays import Floats, Mask
 from madsfw.mads.strategy import State
 from madsfw.search.common.constants import ROUNDOFF, TINY
 from madsfw.search.common.known import minimise_within
@@ -69,63 +69,49 @@ class Subproblem:
         lower, upper = np.where(space.granular, rounded, near.box)
         models = self._models.corrected_at(step)
         margins = np.minimum(errors * (step @ step), _LARGEST_MARGIN * self.variations)
-        rounding = (
-            state.mesh.size * ~space.granular + state.mesh.resolution(near.x)
-        ) / near.metric.scale
-        margins = (
-            margins
-            + np.abs(models.gradients) @ (rounding + ROUNDOFF)
-            + _LEAST_MARGIN * self.variations
-        )
+        rounding = state.mesh.size * ~space.granular + state.mesh.resolution(near.x)
+        margins += np.abs(models.gradients) @ (rounding / near.metric.scale + ROUNDOFF)
+        margins += _LEAST_MARGIN * self.variations
         margins[near.is_equality] = margins[: near.outputs.objectives] = 0
         x = state.project(near.point(self._solve(aim, models, (lower, upper), margins)), near.x)
         return x, models(near.step(x))
 
     def _solve(self, aim: Aim, models: Quadratics, box: Box, margins: Floats | float) -> Floats:
-        near, gain, planes, radius = self._near, self._gain, self._planes, self._radius
-        k, (m, n) = near.outputs.objectives, models.gradients.shape
+        near, radius, n = self._near, self._radius, len(box[0])
+        box = np.append(box[0], -_REACH * radius), np.append(box[1], _REACH * radius)
+        region = box, radius, np.diag(np.append(np.ones(n), _SLIGHT)), len(self._planes)
+        program, equality = self._program(aim, models, margins)
+        scale = near.metric.scale
+        return minimise_within(self._state, near.x, scale, program, equality, *region).step[:n]
+
+    def _program(
+        self, aim: Aim, models: Quadratics, margins: Floats | float
+    ) -> tuple[Quadratics, Mask]:
+        """In d and t. Its rows: the cost, the objectives in use, the constraints and the planes."""
+        gain, planes = self._gain, self._planes
+        k, (m, n), curved = len(gain.unit), models.gradients.shape, len(models.hessians)
         units = np.append(gain.unit, np.ones(m - k))
-        values = (models.values + margins) / units
-        values[:k] = gain.scaled(models.values[:k]) - aim.anchor
-        gradients, hessians = (
-            np.zeros((1 + m + len(planes), n + 1)),
-            np.zeros((1 + m, n + 1, n + 1)),
-        )
-        gradients[1 : m + 1, :n], gradients[m + 1 :, :n] = (
-            models.gradients / units[:, None],
-            planes[:, :n],
-        )
-        curved = len(models.hessians)
+        values = np.concatenate([[0], (models.values + margins) / units, planes[:, n]])
+        values[1 : k + 1] = gain.scaled(models.values[:k]) - aim.anchor
+        gradients = np.zeros((len(values), n + 1))
+        gradients[1:, :n] = np.vstack([models.gradients / units[:, None], planes[:, :n]])
+        hessians = np.zeros((1 + m, n + 1, n + 1))
         hessians[1 : curved + 1, :n, :n] = models.hessians / units[:curved, None, None]
+        for terms in (gradients, hessians):
+            terms[0] = _AUGMENTATION * terms[1 : k + 1].sum(axis=0)
+
         # t is counted from its value at the centre, in units that make its range about the radius.
         used = np.flatnonzero(np.isfinite(aim.direction))
         r = aim.direction[used]
-        values[used] -= (values[used] / r).max() * r
-        size = (self.variations[used] / gain.unit[used] / r).max() / radius + TINY
-        gradients[0], hessians[0] = (
-            _AUGMENTATION * each[1 : k + 1].sum(axis=0) for each in (gradients, hessians)
-        )
+        values[1 + used] -= (values[1 + used] / r).max() * r
+        size = (self.variations[used] / gain.unit[used] / r).max() / self._radius + TINY
         gradients[0, n], gradients[1 + used, n] = size * r.mean(), -size * r
-        rows = np.concatenate([[0], 1 + used, np.arange(1 + k, len(gradients))])
-        program = Quadratics(
-            np.concatenate([[0], values, planes[:, n]])[rows],
-            gradients[rows],
-            hessians[rows[rows <= curved]],
-        )
-        equality = np.concatenate([[False], near.is_equality, np.zeros(len(planes), bool)])[rows]
-        box = np.append(box[0], -_REACH * radius), np.append(box[1], _REACH * radius)
-        metric = np.diag(np.append(np.ones(n), _SLIGHT))
-        return minimise_within(
-            self._state,
-            near.x,
-            near.metric.scale,
-            program,
-            equality,
-            box,
-            radius,
-            metric,
-            len(planes),
-        ).step[:n]
+
+        rows = np.concatenate([[0], 1 + used, np.arange(1 + k, len(values))])
+        equality = np.concatenate([[False], self._near.is_equality, np.zeros(len(planes), bool)])
+        return Quadratics(values[rows], gradients[rows], hessians[rows[rows <= curved]]), equality[
+            rows
+        ]
 
 
 def aims_from(gain: Gain, y: Floats, rng: np.random.Generator) -> list[Aim]:

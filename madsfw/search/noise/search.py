@@ -33,6 +33,7 @@ class NoisySearch(Search):
     def __init__(self, inner: Search, regresses: bool) -> None:
         self._inner, self._regresses, self.belief = inner, regresses, RegressionBelief()
         self.poll, self.mesh_refinement = inner.poll, inner.mesh_refinement
+        self.speculate = inner.speculate
         self._inner_rounds = 0
         #: The point whose noise is being measured, with the repeats to go; and when that was.
         self._measuring: tuple[Floats, int] | None = None
@@ -43,10 +44,6 @@ class NoisySearch(Search):
         self._planned_for = -1
         #: Once the global search has its turn back, the value that calls for the regression again.
         self._to_beat = np.inf
-
-    @property
-    def speculate(self) -> bool:  # type: ignore[override]
-        return self._inner.speculate and self._since is None
 
     def rounds(self, state: State) -> int:
         self._inner_rounds = 0 if self._steers else self._inner.rounds(state)
@@ -96,7 +93,7 @@ class NoisySearch(Search):
         stalled, limited = self._diagnose(state)
         due = len(history) >= 2 * self._measured_at and (stalled or limited)
         if limited and len(history) - self._measured_at <= _WINDOW * group:
-            self._since = len(history)
+            self._since, self.speculate = len(history), False
             belief.regress(state)
             return Believe([])
         if not self._measured_at or due or limited:
@@ -137,10 +134,8 @@ class NoisySearch(Search):
             noise = belief.surface.noise
             faint = noise[0] < _FAINT * _whole_gain(state) and not noise[1:].any()
             if design.settled and state.endless and faint:
-                self._since, self._to_beat = (
-                    None,
-                    belief.estimate.values[0] - _DEVIATIONS * noise[0],
-                )
+                self._since = None
+                self._to_beat = belief.estimate.values[0] - _DEVIATIONS * noise[0]
                 return Restart(history.X[belief.estimate.row], Step.RESTART)
             self._planned = design.points(max(belief.due - len(history), count))
             self._planned_for = belief.due

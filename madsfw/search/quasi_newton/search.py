@@ -1,7 +1,7 @@
 """Sequential quadratic programming on finite differences, for a smooth function of many variables.
 
-It tests the noise, and then repeats: gradients, a step, a search along it. It gives way to
-the trust region, which needs less of the function, as soon as any of these happens:
+It tests the noise, and then repeats: gradients, a step, a search along it. It gives way to the
+trust region, which needs less of the function, as soon as any of these happens:
 
 - the noise is too strong for differences, or a direction fails on both sides;
 - no point along the step is better, even with the curvature forgotten;
@@ -134,12 +134,10 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
     def _search_line(self, state: State) -> Floats | None:
         assert self._last is not None
         jacobian, n = self._last[1], state.space.n
-        multipliers = (
-            np.eye(1, len(jacobian))[0] if self._line is None else self._line.direction.multipliers
-        )
-        curvature = (
-            float(np.linalg.norm(multipliers @ jacobian)) / (_FIRST_LENGTH * np.sqrt(n)) + TINY
-        )
+        line = self._line
+        multipliers = np.eye(1, len(jacobian))[0] if line is None else line.direction.multipliers
+        steepness = float(np.linalg.norm(multipliers @ jacobian))
+        curvature = steepness / (_FIRST_LENGTH * np.sqrt(n)) + TINY
         if self._hessian.secants:
             B = self._hessian.matrix(multipliers, _LEAST_CURVATURE * curvature)
         else:
@@ -165,14 +163,10 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
         if row is None:
             self._hessian, self._t = Hessian(), 1.0
             return self._search_line(state)
-        slope, self._t = (
-            line.slope_at(row),
-            float(np.sqrt(line.t)) if self._hessian.secants else 1.0,
-        )
-        self._centre = row
-        before, here, theirs = line.direction.merit(
-            history.Z[[line.direction.centre, row, state.centre]]
-        )
+        self._centre, slope = row, line.slope_at(row)
+        self._t = float(np.sqrt(line.t)) if self._hessian.secants else 1.0
+        rows = [line.direction.centre, row, state.centre]
+        before, here, theirs = line.direction.merit(history.Z[rows])
         if here - theirs > _WORTH_A_MOVE * (before - here):
             if not state.space.same_labels(state.x, history.X[row]):
                 return self.begin(state, [])
