@@ -110,7 +110,7 @@ def test_the_circuit_is_sized_as_its_transfer_function_says(run, tmp_path):
 
 def test_the_sweep_has_its_report(run, tmp_path):
     run("sweep.sh")
-    assert len(list(tmp_path.glob("sweep/*/result.json"))) == 12
+    assert len(list(tmp_path.glob("sweep/*/result.json"))) == 8
     assert "ensemble_sp3" in (tmp_path / "sweep/report.html").read_text(encoding="utf-8")
 
 

@@ -1,8 +1,8 @@
 """Runs the manual.
 
 A page's `python` blocks run in order in one namespace, and its `bash` blocks between them, in a
-folder with a copy of the examples. A block that begins with `# file: NAME` is saved, not run.
-Commands that cannot run here are fenced as `sh`.
+folder with a copy of the examples. A block that begins with `# file: NAME` is saved, not run,
+unless it quotes an example's file. Commands that cannot run here are fenced as `sh`.
 """
 
 import re
@@ -35,7 +35,8 @@ def label(page):
 def steps(page):
     for language, code in BLOCK.findall(read(page)):
         if file := re.match(r"# file: (\S+)", code):
-            yield f"_save({file[1]!r}, {code!r})"
+            if not file[1].startswith("examples/"):
+                yield f"_save({file[1]!r}, {code!r})"
         elif language == "python":
             yield code
         elif language == "bash":
@@ -47,6 +48,14 @@ def test_the_code_and_commands_run(page, tmp_path):
     copy_examples(tmp_path)
     (tmp_path / "page.py").write_text("\n".join([HELPERS, *steps(page)]), encoding="utf-8")
     assert "Warning" not in shell("python page.py", tmp_path).stderr
+
+
+def test_a_quoted_example_is_the_file():
+    blocks = [code for page in PAGES for _, code in BLOCK.findall(read(page))]
+    quotes = [code.split("\n", 1) for code in blocks if code.startswith("# file: examples/")]
+    assert quotes
+    for heading, text in quotes:
+        assert read(ROOT / heading.removeprefix("# file: ")) == text
 
 
 def anchors(page):
@@ -62,3 +71,5 @@ def test_the_links_lead_somewhere(page):
         target = page.parent / file if file else page
         assert target.exists(), file
         assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+    for image in re.findall(r'<img src="(.+?)"', read(page)):
+        assert (page.parent / image).exists(), image
