@@ -134,3 +134,19 @@ def test_a_periodic_variable_beside_an_unbounded_one():
         max_evals=60,
     )
     assert result.x == pytest.approx({"a": 340, "b": 0}, abs=1e-3)
+
+
+@pytest.mark.parametrize("batch_size", [1, 2])
+def test_an_infeasible_descent_takes_the_label_of_least_violation(batch_size):
+    densities = {"copper": 9.0, "brass": 8.5, "aluminium": 2.7}
+    result = minimize(
+        lambda p: (
+            100 / (p["a"] * p["b"]) - densities[p["metal"]] / 100,
+            [densities[p["metal"]] * p["a"] * p["b"] - 7],
+        ),
+        {"metal": "copper", "a": 2, "b": 1.5},
+        variables={"metal": Choice(list(densities)), "a": (1, 4), "b": (1, 4)},
+        batch_size=batch_size,
+        max_evals=10,
+    )
+    assert result.success

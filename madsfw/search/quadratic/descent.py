@@ -25,7 +25,7 @@ class Descent:
     """Its centre is the point of least merit, which need not be an incumbent of MADS."""
 
     def __init__(self, state: State) -> None:
-        self.centre, self.radius = state.centre, radius.INITIAL_RADIUS
+        self.centre, self.radius = _leader(state), radius.INITIAL_RADIUS
         self.first_x = state.x.copy()
         self.first_f = float(state.history.f[self.centre])
         self.first_scale = state.scales.step * state.first_shares
@@ -71,8 +71,9 @@ class Descent:
         elif history.residuals is not None and state.centre in rows:
             # Or a fit's first step may end on a geometry point, and pass for no step at all.
             self.move(state, state.centre)
-        if state.centre in rows and not state.space.same_labels(state.x, history.X[self.centre]):
-            self.move(state, state.centre)
+        leader = _leader(state)
+        if leader in rows and not state.space.same_labels(*history.X[[leader, self.centre]]):
+            self.move(state, leader)
 
     def move(self, state: State, centre: int) -> None:
         """Other labels are another function, about whose minimum little is known."""
@@ -99,3 +100,11 @@ class Descent:
         self.centre, self.radius = found.centre, radius.after_jump(self.radius, distance)
         self._restorations += 1
         return True
+
+
+def _leader(state: State) -> int:
+    """The incumbent; but until a point is feasible, the labels of least violation go first."""
+    history, best = state.history, state.history.best
+    if history.answer.first_feasible is not None or best is None or state.restarts:
+        return state.centre
+    return state.centre if state.space.same_labels(history.X[best], state.x) else best
