@@ -1,4 +1,3 @@
-import logging
 import os
 import sys
 import textwrap
@@ -56,8 +55,4 @@ awk '{ printf "%.17g %.17g\\n", ($1 - 1)^2 + ($2 - 2)^2, $1 + $2 - 2.5 }' "$1" "
 def command(monkeypatch, capsys):
     """Run the command line in this process, for its exit code and what it printed."""
     monkeypatch.setattr(sys, "path", list(sys.path))
-    # Hydra points the root logger at the stdout of the moment.
-    monkeypatch.setattr(logging.root, "handlers", [])
-    level = logging.root.level
-    yield lambda *arguments: (main([*arguments, "search=none"]), capsys.readouterr())
-    logging.root.setLevel(level)
+    return lambda *arguments: (main([*arguments, "search=none"]), capsys.readouterr())

@@ -1,6 +1,5 @@
 import io
 import json
-import logging
 import subprocess
 import sys
 from importlib import resources
@@ -59,11 +58,7 @@ def isolated(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setitem(registry._factories, "search", dict(registry._factories["search"]))
-    # Hydra points the root logger at the stdout of the moment.
-    monkeypatch.setattr(logging.root, "handlers", [])
-    level = logging.root.level
     yield
-    logging.root.setLevel(level)
     for name in ("plate", "extras"):
         sys.modules.pop(name, None)
 

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import logging
 import os
 import shutil
 import signal
@@ -70,10 +69,7 @@ def project(tmp_path, monkeypatch):
     (tmp_path / "glider.yaml").write_text(PROBLEM)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(logging.root, "handlers", [])
-    level = logging.root.level
     yield tmp_path
-    logging.root.setLevel(level)
     sys.modules.pop("glider", None)
 
 
