@@ -110,3 +110,9 @@ def squared_distances(a: Floats, b: Floats) -> Floats:
     squares = (a**2).sum(axis=1)[:, None] + (b**2).sum(axis=1)
     squares -= 2 * a @ b.T
     return np.maximum(squares, 0, out=squares)
+
+
+def cell_keys(steps: Floats) -> Floats:
+    """For each row, a number that it shares with the rows that round to the same whole steps."""
+    # Irrational weights give each cell a number of its own.
+    return np.rint(steps) @ np.sqrt(np.arange(2, 2 + steps.shape[1]) + np.pi)

@@ -16,7 +16,7 @@ from madsfw.mads.strategy import Proposal, State
 from madsfw.search.common.known import MOST_TESTED, projected_candidates
 from madsfw.search.common.reductions import significant_reduction
 from madsfw.search.exploration import candidates
-from madsfw.search.exploration.archive import Archive, best_first
+from madsfw.search.exploration.archive import Archive, best_first, cell_keys
 from madsfw.search.exploration.landscape import Landscape, Models
 from madsfw.search.exploration.trend import Trend
 
@@ -168,9 +168,7 @@ def _around(state: State, centre: int, reach: Floats) -> Indices:
     """Points around ``centre``, the best of each cell, so that a cluster counts once."""
     history, n = state.history, state.space.n
     rows = history.nearest(centre, reach, _NEAREST, failed=True, any_labels=True)
-    cells = np.rint((history.X[rows] - history.X[centre]) / (_CELL * reach))
-    # Irrational weights give each cell a number of its own.
-    keys = cells @ np.sqrt(np.arange(2, 2 + n) + np.pi)
+    keys = cell_keys((history.X[rows] - history.X[centre]) / (_CELL * reach))
     order = np.lexsort((history.f[rows], history.h[rows], keys))
     first_of_cell = np.append(True, np.diff(keys[order]) != 0)
     return rows[np.sort(order[first_of_cell])][: min(_TRAINING_GROUPS * (n + 1), _MOST_TRAINING)]

@@ -16,7 +16,7 @@ from madsfw.search.common.constants import TINY
 from madsfw.search.common.neighbourhood import quantified
 from madsfw.search.common.options import SurrogateOptions
 from madsfw.search.exploration import candidates
-from madsfw.search.exploration.archive import Archive, squared_distances
+from madsfw.search.exploration.archive import Archive, cell_keys, squared_distances
 from madsfw.search.front.gain import Gain
 from madsfw.surrogates.base import CannotFitError
 
@@ -145,8 +145,8 @@ def _training_rows(state: State, centre: int, unit: Floats) -> Indices:
     """The closest points, one of each cell, so that a cluster counts once."""
     history, n = state.history, state.space.n
     rows = history.nearest(centre, unit, _POOL, failed=True, any_labels=True)
-    cells = np.rint((history.X[rows] - history.X[centre]) / (_CELL * unit))
-    first = np.unique(cells @ np.sqrt(np.arange(2, 2 + n) + np.pi), return_index=True)[1]
+    keys = cell_keys((history.X[rows] - history.X[centre]) / (_CELL * unit))
+    first = np.unique(keys, return_index=True)[1]
     return rows[np.sort(first)][: min(_TRAINING_GROUPS * (n + 1), _MOST_TRAINING)]
 
 
