@@ -11,7 +11,7 @@ new slopes along them are known, by the symmetry of the Hessian:
     g₊·s_j = g·s_j + s·y_j,
 
 where s is the last step and y_j the change of the gradient over s_j. Only the n − k directions
-orthogonal to them are then measured.
+orthogonal to them are then measured. Otherwise the line search may still give the slope along s.
 """
 
 import numpy as np
@@ -20,6 +20,7 @@ from madsfw.base.arrays import Floats, Mask
 from madsfw.mads.strategy import State
 from madsfw.search.common.known import inward
 from madsfw.search.common.stages import usable
+from madsfw.search.quasi_newton.moves import steps_between
 
 #: In first steps: the spacings of the test, the second for outputs that the first did not change;
 #: and the limits of h.
@@ -58,16 +59,45 @@ def best_step(Z: Floats, spacing: float, is_equality: Mask) -> float | None:
     return max(float(step), _SHORTEST) if step <= _LONGEST else None
 
 
-class Gradient:
+class Probes:
+    """The values at some ``moves`` from ``centre``. A move that fails is tried in other lengths."""
+
+    def __init__(self, centre: int, moves: Floats) -> None:
+        self.centre, self._moves = centre, moves
+        self._tries = np.zeros(len(moves), dtype=int)
+        #: The row of each move, or −1 while it has none.
+        self.rows = np.full(len(moves), -1)
+
+    def wanted(self, state: State, rows: list[int]) -> Floats:
+        """Take the rows of the last points; returns those still needed, if any."""
+        x = state.history.X[self.centre]
+        for i, row in zip(self._open(), rows, strict=False):
+            if usable(state, [row]) and row != self.centre:
+                self.rows[i] = row
+            else:
+                self._tries[i] += 1
+        missing = self._open()
+        factors = np.array(_TRIES)[self._tries[missing], None]
+        return state.project(x + factors * self._moves[missing], x)
+
+    def _open(self) -> list[int]:
+        return np.flatnonzero((self.rows < 0) & (self._tries < len(_TRIES))).tolist()
+
+
+def probe_lengths(state: State, x: Floats, step: float) -> Floats:
+    """``step`` first steps along each variable, or more if rounding would spoil that."""
+    least = np.maximum(state.mesh.size, state.mesh.resolution(x)) * _LEAST_RESOLUTIONS
+    return np.maximum(step * state.scales.step, least)
+
+
+class Gradient(Probes):
     """The probes around ``centre``. ``known`` has the rows s_j, and ``slopes`` each g₊·s_j."""
 
     def __init__(
         self, state: State, centre: int, step: float, known: Floats, slopes: Floats
     ) -> None:
-        space, x, scale = state.space, state.history.X[centre], state.scales.step
-        self.centre, self._moving = centre, ~space.granular
-        least = np.maximum(state.mesh.size, state.mesh.resolution(x)) * _LEAST_RESOLUTIONS
-        lengths = np.maximum(step * scale, least)
+        space, x = state.space, state.history.X[centre]
+        self._moving, lengths = ~space.granular, probe_lengths(state, x, step)
         inside = self._moving & (x - 2 * lengths > space.lower) & (x + 2 * lengths < space.upper)
         directions = np.diag(np.where(x + lengths > space.upper, -1.0, 1.0))
         count = min(len(known), int(inside.sum()) - 1) if len(known) else 0
@@ -77,30 +107,15 @@ class Gradient:
             basis = np.linalg.qr(self._known[:, inside].T, "complete")[0]
             directions[np.ix_(inside, inside)] = basis.T
             measured[np.flatnonzero(inside)[:count]] = False
-        self._moves = inward(state, x, directions[measured] * lengths)
-        self._tries = np.zeros(len(self._moves), dtype=int)
-        self._rows = np.full(len(self._moves), -1)
-
-    def wanted(self, state: State, rows: list[int]) -> Floats:
-        """Take the rows of the last points; returns those still needed, if any."""
-        x = state.history.X[self.centre]
-        for i, row in zip(self._open(), rows, strict=False):
-            if usable(state, [row]) and row != self.centre:
-                self._rows[i] = row
-            else:
-                self._tries[i] += 1
-        missing = self._open()
-        factors = np.array(_TRIES)[self._tries[missing], None]
-        return state.project(x + factors * self._moves[missing], x)
+        super().__init__(centre, inward(state, x, directions[measured] * lengths))
 
     def jacobian(self, state: State) -> Floats | None:
         """Of every output, (m, n); ``None`` if some direction fails on both sides."""
-        history, rows = state.history, self._rows
+        history, rows = state.history, self.rows
         if (rows < 0).any():
             return None
-        moves = state.space.offsets(history.X[rows], history.X[self.centre]) / state.scales.step
         changes = history.Z[rows] - history.Z[self.centre]
-        A = np.vstack([moves, self._known])[:, self._moving]
+        A = np.vstack([steps_between(state, self.centre, rows), self._known])[:, self._moving]
         b = np.vstack([changes, np.repeat(self._slopes[:, None], changes.shape[1], axis=1)])
         norms = np.linalg.norm(A, axis=1)[:, None]
         jacobian = np.zeros((changes.shape[1], state.space.n))
@@ -109,6 +124,3 @@ class Gradient:
         except np.linalg.LinAlgError:
             return None
         return jacobian
-
-    def _open(self) -> list[int]:
-        return np.flatnonzero((self._rows < 0) & (self._tries < len(_TRIES))).tolist()

@@ -13,8 +13,8 @@ from madsfw.mads.strategy import State
 from madsfw.search.common.constants import PENALTY_OVER_MULTIPLIER, ROUNDOFF, TINY
 from madsfw.search.common.known import minimise_within
 from madsfw.search.common.merit import Merit
-from madsfw.search.common.neighbourhood import limits_around
 from madsfw.search.common.program import Quadratics, Solution
+from madsfw.search.quasi_newton.moves import room
 
 #: In first steps times √n: the longest step.
 _LONGEST = 8.0
@@ -34,8 +34,7 @@ class Direction:
         history, space, outputs = state.history, state.space, state.history.outputs
         self.centre, self.J, self.z = centre, J, history.Z[centre].copy()
         self.x, self.scale = history.X[centre].copy(), state.scales.step
-        room = np.array(limits_around(space, self.x)) - self.x
-        self._lower, self._upper = np.where(space.granular, 0, room / self.scale)
+        self._lower, self._upper = room(state, centre)
         self._radius = _LONGEST * np.sqrt(space.n)
         d, multipliers, _ = self._newton(state, B)
         slopes = np.linalg.norm(J, axis=1)

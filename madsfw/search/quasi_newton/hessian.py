@@ -9,16 +9,22 @@ values and slopes (Zhang, Deng and Chen, 1999), and then toward Bs if sᵀy < 0.
 1978). B is built anew for each step, with the present multipliers, from one of two first guesses:
 
 - γI, with γ a share of the least curvature seen. BFGS mends a guess that is too low much faster
-  than one that is too high;
+  than one that is too high. A measured ``shape`` of the diagonal takes the place of I;
 - the diagonal that fits the steps by least squares, the latest counting most.
 
 The diagonal is taken while it has predicted the last changes better. So a function whose variables
 hardly interact is solved in a few steps, however they are scaled.
+
+Off a quadratic, each update spoils what the earlier ones put in. So, in the variables in which
+B = I, it gets the least change D that fits all the steps again, the nearest counting most:
+
+    min ‖D‖² + Σ w_j ‖(I + D) s_j − y_j‖² / ‖s_j‖².
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from madsfw.base.arrays import Floats
 from madsfw.search.common.constants import TINY
@@ -32,6 +38,8 @@ _MEMORY, _ON_DIAGONAL = 60, 5
 _FADING = 0.5
 #: The diagonal's prior weight of γ, its least value in γ, and the lead in log error that it needs.
 _PRIOR, _LEAST_DIAGONAL, _LEAD = 1e-4, 1e-3, 0.3
+#: w of the last step, and the factor by which D may change a curvature.
+_REFIT_WEIGHT, _MOST_REFIT = 100.0, 5.0
 
 
 class Secant(NamedTuple):
@@ -52,6 +60,7 @@ class Secant(NamedTuple):
 
 class Hessian:
     def __init__(self) -> None:
+        self.shape: Floats | float = 1.0
         self.secants: list[Secant] = []
         self._guesses: list[Floats] = []
         self._errors = np.zeros(2)
@@ -69,15 +78,38 @@ class Hessian:
         lengths = np.array([[np.linalg.norm(secant.step)] for secant in self.secants])
         S = np.array([secant.step for secant in self.secants]) / lengths
         Y = np.array([secant.change(multipliers) for secant in self.secants]) / lengths
-        n, gamma = S.shape[1], max(_OF_LEAST * float(np.abs((S * Y).sum(axis=1)).min()), least)
+        n, shape = S.shape[1], np.ones(S.shape[1]) * self.shape
+        curvatures = np.abs((S * Y).sum(axis=1)) / (S**2 @ shape)
+        gamma = max(_OF_LEAST * float(curvatures.min()), least) * shape
         weights = _FADING ** np.arange(len(S))[::-1]
         diagonal = (weights @ (S * Y) + gamma * _PRIOR / n) / (weights @ (S * S) + _PRIOR / n)
         diagonal = np.where(diagonal > 0, np.maximum(diagonal, _LEAST_DIAGONAL * gamma), gamma)
         self._guesses = [
-            _updated(np.full(n, gamma), S, Y),
+            _updated(gamma, S, Y),
             _updated(diagonal, S[-_ON_DIAGONAL:], Y[-_ON_DIAGONAL:]),
         ]
-        return self._guesses[int(self._errors[1] < self._errors[0] - _LEAD)]
+        B = self._guesses[int(self._errors[1] < self._errors[0] - _LEAD)]
+        steps = (S * lengths)[::-1]
+        distances = np.linalg.norm(np.cumsum(steps, axis=0) - steps / 2, axis=1)[::-1]
+        return _refitted(B, S, Y, _REFIT_WEIGHT * distances[-1] / (distances + TINY))
+
+
+def _refitted(B: Floats, S: Floats, Y: Floats, weights: Floats) -> Floats:
+    """D solves 2D + AD + DA = R + Rᵀ, for A = Σ w s sᵀ / ‖s‖² and R = Σ w (y − s) sᵀ / ‖s‖²."""
+    try:
+        root = np.linalg.cholesky(B)
+    except np.linalg.LinAlgError:
+        return B
+    S, Y = S @ root, solve_triangular(root, Y.T, lower=True).T
+    # D lies in the span of the steps and the changes, so only the factor costs n³.
+    basis = np.linalg.qr(np.vstack([S, Y]).T)[0]
+    S, Y = S @ basis, Y @ basis
+    weighted = S * (weights / np.square(S).sum(axis=1))[:, None]
+    a, P = np.linalg.eigh(S.T @ weighted)
+    R = P.T @ (Y - S).T @ weighted @ P
+    changes, axes = np.linalg.eigh((R + R.T) / (2 + a + a[:, None]))
+    M = root @ (basis @ P @ axes)
+    return B + (M * (np.clip(1 + changes, 1 / _MOST_REFIT, _MOST_REFIT) - 1)) @ M.T
 
 
 def _updated(diagonal: Floats, S: Floats, Y: Floats) -> Floats:

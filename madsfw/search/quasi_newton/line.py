@@ -23,7 +23,7 @@ _FIRST_FACTORS, _LATER_FACTORS = (0.1, 4.0), (0.3, 3.0)
 #: After a failure t is first lowered a little, in case failures are scattered, and then by much.
 _AFTER_FAILURES = (0.93, 0.87, 0.4)
 #: The objective is a parabola along the step if all fits of its curvature agree to this share.
-_PARABOLA = 5e-3
+_PARABOLA = 1e-3
 #: A margin is this share of the last surprise in the linearisation's error.
 _MARGIN = 0.05
 #: A new violation above this share of the constraint's linear change shows that the linearisation
@@ -38,6 +38,13 @@ class Tried(NamedTuple):
     row: int
     #: Of the Lagrangian.
     change: float
+
+
+class EndSlope(NamedTuple):
+    """g₊·s, and whether the objective is a parabola along s."""
+
+    value: float
+    parabola: bool
 
 
 class Line:
@@ -79,14 +86,21 @@ class Line:
         preferred = (history.h[rows] == 0) & (gains >= _NEARLY * gains.max())
         return rows[int(np.lexsort((gains, preferred))[-1])]
 
-    def slope_at(self, row: int) -> float | None:
-        """g₊·s, if the objective is a parabola along the line."""
-        slope = self.direction.slope
-        bends = {at: (change - slope * t) / t**2 for t, at, change in self._tried}
-        t = next(each.t for each in self._tried if each.row == row)
-        if len(bends) < 2 or np.ptp(list(bends.values())) > _PARABOLA * abs(bends[row]):
+    def slope_at(self, row: int) -> EndSlope | None:
+        """By the polynomial through the first slope and the values, if there are several."""
+        end = next(each.t for each in self._tried if each.row == row)
+        changes = {t / end: change for t, _, change in self._tried}
+        if len(changes) < 2:
             return None
-        return t * (slope + 2 * bends[row] * t)
+        # The change is slope u + bend(u) u², where u = 1 at the end.
+        u, slope = np.array(list(changes)), self.direction.slope * end
+        bends = (np.array(list(changes.values())) - slope * u) / u**2
+        nearest = np.argsort(np.abs(u - 1))[:_TRIALS]
+        if np.ptp(bends) <= _PARABOLA * abs(bend := bends[nearest[0]]):
+            return EndSlope(slope + 2 * bend, True)
+        powers = np.vander(u[nearest] - 1, increasing=True)
+        rate = np.linalg.lstsq(powers, bends[nearest], rcond=None)[0][1]
+        return EndSlope(slope + 2 * bend + rate, False)
 
     def _after_failure(self, state: State) -> bool:
         self._move_to(self.t * _AFTER_FAILURES[min(self._failures, len(_AFTER_FAILURES) - 1)])

@@ -7,6 +7,9 @@ trust region, which needs less of the function, as soon as any of these happens:
 - no point along the step is better, even with the curvature forgotten;
 - failures have cut two steps short in a row, as at a hidden constraint;
 - the step promises a negligible reduction.
+
+With very many variables and no constraints, a ``survey`` after the first steps may find that
+``sweeping`` blocks of variables gains more. The gradients return when the sweeps slow down.
 """
 
 import numpy as np
@@ -23,7 +26,11 @@ from madsfw.search.common.supervisor import Supervisor
 from madsfw.search.quasi_newton.differences import SPACINGS, Gradient, best_step, noise_line
 from madsfw.search.quasi_newton.direction import Direction
 from madsfw.search.quasi_newton.hessian import Hessian, Secant
-from madsfw.search.quasi_newton.line import Line
+from madsfw.search.quasi_newton.line import EndSlope, Line
+from madsfw.search.quasi_newton.moves import no_points, steps_between
+from madsfw.search.quasi_newton.survey import Survey
+from madsfw.search.quasi_newton.sweep import blocks_of
+from madsfw.search.quasi_newton.sweeping import Sweeping
 
 #: In first steps times √n: the length of the first step before the bounds bend it. It is long,
 #: since the line search shortens a step at little cost.
@@ -40,6 +47,9 @@ _HEAD_START = 1.5
 _TEST_EVERY = 3
 #: Another search's point is taken up if it adds this share to the last step's reduction.
 _WORTH_A_MOVE = 0.1
+#: With fewer variables the curvature is learnt too soon for a survey to pay. One follows each of
+#: these gradients of a descent.
+_SURVEY_VARIABLES, _SURVEYS = 70, (2, 5)
 
 
 @register("search", "quasi_newton")
@@ -53,9 +63,10 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
         super().__init__()
         self._least = whole_number("search.least_variables", least_variables, 1)
         self._noisy = False
-        self._ended = -1
+        self._ended, self._parallel = -1, False
 
     def supervise(self, state: State, count: int, critical: bool) -> Proposal | None:
+        self._parallel |= count + len(state.pending) > 1
         if len(state.history) - state.restarted_at < _HEAD_START * (state.space.n + 1):
             return None
         return self.propose(state, count)
@@ -75,6 +86,7 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
         self._centre, self._tests, self._spacing = state.centre, 0, SPACINGS[0]
         self._first_f = float(state.history.f[self._centre])
         self._hessian, self._cut, self._t = Hessian(), 0, 1.0
+        self._gradients, self._surveyed = 0, False
         #: The last gradient with its row, the last line, and the latest steps that were parabolas.
         self._last: tuple[int, Floats] | None = None
         self._line: Line | None = None
@@ -85,7 +97,7 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
     def _end(self, state: State) -> Floats:
         """No points, now or later in this descent."""
         self._ended = state.descent
-        return np.empty((0, state.space.n))
+        return no_points(state)
 
     def _after_test(self, state: State, rows: list[int]) -> Floats | None:
         history, rows = state.history, [self._centre, *rows]
@@ -104,16 +116,16 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
         self._difference = step
         return self._measure(state, None)
 
-    def _measure(self, state: State, slope: float | None) -> Floats | None:
-        """Begin a gradient. ``slope`` is g₊·s, if the last step was a parabola."""
+    def _measure(self, state: State, slope: EndSlope | None) -> Floats | None:
+        """Begin a gradient."""
         known, slopes = np.empty((0, state.space.n)), np.empty(0)
-        plain = not state.history.outputs.constraints and state.known is None
-        self._parabolas = self._parabolas + 1 if plain and slope is not None else 0
-        if self._parabolas and self._last is not None:
-            s, g = self._step_from(state, self._last[0]), self._last[1][0]
-            earlier = self._hessian.secants[::-1][: self._parabolas - 1]
+        slope = slope if _only_bounds(state) else None
+        self._parabolas = self._parabolas + 1 if slope and slope.parabola else 0
+        if slope and self._last is not None:
+            s, g = steps_between(state, self._last[0], self._centre), self._last[1][0]
+            earlier = self._hessian.secants[::-1][: max(self._parabolas - 1, 0)]
             known = np.array([s, *(each.step for each in earlier)])
-            slopes = np.array([slope, *(g @ each.step + s @ each.changes[0] for each in earlier)])
+            slopes = np.array([slope.value, *(g @ e.step + s @ e.changes[0] for e in earlier)])
         self._gradient = Gradient(state, self._centre, self._difference, known, slopes)
         self.stage = self._after_probes
         return self._gradient.wanted(state, [])
@@ -125,10 +137,27 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
             return self._end(state)
         if self._last is not None and self._line is not None:
             (row, before), Z = self._last, state.history.Z
-            s = self._step_from(state, row)
+            s = steps_between(state, row, self._centre)
             cubic = 6 * (Z[row] - Z[self._centre]) + 3 * (jacobian + before) @ s
             self._hessian.add(Secant(s, jacobian - before, cubic), self._line.direction.multipliers)
         self._last = self._centre, jacobian
+        self._gradients += 1
+        self._survey = self._new_survey(state, jacobian[0])
+        return self._while_surveying(state, [])
+
+    def _new_survey(self, state: State, gradient: Floats) -> Survey | None:
+        secants, many = self._hessian.secants, (~state.space.granular).sum() >= _SURVEY_VARIABLES
+        due = self._gradients in _SURVEYS and not self._surveyed
+        if not (due and secants and many and _only_bounds(state)):
+            return None
+        return Survey(self._centre, gradient, secants, blocks_of(state))
+
+    def _while_surveying(self, state: State, rows: list[int]) -> Floats | None:
+        if (survey := self._survey) is not None:
+            if len(wanted := survey.wanted(state, rows)):
+                self.stage = self._while_surveying
+                return wanted
+            self._hessian.shape, self._surveyed = survey.shape, survey.final
         return self._search_line(state)
 
     def _search_line(self, state: State) -> Floats | None:
@@ -171,8 +200,21 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
             if not state.space.same_labels(state.x, history.X[row]):
                 return self.begin(state, [])
             self._centre, slope = state.centre, None
-        return self._measure(state, slope)
+        # A sweep's many single steps would leave other workers idle.
+        if (survey := self._survey) is None or survey.curvature is None or self._parallel:
+            return self._measure(state, slope)
+        self._sweeping = Sweeping(
+            self._centre, survey.blocks, self._difference, survey.shape, survey.curvature
+        )
+        self.stage = self._while_sweeping
+        return self.stage(state, [])
 
-    def _step_from(self, state: State, row: int) -> Floats:
-        X = state.history.X
-        return state.space.offsets(X[self._centre], X[row]) / state.scales.step
+    def _while_sweeping(self, state: State, rows: list[int]) -> Floats | None:
+        if len(wanted := self._sweeping.wanted(state, rows)):
+            return wanted
+        self._centre, self._last = self._sweeping.centre, None
+        return self._measure(state, None)
+
+
+def _only_bounds(state: State) -> bool:
+    return not state.history.outputs.constraints and state.known is None

@@ -1,0 +1,110 @@
+"""A look at the curvature, to scale the variables and to choose between sweeps and gradients.
+
+Where the gradient g is known, one value gives the curvature along a step d:
+
+    2 (f(x + d) − f(x) − g·d) / Σ w_i d_i².
+
+A few axes are tried first. If their curvatures differ widely, all are measured, and become the
+``shape`` w of the Hessian's diagonal; otherwise w = 1. Sweeps then suit the function unless:
+
+- the curvature along g / w is not clearly above that along a block's part of it. The blocks then
+  hardly interact, and a sweep is only a dearer gradient;
+- a few directions dominate the Hessian. Their number is about its trace over its largest curvature,
+  for which a step s with the change y of the gradient gives Σ (y_i² / w_i) / s·y. Quasi-Newton
+  steps are soon rid of them, whereas they would hinder every block. The diagonal then shows those
+  directions, and not the variables' scales, so w is dropped too.
+"""
+
+import numpy as np
+
+from madsfw.base.arrays import Floats, Indices
+from madsfw.mads.strategy import State
+from madsfw.search.common.constants import TINY
+from madsfw.search.common.stages import usable
+from madsfw.search.quasi_newton.hessian import Secant
+from madsfw.search.quasi_newton.moves import moved, no_points, room, steps_between
+
+#: So many axes are tried first, and the ratio of their curvatures that counts as wide.
+_FIRST_AXES, _WIDE = 6, 5.0
+#: The least w, as a share of the median.
+_LEAST_SHAPE = 1e-3
+#: So many blocks are tried.
+_BLOCKS = 3
+#: Sweeps need this ratio of the whole curvature to a block's, and this k.
+_LEAST_INTERACTION, _LEAST_DIRECTIONS = 1.35, 14
+
+
+class Survey:
+    """At the row ``centre``, with probes about as long as the last of the ``secants``."""
+
+    def __init__(
+        self, centre: int, gradient: Floats, secants: list[Secant], blocks: list[Indices]
+    ) -> None:
+        self._centre, self._gradient, self._secants = centre, gradient, secants
+        self.blocks, self._step = blocks, secants[-1].step
+        self.shape = np.ones(len(gradient))
+        #: A block's curvature, if sweeps suit the function.
+        self.curvature: float | None = None
+        #: Whether it has cost or settled too much to be repeated.
+        self.final = False
+        #: The curvature along each axis; NaN where it is not known.
+        self._diagonal = np.full(len(gradient), np.nan)
+        self._stage = self._begin
+
+    def wanted(self, state: State, rows: list[int]) -> Floats:
+        """Take the rows of the last points; returns the next, or none at the end."""
+        return self._stage(state, rows)
+
+    def _begin(self, state: State, rows: list[int]) -> Floats:
+        self._stage = self._after_first_axes
+        return self._along(state, state.rng.permutation(np.concatenate(self.blocks))[:_FIRST_AXES])
+
+    def _after_first_axes(self, state: State, rows: list[int]) -> Floats:
+        found = self._note_axes(state, rows)
+        if len(found) and found.max() > _WIDE * found.min() > 0:
+            self._stage, self.final = self._after_all_axes, True
+            return self._along(state, np.concatenate(self.blocks))
+        return self._downhill(state) if len(found) and found.min() > 0 else no_points(state)
+
+    def _after_all_axes(self, state: State, rows: list[int]) -> Floats:
+        shares = self._diagonal / np.median(self._note_axes(state, rows).clip(TINY))
+        self.shape = np.where(shares > 0, np.maximum(shares, _LEAST_SHAPE), 1.0)
+        return self._downhill(state)
+
+    def _along(self, state: State, axes: Indices) -> Floats:
+        lower, upper = room(state, self._centre)
+        lengths = np.where(upper < -lower, -1, 1) * np.sqrt(np.mean(self._step**2))
+        self._axes = axes
+        return moved(state, self._centre, (axes[:, None] == np.arange(len(lengths))) * lengths)
+
+    def _note_axes(self, state: State, rows: list[int]) -> Floats:
+        """Returns the curvatures that are known."""
+        self._diagonal[self._axes] = self._curvatures(state, rows)
+        return self._diagonal[np.isfinite(self._diagonal)]
+
+    def _downhill(self, state: State) -> Floats:
+        way = -self._gradient * (self._step != 0) / self.shape
+        way *= np.sqrt((self.shape @ self._step**2) / (self.shape @ way**2 + TINY))
+        chosen = np.linspace(0, len(self.blocks) - 1, _BLOCKS).astype(int)
+        parts = [way * np.isin(np.arange(len(way)), self.blocks[k]) for k in chosen]
+        self._stage = self._decide
+        return moved(state, self._centre, np.array([way / np.sqrt(len(self.blocks)), *parts]))
+
+    def _decide(self, state: State, rows: list[int]) -> Floats:
+        whole, *parts = self._curvatures(state, rows)
+        block = float(np.mean(parts))
+        trace = len(self.shape) * np.nanmean(self._diagonal / self.shape)
+        pairs = [(secant.step, secant.changes[0]) for secant in self._secants]
+        largest = max(y @ (y / self.shape) / (abs(s @ y) + TINY) for s, y in pairs)
+        if trace < _LEAST_DIRECTIONS * largest:
+            self.shape = np.ones(len(self.shape))
+        elif 0 < _LEAST_INTERACTION * block < whole:
+            self.curvature, self.final = block, True
+        return no_points(state)
+
+    def _curvatures(self, state: State, rows: list[int]) -> Floats:
+        """NaN for a probe that failed, or that did not move."""
+        f, steps = state.history.f, steps_between(state, self._centre, rows)
+        valid = [row != self._centre and usable(state, [row]) for row in rows]
+        changes = np.where(valid, f[rows], np.nan) - f[self._centre]
+        return 2 * (changes - steps @ self._gradient) / (steps**2 @ self.shape + TINY)
