@@ -8,8 +8,8 @@ trust region, which needs less of the function, as soon as any of these happens:
 - failures have cut two steps short in a row, as at a hidden constraint;
 - the step promises a negligible reduction.
 
-With very many variables and no constraints, a ``survey`` after the first steps may find that
-``sweeping`` blocks of variables gains more. The gradients return when the sweeps slow down.
+Without constraints, a ``survey`` after the first step scales the variables by their curvature. It
+may find that ``sweeping`` blocks of them gains more; gradients return when the sweeps slow.
 """
 
 import numpy as np
@@ -29,7 +29,6 @@ from madsfw.search.quasi_newton.hessian import Hessian, Secant
 from madsfw.search.quasi_newton.line import EndSlope, Line
 from madsfw.search.quasi_newton.moves import no_points, steps_between
 from madsfw.search.quasi_newton.survey import Survey
-from madsfw.search.quasi_newton.sweep import blocks_of
 from madsfw.search.quasi_newton.sweeping import Sweeping
 
 #: In first steps times √n: the length of the first step before the bounds bend it. It is long,
@@ -47,9 +46,10 @@ _HEAD_START = 1.5
 _TEST_EVERY = 3
 #: Another search's point is taken up if it adds this share to the last step's reduction.
 _WORTH_A_MOVE = 0.1
-#: With fewer variables the curvature is learnt too soon for a survey to pay. One follows each of
-#: these gradients of a descent.
-_SURVEY_VARIABLES, _SURVEYS = 70, (2, 5)
+#: A survey follows each of these gradients of a descent, until one is final.
+_SURVEYS = (2, 5)
+#: With fewer variables the curvature is learnt too soon for a survey, and for sweeps, to pay.
+_SURVEY_VARIABLES, _SWEEP_VARIABLES = 30, 70
 
 
 @register("search", "quasi_newton")
@@ -146,11 +146,13 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
         return self._while_surveying(state, [])
 
     def _new_survey(self, state: State, gradient: Floats) -> Survey | None:
-        secants, many = self._hessian.secants, (~state.space.granular).sum() >= _SURVEY_VARIABLES
+        secants, reals = self._hessian.secants, int((~state.space.granular).sum())
         due = self._gradients in _SURVEYS and not self._surveyed
-        if not (due and secants and many and _only_bounds(state)):
+        if not (due and secants and reals >= _SURVEY_VARIABLES and _only_bounds(state)):
             return None
-        return Survey(self._centre, gradient, secants, blocks_of(state))
+        # A sweep's many single steps would leave other workers idle.
+        sweeps = reals >= _SWEEP_VARIABLES and not self._parallel
+        return Survey(self._centre, gradient, secants, sweeps)
 
     def _while_surveying(self, state: State, rows: list[int]) -> Floats | None:
         if (survey := self._survey) is not None:
@@ -200,12 +202,9 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
             if not state.space.same_labels(state.x, history.X[row]):
                 return self.begin(state, [])
             self._centre, slope = state.centre, None
-        # A sweep's many single steps would leave other workers idle.
-        if (survey := self._survey) is None or survey.curvature is None or self._parallel:
+        if (survey := self._survey) is None or survey.curvature is None:
             return self._measure(state, slope)
-        self._sweeping = Sweeping(
-            self._centre, survey.blocks, self._difference, survey.shape, survey.curvature
-        )
+        self._sweeping = Sweeping(self._centre, self._difference, survey.shape, survey.curvature)
         self.stage = self._while_sweeping
         return self.stage(state, [])
 

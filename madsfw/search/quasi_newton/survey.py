@@ -23,30 +23,32 @@ from madsfw.search.common.constants import TINY
 from madsfw.search.common.stages import usable
 from madsfw.search.quasi_newton.hessian import Secant
 from madsfw.search.quasi_newton.moves import moved, no_points, room, steps_between
+from madsfw.search.quasi_newton.sweep import blocks_of
 
 #: So many axes are tried first, and the ratio of their curvatures that counts as wide.
 _FIRST_AXES, _WIDE = 6, 5.0
 #: The least w, as a share of the median.
 _LEAST_SHAPE = 1e-3
-#: So many blocks are tried.
-_BLOCKS = 3
-#: Sweeps need this ratio of the whole curvature to a block's, and this k.
-_LEAST_INTERACTION, _LEAST_DIRECTIONS = 1.35, 14
+#: So many blocks are tried, and sweeps need this ratio of the whole curvature to theirs.
+_BLOCKS, _LEAST_INTERACTION = 3, 1.35
+#: Directions are few below this number, and this share of all.
+_FEW, _FEW_SHARE = 14, 0.2
 
 
 class Survey:
-    """At the row ``centre``, with probes about as long as the last of the ``secants``."""
+    """At the row ``centre``, with probes about as long as the last of the ``secants``.
 
-    def __init__(
-        self, centre: int, gradient: Floats, secants: list[Secant], blocks: list[Indices]
-    ) -> None:
+    Unless ``sweeps`` are in question, it only looks for the shape.
+    """
+
+    def __init__(self, centre: int, gradient: Floats, secants: list[Secant], sweeps: bool) -> None:
         self._centre, self._gradient, self._secants = centre, gradient, secants
-        self.blocks, self._step = blocks, secants[-1].step
+        self._sweeps, self._step = sweeps, secants[-1].step
         self.shape = np.ones(len(gradient))
         #: A block's curvature, if sweeps suit the function.
         self.curvature: float | None = None
         #: Whether it has cost or settled too much to be repeated.
-        self.final = False
+        self.final = not sweeps
         #: The curvature along each axis; NaN where it is not known.
         self._diagonal = np.full(len(gradient), np.nan)
         self._stage = self._begin
@@ -57,19 +59,23 @@ class Survey:
 
     def _begin(self, state: State, rows: list[int]) -> Floats:
         self._stage = self._after_first_axes
-        return self._along(state, state.rng.permutation(np.concatenate(self.blocks))[:_FIRST_AXES])
+        axes = state.rng.permutation(np.flatnonzero(~state.space.granular))
+        return self._along(state, axes[:_FIRST_AXES])
 
     def _after_first_axes(self, state: State, rows: list[int]) -> Floats:
         found = self._note_axes(state, rows)
-        if len(found) and found.max() > _WIDE * found.min() > 0:
-            self._stage, self.final = self._after_all_axes, True
-            return self._along(state, np.concatenate(self.blocks))
-        return self._downhill(state) if len(found) and found.min() > 0 else no_points(state)
+        if not len(found) or found.min() <= 0:
+            return no_points(state)
+        if found.max() <= _WIDE * found.min():
+            return self._try_blocks(state)
+        self._stage, self.final = self._after_all_axes, True
+        return self._along(state, np.flatnonzero(~state.space.granular))
 
     def _after_all_axes(self, state: State, rows: list[int]) -> Floats:
-        shares = self._diagonal / np.median(self._note_axes(state, rows).clip(TINY))
+        found = self._note_axes(state, rows)
+        shares = self._diagonal / np.median(found[found > 0])
         self.shape = np.where(shares > 0, np.maximum(shares, _LEAST_SHAPE), 1.0)
-        return self._downhill(state)
+        return self._try_blocks(state)
 
     def _along(self, state: State, axes: Indices) -> Floats:
         lower, upper = room(state, self._centre)
@@ -82,23 +88,29 @@ class Survey:
         self._diagonal[self._axes] = self._curvatures(state, rows)
         return self._diagonal[np.isfinite(self._diagonal)]
 
-    def _downhill(self, state: State) -> Floats:
-        way = -self._gradient * (self._step != 0) / self.shape
-        way *= np.sqrt((self.shape @ self._step**2) / (self.shape @ way**2 + TINY))
-        chosen = np.linspace(0, len(self.blocks) - 1, _BLOCKS).astype(int)
-        parts = [way * np.isin(np.arange(len(way)), self.blocks[k]) for k in chosen]
-        self._stage = self._decide
-        return moved(state, self._centre, np.array([way / np.sqrt(len(self.blocks)), *parts]))
-
-    def _decide(self, state: State, rows: list[int]) -> Floats:
-        whole, *parts = self._curvatures(state, rows)
-        block = float(np.mean(parts))
-        trace = len(self.shape) * np.nanmean(self._diagonal / self.shape)
-        pairs = [(secant.step, secant.changes[0]) for secant in self._secants]
-        largest = max(y @ (y / self.shape) / (abs(s @ y) + TINY) for s, y in pairs)
-        if trace < _LEAST_DIRECTIONS * largest:
+    def _try_blocks(self, state: State) -> Floats:
+        if self._few_dominate():
             self.shape = np.ones(len(self.shape))
-        elif 0 < _LEAST_INTERACTION * block < whole:
+            return no_points(state)
+        if not self._sweeps:
+            return no_points(state)
+        # A variable that the last step did not move lies on a bound.
+        way, blocks = -self._gradient * (self._step != 0) / self.shape, blocks_of(state)
+        way *= np.sqrt((self.shape @ self._step**2) / (self.shape @ way**2 + TINY))
+        chosen = np.linspace(0, len(blocks) - 1, _BLOCKS).astype(int)
+        parts = [way * np.isin(np.arange(len(way)), blocks[k]) for k in chosen]
+        self._stage = self._after_blocks
+        return moved(state, self._centre, np.array([way / np.sqrt(len(blocks)), *parts]))
+
+    def _few_dominate(self) -> bool:
+        n, pairs = len(self.shape), [(each.step, each.changes[0]) for each in self._secants]
+        largest = max(y @ (y / self.shape) / (abs(s @ y) + TINY) for s, y in pairs)
+        trace = n * np.nanmean(self._diagonal / self.shape)
+        return bool(trace < min(_FEW, _FEW_SHARE * n) * largest)
+
+    def _after_blocks(self, state: State, rows: list[int]) -> Floats:
+        whole, *parts = self._curvatures(state, rows)
+        if 0 < _LEAST_INTERACTION * (block := float(np.mean(parts))) < whole:
             self.curvature, self.final = block, True
         return no_points(state)
 

@@ -34,10 +34,10 @@ class Sweep:
     """One pass, with differences of length ``step``. It updates ``centre`` and ``curvature``."""
 
     def __init__(
-        self, centre: int, blocks: list[Indices], step: float, shape: Floats, curvature: float
+        self, state: State, centre: int, step: float, shape: Floats, curvature: float
     ) -> None:
         self.centre, self.curvature = centre, curvature
-        self._blocks, self._step, self._shape = deque(blocks), step, shape
+        self._blocks, self._step, self._shape = deque(blocks_of(state)), step, shape
         self._stage = self._probe
 
     def wanted(self, state: State, rows: list[int]) -> Floats:

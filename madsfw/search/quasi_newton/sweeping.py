@@ -6,9 +6,10 @@ at once. So the sweeps end when, at their present rate, n more would not gain si
 
 import numpy as np
 
-from madsfw.base.arrays import Floats, Indices
+from madsfw.base.arrays import Floats
 from madsfw.mads.strategy import State
 from madsfw.search.common.reductions import negligible_reduction
+from madsfw.search.quasi_newton.moves import no_points
 from madsfw.search.quasi_newton.subspace import SubspaceStep
 from madsfw.search.quasi_newton.sweep import Sweep
 
@@ -19,14 +20,11 @@ _WINDOW, _DIGITS = 4, 6
 
 
 class Sweeping:
-    def __init__(
-        self, centre: int, blocks: list[Indices], step: float, shape: Floats, curvature: float
-    ) -> None:
-        self._settings = blocks, step, shape
-        self._sweep = Sweep(centre, *self._settings, curvature)
-        self._subspace: SubspaceStep | None = None
+    def __init__(self, centre: int, step: float, shape: Floats, curvature: float) -> None:
+        self._step, self._shape, self._curvature = step, shape, curvature
         #: The rows at which the sweeps began.
         self._starts = [centre]
+        self._part: Sweep | SubspaceStep | None = None
 
     @property
     def centre(self) -> int:
@@ -34,20 +32,18 @@ class Sweeping:
 
     def wanted(self, state: State, rows: list[int]) -> Floats:
         """Take the rows of the last points; returns the next, or none at the end."""
-        if self._subspace is None:
-            if len(points := self._sweep.wanted(state, rows)):
-                return points
-            self._subspace = SubspaceStep(state, self._sweep.centre, self._starts[-_DIRECTIONS:])
-            rows = []
-        if len(points := self._subspace.wanted(state, rows)):
+        part = self._part
+        if part is not None and len(points := part.wanted(state, rows)):
             return points
-        self._starts.append(self._subspace.centre)
-        if self._is_slow(state):
-            return points
-        self._sweep, self._subspace = (
-            Sweep(self.centre, *self._settings, self._sweep.curvature),
-            None,
-        )
+        if isinstance(part, Sweep):
+            self._curvature = part.curvature
+            self._part = SubspaceStep(state, part.centre, self._starts[-_DIRECTIONS:])
+            return self.wanted(state, [])
+        if part is not None:
+            self._starts.append(part.centre)
+            if self._is_slow(state):
+                return no_points(state)
+        self._part = Sweep(state, self.centre, self._step, self._shape, self._curvature)
         return self.wanted(state, [])
 
     def _is_slow(self, state: State) -> bool:
