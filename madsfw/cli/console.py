@@ -84,7 +84,9 @@ class Summary(Observer):
             return
         inside = self._folder.is_relative_to(Path.cwd())
         folder = os.path.relpath(self._folder) if inside else str(self._folder)
-        rows = {"stopped": f"{result.message} ({result.status})"}
+        # A message of several lines ends in a program's log, of which the status is no part.
+        first, *log = result.message.split("\n")
+        rows = {"stopped": "\n".join([f"{first} ({result.status})", *log])}
         if not np.isnan(result.fun).any():
             several = "front" in result
             rows |= self._front(result, folder) if several else {"f": self._objective(result)}

@@ -31,7 +31,8 @@ _FIT_SHARE = 0.2
 class State:
     """The run as a poll or a search sees it, to read and not to change.
 
-    Points have the free variables only, in the user's units.
+    Points have the free variables only, in the user's units; a logarithmic variable is in decades,
+    and a label is its number.
     """
 
     space: Space

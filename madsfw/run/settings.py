@@ -53,7 +53,7 @@ def check_keywords(keys: Iterable[str]) -> None:
     """Refuse any that ``minimize`` does not take."""
     for key in keys:
         if key not in SOLVER_KEYS + RUN_KEYS:
-            raise registry.unknown("keyword", key, sorted(SOLVER_KEYS + RUN_KEYS))
+            raise registry.unknown("keyword", key, sorted({*SOLVER_KEYS, *RUN_KEYS}))
 
 
 def read_settings(

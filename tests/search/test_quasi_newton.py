@@ -1,13 +1,14 @@
 """The search for many variables."""
 
 import math
+import pickle
 import zlib
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, lsq_linear
 
-from madsfw import minimize
+from madsfw import Optimizer, minimize
 from madsfw.search.quasi_newton.hessian import Hessian, Secant
 
 N = 20
@@ -96,3 +97,93 @@ def test_the_hessian_of_a_quadratic_is_rebuilt_from_conjugate_steps():
     for s in ROTATION:
         hessian.add(Secant(s, (H @ s)[None], np.zeros(1)), np.ones(1))
     assert hessian.matrix(np.ones(1), 0) == pytest.approx(H)
+
+
+def test_off_a_quadratic_the_refit_recovers_what_later_updates_spoil():
+    H = ROTATION.T @ np.diag(np.geomspace(1, 3, N)) @ ROTATION
+    steps = np.random.default_rng(2).normal(size=(N // 2, N))
+    hessian = Hessian()
+    for s in steps:
+        hessian.add(Secant(s, (H @ s)[None], np.zeros(1)), np.ones(1))
+    plain = hessian.matrix(np.ones(1), 0)
+    hessian.quadratic = False
+    refitted = hessian.matrix(np.ones(1), 0)
+    assert np.linalg.norm(steps @ (refitted - H)) < np.linalg.norm(steps @ (plain - H)) / 3
+    assert np.linalg.eigvalsh(refitted).min() > 0
+
+
+class Bowl:
+    """A function of the rotated variables, which it may get in different units."""
+
+    def __init__(self, n, weights=None, units=1.0, term=np.square):
+        rng = np.random.default_rng(n)
+        self.start, self.best = rng.uniform(-4, 4, (2, n))
+        self.matrix = np.linalg.qr(rng.normal(size=(n, n)))[0] * units
+        self.weights, self.term = np.geomspace(1, 100, n) if weights is None else weights, term
+        self.box = [(-5, 5)] * n
+
+    def __call__(self, x):
+        return self.weights @ self.term(self.matrix @ (x - self.best))
+
+    def solve(self, groups, fun=None, **options):
+        budget = groups * (len(self.start) + 1)
+        return minimize(fun or self, self.start, self.box, max_evals=budget, **options)
+
+
+def sweeps(points):
+    """Whether many of the last points differ from the one before in a block of variables."""
+    X = np.array(points[-200:])
+    changed = (np.diff(X, axis=0) != 0).sum(axis=1)
+    return ((changed > 2) & (changed < X.shape[1] / 4)).sum() > 10
+
+
+def test_variables_that_interact_are_scaled_by_their_curvature():
+    bowl = Bowl(40, np.geomspace(1, 10, 40), units=np.geomspace(1, 30, 40))
+    assert bowl.solve(16, target=1e-7 * bowl(bowl.start)).status == "target"
+
+
+def test_sweeps_gain_more_than_gradients():
+    bowl = Bowl(80, term=lambda z: z**2 + 0.1 * z**4)
+    alone, together = bowl.solve(15), bowl.solve(15, batch_size=2)
+    assert sweeps(alone.history.x)
+    assert not sweeps(together.history.x)
+    assert alone.fun < together.fun / 3
+
+
+def test_a_few_stiff_directions_are_left_to_the_gradients():
+    bowl = Bowl(80, np.append([1e2, 1e3, 1e4], np.ones(77)))
+    result = bowl.solve(18, target=1e-9 * bowl(bowl.start))
+    assert result.status == "target"
+    assert not sweeps(result.history.x)
+
+
+def test_sweeps_keep_to_bounds_and_get_past_failures():
+    bowl = Bowl(80)
+    bowl.best *= 1.5
+
+    def failing(x):
+        return math.nan if zlib.crc32(x.tobytes()) % 10 == 0 else bowl(x)
+
+    result = bowl.solve(14, failing)
+    assert sweeps(result.history.x)
+    assert np.abs(result.history.x).max() == 5
+    root = np.sqrt(bowl.weights)[:, None] * bowl.matrix
+    least = bowl(lsq_linear(root, root @ bowl.best, (-5, 5)).x)
+    assert result.fun - least < 1e-3 * bowl(bowl.start)
+
+
+def test_slow_sweeps_give_way_to_gradients():
+    bowl = Bowl(72)
+    bowl.weights[:3] = 1e-2, 3e-2, 1e-1
+    X = np.array(bowl.solve(36).history.x)
+    assert sweeps(X[: 8 * 73])
+    assert not sweeps(X)
+
+
+def test_a_pickle_taken_in_a_sweep_goes_on_alike():
+    bowl = Bowl(80)
+    optimizer = Optimizer(bowl.start, bowl.box)
+    for _ in range(7 * 81):
+        optimizer.tell(x := optimizer.ask(), bowl(x))
+    assert sweeps(optimizer.result().history.x)
+    assert np.array_equal(pickle.loads(pickle.dumps(optimizer)).ask(), optimizer.ask())

@@ -32,6 +32,8 @@ from madsfw.search.common.constants import TINY
 _DAMPING, _OF_LEAST = 0.01, 0.7
 #: The cubic may change sᵀy by these shares.
 _LEAST_CUBIC, _MOST_CUBIC = -0.8, 3.0
+#: Along a step that is close to a parabola it changes sᵀy by less than this share.
+_NEAR_PARABOLA = 0.1
 #: The steps that are kept, and those that update the diagonal guess.
 _MEMORY, _ON_DIAGONAL = 60, 5
 #: The weight of a step against the next, in the diagonal's fit and in the record of the guesses.
@@ -60,13 +62,17 @@ class Secant(NamedTuple):
 
 class Hessian:
     def __init__(self) -> None:
+        #: The diagonal up to a factor, if it has been measured.
         self.shape: Floats | float = 1.0
         self.secants: list[Secant] = []
         self._guesses: list[Floats] = []
         self._errors = np.zeros(2)
+        #: Whether all the steps have been close to parabolas.
+        self.quadratic = True
 
     def add(self, secant: Secant, multipliers: Floats) -> None:
         s, y = secant.step, secant.change(multipliers)
+        self.quadratic &= bool(abs(multipliers @ secant.cubic) <= _NEAR_PARABOLA * abs(s @ y))
         for k, B in enumerate(self._guesses):
             predicted = B @ s
             miss = np.linalg.norm(predicted * (s @ y) / (s @ predicted) - y)
@@ -89,6 +95,8 @@ class Hessian:
             _updated(diagonal, S[-_ON_DIAGONAL:], Y[-_ON_DIAGONAL:]),
         ]
         B = self._guesses[int(self._errors[1] < self._errors[0] - _LEAD)]
+        if self.quadratic:
+            return B
         steps = (S * lengths)[::-1]
         distances = np.linalg.norm(np.cumsum(steps, axis=0) - steps / 2, axis=1)[::-1]
         return _refitted(B, S, Y, _REFIT_WEIGHT * distances[-1] / (distances + TINY))

@@ -62,8 +62,8 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
         """With fewer real variables than ``least_variables`` it leaves the work to the others."""
         super().__init__()
         self._least = whole_number("search.least_variables", least_variables, 1)
-        self._noisy = False
-        self._ended, self._parallel = -1, False
+        self._noisy = self._parallel = False
+        self._ended = -1
 
     def supervise(self, state: State, count: int, critical: bool) -> Proposal | None:
         self._parallel |= count + len(state.pending) > 1
@@ -119,7 +119,9 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
     def _measure(self, state: State, slope: EndSlope | None) -> Floats | None:
         """Begin a gradient."""
         known, slopes = np.empty((0, state.space.n)), np.empty(0)
-        slope = slope if _only_bounds(state) else None
+        # On a quadratic, a line that seems no parabola only shows the error of the last gradient.
+        if not _only_bounds(state) or (slope and self._hessian.quadratic and not slope.parabola):
+            slope = None
         self._parabolas = self._parabolas + 1 if slope and slope.parabola else 0
         if slope and self._last is not None:
             s, g = steps_between(state, self._last[0], self._centre), self._last[1][0]
@@ -209,6 +211,8 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
         return self.stage(state, [])
 
     def _while_sweeping(self, state: State, rows: list[int]) -> Floats | None:
+        if not state.space.same_labels(state.x, state.history.X[self._centre]):
+            return self.begin(state, [])
         if len(wanted := self._sweeping.wanted(state, rows)):
             return wanted
         self._centre, self._last = self._sweeping.centre, None

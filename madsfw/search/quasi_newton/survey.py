@@ -26,7 +26,7 @@ from madsfw.search.quasi_newton.moves import moved, no_points, room, steps_betwe
 from madsfw.search.quasi_newton.sweep import blocks_of
 
 #: So many axes are tried first, and the ratio of their curvatures that counts as wide.
-_FIRST_AXES, _WIDE = 6, 5.0
+_FIRST_AXES, _WIDE = 6, 12.0
 #: The least w, as a share of the median.
 _LEAST_SHAPE = 1e-3
 #: So many blocks are tried, and sweeps need this ratio of the whole curvature to theirs.
