@@ -22,7 +22,7 @@ from madsfw.storage.journal import Journal, read_journal
 
 @dataclass(frozen=True, repr=False)
 class RunData:
-    """What `load_run` returns, to be passed to the plots. Rows are in the order of arrival."""
+    """What `load_run` returns, to be passed to the plots. Rows are as in the history's file."""
 
     folder: Path
     journal: Journal
@@ -33,7 +33,7 @@ class RunData:
     history: History
     #: For each row, the evaluations paid for up to it.
     cost: Floats
-    #: The rows that were the answer, or added to the front, when they arrived.
+    #: The rows that were the answer, or added to the front, when they were told.
     improvements: list[int]
     #: Under noise, each answer with its row. ``improvements`` then has those rows, and the last is
     #: the history's best.
@@ -108,6 +108,11 @@ class RunData:
         return max((record.time for record in self.records), default=0.0)
 
     @property
+    def times(self) -> Floats:
+        """For each row, when it and all before it had arrived."""
+        return np.maximum.accumulate([record.time for record in self.records])
+
+    @property
     def settings(self) -> dict[str, Any]:
         """The solver's settings that were given, as on the command line."""
         start = self.journal.segments[-1].start
@@ -173,7 +178,7 @@ def load_run(folder: FilePath) -> RunData:
     journal = read_journal(folder)
     if not journal.segments:
         raise InputError(f"The run in {folder} has not begun yet.")
-    problem, records = journal.problem, journal.records
+    problem, records = journal.problem, _as_told(journal)
     if journal.variables is None:
         translation = Translation(maximize=problem["maximize"])
         bounds = np.array([problem["lower"], problem["upper"]], dtype=float).T
@@ -198,6 +203,16 @@ def load_run(folder: FilePath) -> RunData:
     return RunData(
         Path(folder), journal, records, translation, space, history, cost, improvements, estimates
     )
+
+
+def _as_told(journal: Journal) -> list[Record]:
+    """The journal has the order of arrival, but a batch is told in the order of its calls."""
+    records = []
+    for segment in journal.segments:
+        made = segment.evaluations
+        in_batches = not segment.start["asynchronous"]
+        records += segment.data + (sorted(made, key=lambda r: r.call) if in_batches else made)
+    return records
 
 
 def _estimates(journal: Journal, history: History) -> list[tuple[int, Estimated]]:

@@ -161,8 +161,8 @@ def _summary(run: RunData, solver: str, instance: str, joint: Floats | None) -> 
         rows, volumes = front.volumes(run, joint)
         values = -volumes
     trace = [
-        Improvement(int(run.cost[row]), f, run.records[row].time)
-        for row, f in zip(rows, values.tolist(), strict=True)
+        Improvement(int(run.cost[row]), f, time)
+        for row, f, time in zip(rows, values.tolist(), run.times[rows].tolist(), strict=True)
     ]
     if run.estimates:
         trace = _estimated_trace(run)
@@ -174,7 +174,7 @@ def _summary(run: RunData, solver: str, instance: str, joint: Floats | None) -> 
 
 def _estimated_trace(run: RunData) -> list[Improvement]:
     """From the first feasible answer on. A later one may be worse, or not feasible."""
-    times = np.maximum.accumulate([record.time for record in run.records])
+    times = run.times
     trace: list[Improvement] = []
     for _, each in run.estimates:
         row = min(int(np.searchsorted(run.cost, each.nfev)), len(times) - 1)

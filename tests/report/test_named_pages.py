@@ -1,6 +1,9 @@
 """The pages of runs with named variables and a maximised objective."""
 
 import math
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from named_problem import SETTINGS, START, strength
@@ -69,3 +72,21 @@ def test_a_programs_limits_are_shown_in_their_own_units(tmp_path):
     assert "<td>stopband</td><td>-31.5</td><td>at most -30, unrelaxable</td>" in page
     assert "<td>bias</td><td>2</td><td>equal to 2</td>" in page
     assert "<td>-4</td><td>≤ 0</td>" in page
+
+
+def test_evaluations_are_numbered_as_in_the_history_whichever_arrives_first(tmp_path):
+    overtaken = threading.Event()
+
+    def fun(x):
+        if x[0] == 3:
+            overtaken.wait(30)
+            time.sleep(0.2)
+        overtaken.set()
+        return x[0] ** 2
+
+    with ThreadPoolExecutor(2) as pool:
+        options = {"executor": pool, "workers": 2, "max_evals": 4, "run_dir": tmp_path}
+        result = madsfw.minimize(fun, [[3.0], [2.0]], **options)
+    run = report.load_run(tmp_path)
+    assert run.journal.records[0].call == 2
+    assert run.f.tolist() == result.history.f.tolist()

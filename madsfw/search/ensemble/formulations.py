@@ -14,7 +14,7 @@ from madsfw.errors import InputError
 from madsfw.surrogates.base import Prediction, StandardisedFit
 
 #: Each formulation's default λ, or ``None`` where it has none, and what it does. The
-#: defaults are the best of the sweep in docs/benchmarks.md.
+#: defaults are within a point of the best in the sweep in docs/benchmarks.md.
 TABLE: dict[str, tuple[float | None, str]] = {
     "sp1": (0.0, "Minimise f − λσ subject to c − λσ ≤ 0."),
     "sp2": (0.01, "Minimise f − λσ subject to P ≥ 1/2."),
