@@ -14,6 +14,7 @@ from madsfw.base.arrays import Floats
 from madsfw.mads.strategy import State
 from madsfw.search.common.stages import usable
 from madsfw.search.quasi_newton.direction import Direction
+from madsfw.search.quasi_newton.moves import steps_between
 
 _TOLERANCE = 0.1
 #: The points for t once one has done better, further corrections, and the points in all.
@@ -111,7 +112,7 @@ class Line:
 
     def _after_values(self, state: State, row: int) -> bool:
         history, base, t = state.history, self.direction, self.t
-        z, step = history.Z[row], state.space.offsets(history.X[row], base.x) / base.scale
+        z, step = history.Z[row], steps_between(state, base.centre, row)
         violation = np.maximum(history.excess(z), 0) - np.maximum(history.excess(base.z), 0)
         if (violation > _WILD * np.linalg.norm(base.J[1:], axis=1) * np.linalg.norm(step)).any():
             self._error, self._longest = np.zeros_like(z), t / 2
