@@ -26,36 +26,43 @@ import madsfw.surrogates
 import madsfw.testing
 from madsfw import registry
 
-PYTHON = "import madsfw, sample_problem as p; madsfw.minimize(p.simulate, **p.SPACE, {})"
+#: By kind of run: the example that it solves and the command's arguments.
 COMMANDS = {
-    "program": "problem=beam.yaml",
-    "nomad": "problem=nomad problem.file=param.txt",
+    "program": ("executable", "problem=beam.yaml"),
+    "nomad": ("nomad", "problem=nomad problem.file=param.txt"),
+    "deck": ("heat_sink", "problem=sink.yaml"),
 }
+#: By kind of run from Python: the function and the keywords.
+FUNCTIONS = {"python": (sample_problem.simulate, sample_problem.SPACE), **sample_problem.KINDS}
+
+
+def solve(kind, run_dir, max_evals):
+    fun, keywords = FUNCTIONS[kind]
+    return madsfw.minimize(fun, **keywords, run_dir=run_dir, max_evals=max_evals)
 
 
 def command(kind, run_dir, max_evals):
-    if kind == "python":
-        return ["-c", PYTHON.format(f"run_dir={run_dir!r}, max_evals={max_evals}")]
-    return ["-m", "madsfw", *COMMANDS[kind].split(), f"run_dir={run_dir}", f"max_evals={max_evals}"]
+    if kind in FUNCTIONS:
+        return ["-c", f"import make_samples; make_samples.solve{kind, run_dir, max_evals}"]
+    keys = [*COMMANDS[kind][1].split(), f"run_dir={run_dir}", f"max_evals={max_evals}"]
+    return ["-m", "madsfw", *keys]
 
 
 def store_runs(folder):
-    for kind, example in {"python": None, "program": "executable", "nomad": "nomad"}.items():
+    for kind in [*FUNCTIONS, *COMMANDS]:
         for state, budget in {"finished": 15, "killed": 100_000}.items():
             project = folder / f"{kind}_{state}"
             project.mkdir()
-            if example:
-                shutil.copytree(ROOT / "examples" / example, project, dirs_exist_ok=True)
-            else:
-                shutil.copy(sample_problem.__file__, project)
+            if kind in COMMANDS:
+                shutil.copytree(ROOT / "examples" / COMMANDS[kind][0], project, dirs_exist_ok=True)
             process = subprocess.Popen([sys.executable, *command(kind, "run", budget)], cwd=project)
             journal = project / "run" / "journal.jsonl"
             while state == "killed" and process.poll() is None:
-                if journal.exists() and journal.read_text().count("\n") > 12:
+                if journal.exists() and journal.read_text().count('"evaluation"') > 12:
                     process.kill()
                 time.sleep(0.001)
             process.wait()
-            (project / "sample_problem.py").unlink(missing_ok=True)
+            shutil.rmtree(project / "run" / "calls", ignore_errors=True)
 
 
 def store_pickles(folder):
@@ -68,9 +75,14 @@ def store_pickles(folder):
         history = {
             field.name: getattr(result.history, field.name) for field in fields(result.history)
         }
-        return {"result": {k: v for k, v in result.items() if k != "history"}, "history": history}
+        plain = {key: value for key, value in result.items() if key not in ("history", "front")}
+        return {"result": plain, "history": history}
 
-    for name, (fun, keywords, count) in sample_problem.OPTIMIZERS.items():
+    kinds = {
+        name: (fun, keywords | {"max_evals": 60}, 30)
+        for name, (fun, keywords) in sample_problem.KINDS.items()
+    }
+    for name, (fun, keywords, count) in (sample_problem.OPTIMIZERS | kinds).items():
         optimizer = madsfw.Optimizer(**keywords)
         for _ in range(count):
             sample_problem.answer(optimizer, optimizer.ask(), fun)
@@ -88,11 +100,20 @@ def store_pickles(folder):
 
     result = madsfw.minimize(sample_problem.simulate, **sample_problem.SPACE, max_evals=20)
     store("result", result, **summary(result))
+    result = madsfw.minimize(sample_problem.trade_off, [0.2, 0.7], objectives=2, max_evals=20)
+    store("result_front", result, **summary(result), front=result.front.f)
+    store("executable", madsfw.Executable(["sh", "-c", "cut -d' ' -f2 $0"], directory="/"))
     X, Z = sample_problem.training_data()
     for name, model in {"ensemble": madsfw.Ensemble(), "kriging": madsfw.Kriging()}.items():
         prediction = model.fit(X, Z).predict(X[:5] / 2)
         values = {key: getattr(prediction, key) for key in ("mean", "sigma", "ei", "pi", "p")}
         store(name, model, **values)
+
+
+def store_benchmark(folder):
+    keys = "suite=noisy solvers=auto instances=branin/2d/1% seeds=1 budget=5 plots=false"
+    command = [sys.executable, "-m", "madsfw.bench", *keys.split(), "label=sample", "store=bench"]
+    subprocess.run(command, cwd=folder, check=True)
 
 
 def store_surface(folder):
@@ -134,8 +155,10 @@ def store_surface(folder):
 
 if __name__ == "__main__":
     os.environ["PYTHONDONTWRITEBYTECODE"] = "1"
+    os.environ["PYTHONPATH"] = str(Path(__file__).absolute().parent)
     target = Path(sys.argv[1]).absolute()
     target.mkdir(parents=True)
     store_runs(target)
     store_pickles(target)
+    store_benchmark(target)
     store_surface(target)

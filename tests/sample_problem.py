@@ -1,6 +1,8 @@
 """The problem, and the user's own parts, behind the samples in data/released."""
 
+import named_problem
 import numpy as np
+from scipy.optimize import LinearConstraint
 
 import madsfw
 
@@ -23,6 +25,18 @@ def kinked(x):
 
 def on_a_circle(x):
     return x[0] + x[1], [x[0] - 1], [x[0] ** 2 + x[1] ** 2 - 2]
+
+
+def jittery(x):
+    return x @ x + 0.1 * np.random.default_rng().normal()
+
+
+def decay(x):
+    return x[0] * np.exp(-x[1] * np.arange(6)) - [3.0, 1.9, 1.1, 0.7, 0.4, 0.2]
+
+
+def trade_off(x):
+    return [x @ x, (x - 1) @ (x - 1)], [x[0] - 0.9]
 
 
 def answer(optimizer, x, fun=simulate):
@@ -116,4 +130,13 @@ OPTIMIZERS = {
         12,
     ),
     "unstarted": (simulate, {**SPACE, "initial_samples": 4, "max_evals": 30}, 0),
+}
+_BOX = {"x0": [0.2, 0.7], "bounds": [(-1, 4)] * 2}
+#: The function and keywords of the kinds of problem that came with the second release.
+KINDS = {
+    "named": (named_problem.strength, named_problem.SETTINGS),
+    "noisy": (jittery, {**_BOX, "noisy": True}),
+    "fit": (decay, {**_BOX, "residuals": True}),
+    "front": (trade_off, {**_BOX, "objectives": 2}),
+    "known": (kinked, {**_BOX, "constraints": LinearConstraint([1, 1], ub=1, keep_feasible=True)}),
 }

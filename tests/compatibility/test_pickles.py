@@ -1,4 +1,4 @@
-"""What release 0.1.0 pickled opens whole and goes on, and so does what is pickled today."""
+"""What each release pickled opens whole and goes on, and so does what is pickled today."""
 
 import copy
 import pickle
@@ -8,8 +8,8 @@ import shutil
 import numpy as np
 import pytest
 import sample_problem
-from numpy.testing import assert_allclose, assert_array_equal
-from sample_problem import OPTIMIZERS, SPACE, answer
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
+from sample_problem import KINDS, OPTIMIZERS, SPACE, answer
 from user import ROOT, shell
 
 import madsfw
@@ -28,7 +28,7 @@ def assert_whole(result, expected):
         if key != "message":
             assert_array_equal(result[key], value, key)
     for key, value in expected["history"].items():
-        assert_array_equal(getattr(result.history, key), value, key)
+        assert_equal(getattr(result.history, key), value, key)
 
 
 def finish(optimizer, fun=sample_problem.simulate):
@@ -60,6 +60,26 @@ def test_a_released_optimizer_goes_on(load, name):
     assert_array_equal(twin.ask(), result.history.x[count + 2])
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_released_optimizer_of_each_kind_goes_on(kind):
+    optimizer, expected = pickle.loads((RELEASES[1] / f"optimizer_{kind}.pickle").read_bytes())
+    # Estimates are no data: a later release may make better ones.
+    estimated = {"noisy": ("x", "fun", "fun_error"), "fit": ("x_error",)}.get(kind, ())
+    expected["result"] = {k: v for k, v in expected["result"].items() if k not in estimated}
+    assert_whole(optimizer.result(), expected)
+    answer(optimizer, expected["outstanding"], KINDS[kind][0])
+    result = finish(optimizer, KINDS[kind][0])
+    assert (result.success, result.nfev) == (True, 60)
+    assert "given" not in result.history.step
+
+
+def test_a_released_front_and_program_are_whole():
+    result, expected = pickle.loads((RELEASES[1] / "result_front.pickle").read_bytes())
+    assert_whole(result, expected)
+    assert_array_equal(result.front.f, expected["front"])
+    assert pickle.loads((RELEASES[1] / "executable.pickle").read_bytes())[0]([1, 2.5]).f == 2.5
+
+
 def test_a_released_optimizer_keeps_its_settings(load):
     def steps(name):
         optimizer, expected = load(f"optimizer_{name}")
@@ -69,10 +89,15 @@ def test_a_released_optimizer_keeps_its_settings(load):
     assert {"kriging", "latin hypercube"} <= steps("kriging")
     assert {"ensemble", "jump"} <= steps("plugins")
     assert steps("poll") <= {"poll", "speculative", "scaling"}
-    settings = load("optimizer_ensemble")[0].__getstate__()["settings"]["search"]
-    assert settings["formulation"] == {"name": "sp5", "lam": 0.2}
-    assert (settings["training_size"], settings["weighting"]["name"]) == (12, "wta3")
-    assert settings["uncertainty"]["constraints"]["name"] == "nonsmooth"
+    settings = load("optimizer_ensemble")[0].__getstate__()["settings"]
+    search = settings["search"]
+    assert (search["name"], search["training_size"]) == ("ensemble_sp5", 12)
+    if "formulation" in search:  # The first release kept the objects, and not the keywords.
+        assert search["formulation"] == {"name": "sp5", "lam": 0.2}
+        assert search["weighting"]["name"] == "wta3"
+        assert search["uncertainty"]["constraints"]["name"] == "nonsmooth"
+    else:
+        assert settings.items() >= {"weighting": "wta3", "formulation": {"lam": 0.2}}.items()
     history = load("optimizer_equality")[0].state.history
     assert (history.equality_tol, history.unrelaxable) == (1e-4, [0])
 
