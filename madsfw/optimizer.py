@@ -216,12 +216,12 @@ class Optimizer:
             logger.warning(
                 "%s has no effect with this search; %s.", key, _REMEDIES.get(key, _ENSEMBLES)
             )
-        belief = None
+        posterior = None
         if flag("noisy", noisy):
             if translation.objectives > 1:
                 raise InputError("noisy=True works with one objective only.")
             searcher = NoisySearch(searcher, has_part(searcher, TrustRegionSearch))
-            belief = searcher.belief
+            posterior = searcher.posterior
         poller = registry.create_as(Poll, "poll", searcher.poll if poll is None else poll)
         poller = guarded_poll(copy.deepcopy(poller))
         poller = ConformingPoll(poller) if isinstance(space, KnownSpace) else poller
@@ -230,7 +230,7 @@ class Optimizer:
         order = None if surrogate is None else SurrogateOrder(surrogate, translation)
         batch_size = whole_number("batch_size", batch_size, 1)
         mads = Mads(
-            start, limits, poller, searcher, order, flag("opportunistic", opportunistic), belief
+            start, limits, poller, searcher, order, flag("opportunistic", opportunistic), posterior
         )
         self._solver = Solver(
             mads, translation, batch_size, checkpoint.kept(settings, space, translation)
@@ -252,9 +252,9 @@ class Optimizer:
             return solver.translation.points(solver.ask(whole_number("count", count, 0)))
         if len(rows := solver.ask(1)):
             return solver.translation.point(rows[0])
-        if self._mads.referee.status is Status.RUNNING:
+        if self._mads.stopping.status is Status.RUNNING:
             raise MadsfwError("There is no point to ask for until the outstanding ones are told.")
-        raise MadsfwError(f"There is no point left to ask for. {self._mads.referee.status.reason}")
+        raise MadsfwError(f"There is no point left to ask for. {self._mads.stopping.status.reason}")
 
     def tell(
         self,
@@ -287,7 +287,7 @@ class Optimizer:
         """End the run with one of the result's statuses, unless it has ended already."""
         if status not in _ENDS:
             raise registry.unknown("status", status, _ENDS)
-        self._mads.referee.stop(Status(status))
+        self._mads.stopping.stop(Status(status))
 
     def result(self) -> OptimizeResult:
         """The best point so far, as ``minimize`` returns it."""
@@ -304,17 +304,17 @@ class Optimizer:
     @property
     def status(self) -> str:
         """``"running"``, or why the run has stopped."""
-        return self._mads.referee.status.value
+        return self._mads.stopping.status.value
 
     @property
     def nfev(self) -> int:
         """The evaluations that were told and charged to the budget."""
-        return self._mads.referee.evaluations
+        return self._mads.stopping.evaluations
 
     @property
     def max_evals(self) -> int | None:
         """The budget."""
-        return self._mads.referee.limits.max_evals
+        return self._mads.stopping.limits.max_evals
 
     @property
     def state(self) -> State:
@@ -331,7 +331,7 @@ class Optimizer:
         checkpoint.import_plugins(saved)
         if not self._restore(saved):
             self._restore(checkpoint.as_data(saved))
-        self._mads.referee.stop(Status(saved["status"]))
+        self._mads.stopping.stop(Status(saved["status"]))
         vars(self).update(saved["attributes"])
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:

@@ -43,15 +43,17 @@ class Solver:
     @property
     def done(self) -> bool:
         mads = self.mads
-        if mads.referee.status is Status.RUNNING and not mads.state.pending:
+        if mads.stopping.status is Status.RUNNING and not mads.state.pending:
             self.recipe.note(checkpoint.DONE)
             mads.prepare(self._batch_size)
-        return mads.referee.status is not Status.RUNNING
+        return mads.stopping.status is not Status.RUNNING
 
     @property
     def estimate(self) -> tuple[int, float, float] | None:
         """Under noise: the answer's row in the history, its value, and the standard error."""
-        estimate = None if self.mads.referee.belief is None else self.mads.referee.belief.estimate
+        estimate = (
+            None if self.mads.stopping.posterior is None else self.mads.stopping.posterior.estimate
+        )
         if estimate is None:
             return None
         return (
@@ -62,11 +64,11 @@ class Solver:
 
     def looks_noisy(self) -> bool:
         """Whether the run needed ``noisy=True``."""
-        return self.mads.referee.belief is None and looks_noisy(self.mads.state)
+        return self.mads.stopping.posterior is None and looks_noisy(self.mads.state)
 
     def ask(self, count: int) -> Floats:
         """Up to ``count`` rows."""
-        if count and self.mads.referee.status is Status.RUNNING:
+        if count and self.mads.stopping.status is Status.RUNNING:
             self.recipe.note(count)
         points = self.mads.take(count)
         rows = self._rows(points)
@@ -132,7 +134,7 @@ class Solver:
             full = translation.encode(row)
             mads.record(state.history.add(full, translation.outcome(outcome), origin, told=row))
         if converged:
-            mads.referee.converged_at = state.history.best
+            mads.stopping.converged_at = state.history.best
         for row, fields in outstanding:
             x = translation.encode(row)[state.space.free]
             state.pending[x.tobytes()] = x, Origin(*fields)
@@ -162,7 +164,7 @@ class Solver:
         # An evaluated point is told again, unless this caller is known to round what is asked.
         if state.history.find(x) is not None and not state.history.rounded:
             return None
-        # No rounding is as large as a first step, whatever the offset.
+        # No rounding is as large as an initial radius, whatever the offset.
         size = np.minimum(np.abs(x) + state.mesh.scale, _MOST_ROUNDED * state.mesh.scale)
         gaps = {
             key: np.max(np.abs(asked - x) / size, initial=0.0)

@@ -22,7 +22,7 @@ from madsfw.evaluation.observer import Observer
 from madsfw.formats.labels import value_texts
 from madsfw.formats.landmarks import landmarks
 from madsfw.formats.plus_minus import plus_minus, with_errors
-from madsfw.mads.belief import CONFIDENCE
+from madsfw.mads.posterior import CONFIDENCE
 from madsfw.mads.stopping import Status
 from madsfw.storage.exports import FRONT_FILE, variable_names
 

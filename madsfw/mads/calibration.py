@@ -51,7 +51,7 @@ class Probe(NamedTuple):
 
 
 def calibrate(state: State, centre: int, scales: Scales) -> Floats:
-    """The first step of each variable. Raises ``Unevaluated`` until it has its values."""
+    """The initial radius of each variable. Raises ``Unevaluated`` until it has its values."""
     axes = [Axis(state, centre, i) for i in np.flatnonzero(~scales.given).tolist()]
     sizes, steps = np.abs(state.history.Z[centre]), scales.step * state.first_shares
 

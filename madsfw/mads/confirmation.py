@@ -19,7 +19,7 @@ from madsfw.mads.strategy import State
 
 #: The first step in tolerances, and the factor from one rung to the next.
 _FIRST_RUNG, _RUNG = 100.0, 1e3
-#: The ends of the ladder, in the run's first steps.
+#: The ends of the ladder, in the run's initial radii.
 _LOWEST, _HIGHEST = 1e-24, 1e12
 #: A decrease counts above this share of the value, which is all that a simulation gives.
 _ACCURACY = 1e-12
@@ -47,7 +47,7 @@ class Finding(NamedTuple):
 def confirm(
     state: State, centre: int, scales: Scales, first: Scales, checked: Mask
 ) -> Floats | None:
-    """``None`` if the row ``centre`` has converged, or else the first steps with which to go on.
+    """``None`` if the row ``centre`` has converged, or else the initial radii with which to go on.
 
     Raises ``Unevaluated`` until it has its values. Only the ``checked`` variables move.
     """

@@ -55,7 +55,7 @@ class History:
         self.unrelaxable: list[int] = []
         self.answer = Answer() if objectives == 1 else Front(objectives)
         #: Under noise, the row that the estimates prefer to the best single value.
-        self.believed: int | None = None
+        self.estimated_best: int | None = None
         #: Those of a fit, apart from ``Z``, so that only a search that asks for them meets them.
         self.residuals = Residuals(space.n) if residuals else None
         self.origins: list[Origin] = []
@@ -116,7 +116,7 @@ class History:
     @property
     def best(self) -> int | None:
         """The row of the answer so far."""
-        return self.answer.row if self.believed is None else self.believed
+        return self.answer.row if self.estimated_best is None else self.estimated_best
 
     def find(self, x: Floats) -> int | None:
         """The row of a point, if it was evaluated."""

@@ -9,22 +9,22 @@ from madsfw.base.arrays import Floats
 from madsfw.definition.outcome import HUGE
 from madsfw.mads.axes import Unevaluated
 from madsfw.mads.barrier import Progress
-from madsfw.mads.belief import Belief, EstimatedBarrier
 from madsfw.mads.calibration import calibrate
 from madsfw.mads.confirmation import better_label, confirm
+from madsfw.mads.criteria import StoppingCriteria
 from madsfw.mads.mesh import Mesh
 from madsfw.mads.polling import Order, Polling
-from madsfw.mads.referee import Referee
+from madsfw.mads.posterior import EstimatedBarrier, Posterior
 from madsfw.mads.scales import Scales, guess_scales
 from madsfw.mads.start import Start
 from madsfw.mads.steps import Origin, Step
 from madsfw.mads.stopping import Limits, Status
-from madsfw.mads.strategy import Believe, Poll, Proposal, Repeat, Restart, Search
+from madsfw.mads.strategy import JudgeByEstimates, Poll, Proposal, Repeat, Restart, Search
 
 Trial = tuple[Floats, Origin]
 
 #: With only granular variables, failed polls on the finest frame before the mesh has converged.
-_POLLS_AT_GRAIN = 3
+_POLLS_AT_GRANULARITY = 3
 #: Iterations, and rounds of a search, in a row without a new point after which none will come.
 _MOST_IDLE = 1000
 #: Below this share of the first frame, a search that has converged needs no infeasible incumbent,
@@ -48,10 +48,10 @@ class Mads:
         search: Search,
         order: Order | None,
         opportunistic: bool,
-        belief: Belief | None = None,
+        posterior: Posterior | None = None,
     ) -> None:
         self.state = start.state(search.mesh_refinement)
-        self.referee = Referee(self.state, limits, belief)
+        self.stopping = StoppingCriteria(self.state, limits, posterior)
         self._polling = Polling(self.state, poll, search, order)
         self._start, self._limits, self._search = start, limits, search
         self._order, self._opportunistic = order, opportunistic
@@ -61,7 +61,7 @@ class Mads:
         self._first_scales = self.state.scales
         self._rescale_first = False
         self._first_iteration = 0
-        self._polls_at_grain = 0
+        self._polls_at_granularity = 0
         self._queue: deque[Trial] = deque()
         self._poll_queue: deque[Trial] | None = None
         self._rounds_left = 0
@@ -72,7 +72,7 @@ class Mads:
         pending = self.state.pending
         taken: list[Floats] = []
         while len(taken) < count:
-            if len(pending) >= self.referee.room:
+            if len(pending) >= self.stopping.room:
                 break
             queue = self.prepare(count - len(taken))
             if queue is None:
@@ -87,15 +87,15 @@ class Mads:
         # A late answer from before a restart would pull the new descent back into the old basin.
         if self.state.history.origins[row].iteration >= self._first_iteration:
             self._offer(row)
-        self.referee.record(row)
+        self.stopping.record(row)
 
     def prepare(self, wanted: int) -> deque[Trial] | None:
         """A queue that begins with a new point; ``None`` if the run is over or must wait."""
         state = self.state
         last_iteration, idle_rounds = state.iteration + _MOST_IDLE, 0
-        while self.referee.status is Status.RUNNING:
+        while self.stopping.status is Status.RUNNING:
             if state.iteration > last_iteration:
-                self.referee.stop(Status.MIN_MESH)
+                self.stopping.stop(Status.MIN_MESH)
             elif self._probing:
                 if self._has_new(self._queue):
                     return self._queue
@@ -168,12 +168,12 @@ class Mads:
             return False
         elif state.restarts:
             if not self._restart(converged=True):
-                self.referee.stop(Status.MIN_MESH)
+                self.stopping.stop(Status.MIN_MESH)
         else:
             samples = self._start.rescue(state, self._limits.max_evals)
             self._enqueue(self._queue, samples, Step.SAMPLING)
             if not self._has_new(self._queue):
-                self.referee.stop(Status.ALL_FAILED)
+                self.stopping.stop(Status.ALL_FAILED)
         return True
 
     def _probe(self, finish: Callable[[int], None], centre: int) -> bool:
@@ -218,25 +218,25 @@ class Mads:
         """Converge, unless another scale offers a decrease."""
         state, history = self.state, self.state.history
         if not state.barrier.retire():
-            self._polls_at_grain = 0
+            self._polls_at_granularity = 0
             self._begin_iteration()
             return
-        if self.referee.front or isinstance(state.barrier, EstimatedBarrier):
+        if self.stopping.front or isinstance(state.barrier, EstimatedBarrier):
             # There is no one value to confirm, and with a budget the frames begin anew.
             self._set_scales(self._first_scales)
             self._begin_iteration()
             if not self._start.endless:
-                self.referee.stop(Status.MIN_MESH if self.referee.front else Status.NOISE_LEVEL)
+                self.stopping.stop(Status.MIN_MESH if self.stopping.front else Status.NOISE_LEVEL)
             return
         if self._finds_other_scales(centre):
             self._begin_iteration()
             return
-        rows = (row for row in (self.referee.converged_at, state.centre) if row is not None)
-        self.referee.converged_at = min(rows, key=lambda row: (history.h[row], history.f[row]))
+        rows = (row for row in (self.stopping.converged_at, state.centre) if row is not None)
+        self.stopping.converged_at = min(rows, key=lambda row: (history.h[row], history.f[row]))
         # A descent that has converged behind the answer must not end the run.
         goes_on = self._start.endless or (state.restarts and not self._holds_answer(state.centre))
         if not (goes_on and self._restart(converged=True)):
-            self.referee.stop(Status.MIN_MESH)
+            self.stopping.stop(Status.MIN_MESH)
 
     def _holds_answer(self, row: int) -> bool:
         history = self.state.history
@@ -246,7 +246,7 @@ class Mads:
         state = self.state
         state.scales, state.descent = scales, state.descent + 1
         state.mesh = Mesh(state.space, scales.frame, self._search.mesh_refinement)
-        state.failures = self._polls_at_grain = 0
+        state.failures = self._polls_at_granularity = 0
         self._polling.last_move = None
 
     def _begin_iteration(self) -> None:
@@ -254,12 +254,12 @@ class Mads:
         self._queue.clear()
         self._poll_queue = None
         if state.space.n == 0:
-            self.referee.stop(Status.MIN_MESH)
+            self.stopping.stop(Status.MIN_MESH)
         elif (
             self._limits.max_iterations is not None
             and state.iteration >= self._limits.max_iterations
         ):
-            self.referee.stop(Status.MAX_ITERATIONS)
+            self.stopping.stop(Status.MAX_ITERATIONS)
         else:
             state.iteration += 1
             state.mesh = state.barrier.mesh_for_iteration(state.mesh)
@@ -288,9 +288,9 @@ class Mads:
         x = history.X[winner]
         move = state.space.offsets(x, history.X[beaten]) * ~state.space.unordered
         state.mesh.enlarge(move)
-        self._polling.last_move, self._polls_at_grain = move, 0
+        self._polling.last_move, self._polls_at_granularity = move, 0
         if np.abs(x).max() >= HUGE:
-            self.referee.stop(Status.UNBOUNDED)
+            self.stopping.stop(Status.UNBOUNDED)
         self._begin_iteration()
         if self._search.speculate or history.origins[winner].step in (Step.POLL, Step.SPECULATIVE):
             longer = state.mesh.project(x + _SPECULATIVE_FACTOR * move, x)
@@ -300,13 +300,13 @@ class Mads:
         """Shrink the frame after a failed poll; True if the mesh has converged."""
         state = self.state
         discrete = state.space.all_granular
-        self._polls_at_grain += discrete and bool(state.mesh.at_grain.all())
+        self._polls_at_granularity += discrete and bool(state.mesh.at_granularity.all())
         levels = max(self._search.refinement_levels(state), 1)
         state.mesh.refine(levels)
         if levels > 1 and state.mesh.relative_frame < _LAST_FRAMES:
             state.barrier.shut()
-        if discrete and state.mesh.at_grain.all():
-            return self._polls_at_grain >= _POLLS_AT_GRAIN
+        if discrete and state.mesh.at_granularity.all():
+            return self._polls_at_granularity >= _POLLS_AT_GRANULARITY
         return self._limits.mesh_converged(state.mesh, state.x, state.scales.tolerance)
 
     def _restart(self, converged: bool) -> bool:
@@ -351,8 +351,15 @@ class Mads:
             self._begin_anew(np.asarray(proposal.points, dtype=float), proposal.share)
             self._rescale_first = proposal.rescale
             return True
-        if isinstance(proposal, Believe) and self.referee.belief and self.referee.belief.estimate:
-            state.barrier, state.may_restart = EstimatedBarrier(self.referee.belief.estimate), False
+        if (
+            isinstance(proposal, JudgeByEstimates)
+            and self.stopping.posterior
+            and self.stopping.posterior.estimate
+        ):
+            state.barrier, state.may_restart = (
+                EstimatedBarrier(self.stopping.posterior.estimate),
+                False,
+            )
             self._begin_iteration()
             return True
         if not isinstance(proposal, Proposal):

@@ -8,8 +8,8 @@ import numpy as np
 
 from madsfw.base.arrays import Floats
 from madsfw.definition.constraints import Constraint, read_constraints
+from madsfw.definition.known.allowed import KnownConstraints
 from madsfw.definition.known.presolve import empty_set
-from madsfw.definition.known.rules import Rules
 from madsfw.definition.translation import Translation
 from madsfw.errors import InputError
 from madsfw.mads.space import Space, tidy
@@ -63,27 +63,29 @@ class KnownSpace(Space):
     ) -> None:
         whole = Space(**box)
         unordered = np.broadcast_to(box.get("unordered", False), whole.dimension)
-        rules = self._rules = Rules(known, translation, whole.definition, unordered)
+        constraints = self._constraints = KnownConstraints(
+            known, translation, whole.definition, unordered
+        )
         lower, upper, _ = whole.definition
         width = upper - lower
         starts = whole.expand(whole.starts)
         middle = np.where(np.isfinite(width), np.nan_to_num(width) / 2, 0)
         middle = np.clip(np.where(np.isfinite(width), lower, 0) + middle, lower, upper)
         size = np.where(np.isfinite(width), width, np.abs(starts).max(initial=1.0))
-        polytope = rules.polytope
+        polytope = constraints.polytope
         if polytope.closest(translation.decode(middle), size + (size == 0), width == 0) is None:
             raise empty_set()
 
-        bounds = np.where(rules.dependent, 0.0, rules.box).T
+        bounds = np.where(constraints.dependent, 0.0, constraints.box).T
         # A linear constraint tells the two ends of a period apart.
-        periodic = np.asarray(box.get("periodic", False)) & ~rules.involved
+        periodic = np.asarray(box.get("periodic", False)) & ~constraints.involved
         box = box | {"x0": None, "bounds": bounds, "periodic": periodic}
         super().__init__(**box)
-        self._fixed = np.where(rules.dependent, middle, self.definition[0])
+        self._fixed = np.where(constraints.dependent, middle, self.definition[0])
         self.definition = whole.definition
         self.span = np.minimum(width[self.free], _WIDER * self.span)
         #: Whether some inequality is not linear in the free variables.
-        self.curved = rules.curved
+        self.curved = constraints.curved
         self._memory: dict[tuple[Any, ...], Any] = {}
         #: The starts as the user wrote them, whose dependent variables may differ in the last bit.
         self._written = {self._free(full).tobytes(): full for full in starts if self.admits(full)}
@@ -108,22 +110,22 @@ class KnownSpace(Space):
         return np.reshape(np.array(points), (*x.shape[:-1], self.dimension))
 
     def admits(self, full: Floats) -> bool:
-        rules = self._rules
-        return super().admits(full) and self.contains(full) and rules.keeps_inequalities(full)
+        constraints = self._constraints
+        return super().admits(full) and self.contains(full) and constraints.keeps_inequalities(full)
 
     def contains(self, full: Floats) -> bool:
-        fixed = ~self._rules.dependent
+        fixed = ~self._constraints.dependent
         fixed[self.free] = False
-        return np.array_equal(full[fixed], self._fixed[fixed]) and self._rules.keeps_equalities(
-            full
-        )
+        return np.array_equal(
+            full[fixed], self._fixed[fixed]
+        ) and self._constraints.keeps_equalities(full)
 
     def allows(self, x: Floats) -> bool:
         """Whether a snapped point may be evaluated."""
 
         def compute() -> bool:
             full, possible = self._completed(x)
-            return possible and self._rules.keeps_inequalities(full)
+            return possible and self._constraints.keeps_inequalities(full)
 
         return self._remembered(compute, "allows", x)
 
@@ -131,7 +133,9 @@ class KnownSpace(Space):
         """An allowed point close to ``x``; at worst one on the way to it from ``centre``."""
 
         def compute() -> Floats:
-            found = self._rules.closest(self._widened(x), self._full_scale(scale), self._accept)
+            found = self._constraints.closest(
+                self._widened(x), self._full_scale(scale), self._accept
+            )
             return self._farthest(centre, x) if found is None else self._free(found)
 
         return self._remembered(compute, "back", x, centre, scale)
@@ -146,19 +150,21 @@ class KnownSpace(Space):
 
         def compute() -> Floats:
             gradients = self._linearised(x, scale)[1]
-            hessians = self._rules.hessians(self.expand(x), self._full_scale(scale), gradients)
+            hessians = self._constraints.hessians(
+                self.expand(x), self._full_scale(scale), gradients
+            )
             return hessians[:, self.free][:, :, self.free]
 
         return self._remembered(compute, "hessians", x, scale)
 
     def metric(self, x: Floats, scale: Floats) -> Floats:
         """M, (n, n), by which dᵀMd counts the moves of the dependent variables as well."""
-        motion = self._rules.motion(self.expand(x), self._full_scale(scale))[:, self.free]
+        motion = self._constraints.motion(self.expand(x), self._full_scale(scale))[:, self.free]
         return motion.T @ motion
 
     def _linearised(self, x: Floats, scale: Floats) -> tuple[Floats, Floats]:
         def compute() -> tuple[Floats, Floats]:
-            return self._rules.linearised(self.expand(x), self._full_scale(scale))
+            return self._constraints.linearised(self.expand(x), self._full_scale(scale))
 
         return self._remembered(compute, "planes", x, scale)
 
@@ -178,7 +184,7 @@ class KnownSpace(Space):
     def _completed(self, x: Floats) -> tuple[Floats, bool]:
         if (written := self._written.get(x.tobytes())) is not None:
             return written, True
-        return self._rules.completed(self._widened(x))
+        return self._constraints.completed(self._widened(x))
 
     def _free(self, full: Floats) -> Floats:
         return full[self.free]
@@ -190,7 +196,7 @@ class KnownSpace(Space):
 
     def _accept(self, full: Floats) -> tuple[Floats, bool]:
         full, possible = self._completed(self.snap(self._free(full)))
-        return full, possible and self._rules.keeps_inequalities(full)
+        return full, possible and self._constraints.keeps_inequalities(full)
 
     def _farthest(self, inside: Floats, outside: Floats) -> Floats:
         """By bisection, the last allowed point on the way, which keeps the labels of its end."""
@@ -208,13 +214,13 @@ class KnownSpace(Space):
     def _closest_start(self, full: Floats, size: Floats, rng: np.random.Generator) -> Floats:
         if self._free(full).tobytes() in self._written and self.admits(full):
             return self._free(full)
-        found = self._rules.closest(full, size, self._accept)
+        found = self._constraints.closest(full, size, self._accept)
         x = self._any_allowed(full, size, rng) if found is None else self._free(found)
         share = 1.0
         for _ in range(_SLIDES * self.curved):
             here = self.expand(x)
             aim = np.where(self.definition[2] > 0, here, here + share * (full - here))
-            found = self._rules.closest(aim, size, self._accept)
+            found = self._constraints.closest(aim, size, self._accept)
             moved = self._farthest(x, self._free(aim)) if found is None else self._free(found)
             gaps = (np.array([self.expand(moved), here]) - full) / (size + (size == 0))
             if np.less(*np.square(gaps).sum(axis=1)):
@@ -233,12 +239,12 @@ class KnownSpace(Space):
                 if self.allows(y):
                     return y
                 if i < _PROJECTED_DRAWS:
-                    found = self._rules.closest(
+                    found = self._constraints.closest(
                         self._widened(y), self._full_scale(scale), self._accept
                     )
                     if found is not None:
                         return self._free(found)
-        fault = self._rules.functions.fault
+        fault = self._constraints.functions.fault
         raise InputError(
             "No point was found that satisfies the constraints that have keep_feasible; if there "
             "is one, give it as x0."

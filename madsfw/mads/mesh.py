@@ -43,19 +43,19 @@ class Mesh:
         self.nominal_size: Floats = 10.0 ** (exponent - np.abs(exponent - self._first // 3))
         self.size: Floats = self.nominal_size * self._refinement
         #: The granular variables whose frame cannot shrink further.
-        self.at_grain = self._space.granular
+        self.at_granularity = self._space.granular
         if self._space.any_granular:
             least = self._space.granularity
             self.nominal_size = np.maximum(self.nominal_size * self._unit, least)
             self.size = np.maximum(self.size * self._unit, least)
-            self.at_grain = self._space.granular & (levels == 0)
+            self.at_granularity = self._space.granular & (levels == 0)
         #: The frame in mesh sizes.
         self.reach: Floats = np.rint(self.frame / self.size)
 
     @property
     def relative_frame(self) -> float:
         """The largest frame as a share of its first size, among those that can still shrink."""
-        return max((self.frame / self.scale)[~self.at_grain].tolist(), default=0.0)
+        return max((self.frame / self.scale)[~self.at_granularity].tolist(), default=0.0)
 
     def below_resolution(self, x: Floats) -> Mask:
         """The variables that a step of a whole frame from ``x`` no longer changes."""

@@ -10,9 +10,9 @@ from scipy.optimize import OptimizeResult
 from madsfw.base.arrays import Floats, Indices
 from madsfw.base.versions import Versioned
 from madsfw.definition.translation import Translation
-from madsfw.mads.belief import CONFIDENCE, Estimate
 from madsfw.mads.front import Front
 from madsfw.mads.iteration import Mads
+from madsfw.mads.posterior import CONFIDENCE, Estimate
 from madsfw.mads.stopping import Status
 from madsfw.mads.strategy import State
 
@@ -96,8 +96,10 @@ def build_result(
         step=tuple(str(origin.step) for origin in history.origins),
         error=tuple(map(history.errors.get, range(len(history)))),
     )
-    estimate = None if mads.referee.belief is None else mads.referee.belief.final(mads.state)
-    best, message = history.best if estimate is None else estimate.row, mads.referee.status.reason
+    estimate = (
+        None if mads.stopping.posterior is None else mads.stopping.posterior.final(mads.state)
+    )
+    best, message = history.best if estimate is None else estimate.row, mads.stopping.status.reason
     if best is None:
         x = np.full(space.dimension, np.nan)
         if len(history):
@@ -114,7 +116,7 @@ def build_result(
             violation = estimate.violation
             if estimate.errors[1:].any() and not violation:
                 message += f" Each noisy inequality holds with {CONFIDENCE:.0%} confidence."
-        if mads.referee.converged and mads.referee.status not in _CONVERGED:
+        if mads.stopping.converged and mads.stopping.status not in _CONVERGED:
             message += " The answer had converged by then."
         if violation > 0:
             message += f" No feasible point was found; the answer's violation is {violation:.3g}."
@@ -124,11 +126,11 @@ def build_result(
         c=values[outputs.c],
         ceq=values[outputs.ceq],
         maxcv=violation,
-        nfev=mads.referee.evaluations,
+        nfev=mads.stopping.evaluations,
         nit=mads.state.iteration,
-        success=violation == 0 and mads.referee.status.finished,
-        converged=mads.referee.converged,
-        status=mads.referee.status.value,
+        success=violation == 0 and mads.stopping.status.finished,
+        converged=mads.stopping.converged,
+        status=mads.stopping.status.value,
         message=message,
         history=evaluations,
         **_error(mads, estimate),
@@ -142,7 +144,7 @@ def best_so_far(mads: Mads, translation: Translation) -> OptimizeResult | None:
     history, row = mads.state.history, mads.state.history.best
     if row is None:
         return None
-    estimate = None if mads.referee.belief is None else mads.referee.belief.estimate
+    estimate = None if mads.stopping.posterior is None else mads.stopping.posterior.estimate
     F = (
         translation.signs
         * (history.values[row] if estimate is None else estimate.values)[history.outputs.F]
@@ -151,14 +153,14 @@ def best_so_far(mads: Mads, translation: Translation) -> OptimizeResult | None:
         x=translation.point(history.full_X[row]),
         fun=F if len(F) > 1 else F.item(),
         maxcv=float(history.maxcv(row)) if estimate is None else estimate.violation,
-        nfev=mads.referee.evaluations,
+        nfev=mads.stopping.evaluations,
         nit=mads.state.iteration,
         **_error(mads, estimate),
     )
 
 
 def _error(mads: Mads, estimate: Estimate | None) -> dict[str, float]:
-    if mads.referee.belief is None:
+    if mads.stopping.posterior is None:
         return {}
     return {"fun_error": np.nan if estimate is None else estimate.errors.item(0)}
 

@@ -23,7 +23,7 @@ _LEAST_SHARE = 0.03
 class Scales:
     """Lengths in the user's units, one for each free variable."""
 
-    #: The mesh's first frame, and the first step of a search on models.
+    #: The mesh's first frame, and the initial radius of a search on models.
     frame: Floats
     step: Floats
     #: The frame at which a variable has converged, unless the user says otherwise.
@@ -37,7 +37,7 @@ class Scales:
     asked: bool = False
 
     def calibrated(self, step: Floats) -> Self:
-        """The same with other first steps, and the other lengths in proportion."""
+        """The same with other initial radii, and the other lengths in proportion."""
         factor = step / self.step
         frame, tolerance = self.frame * factor, self.tolerance * factor
         return replace(

@@ -12,7 +12,7 @@ from madsfw.errors import InputError
 
 #: A bound this large is how many programs write "none".
 NO_BOUND = 1e20
-_GRAIN_TOLERANCE = 1e-7
+_GRANULARITY_TOLERANCE = 1e-7
 _DIGITS, _LARGEST_EXPONENT = 14, 300
 #: A value this many times its variable's size has an offset, and needs every bit.
 _OFFSET = 1e3
@@ -40,20 +40,20 @@ class Space:
         starts = _read_starts(x0)
         lower, upper = _read_bounds(bounds, None if starts is None else starts.shape[1])
         self.dimension = len(lower)
-        grain = _read_granularity(integrality, granularity, self.dimension)
+        granularity = _read_granularity(integrality, granularity, self.dimension)
         if starts is None:
             starts = np.empty((0, self.dimension))
-        _check_starts(starts, lower, upper, grain)
-        lower, upper = _shrink_to_grain(lower, upper, grain)
+        _check_starts(starts, lower, upper, granularity)
+        lower, upper = _shrink_to_granularity(lower, upper, granularity)
 
         #: Lower bounds, upper bounds and granularity of every variable, fixed or not.
-        self.definition = (lower, upper, grain)
+        self.definition = (lower, upper, granularity)
         self.free = np.flatnonzero(lower < upper)
         self.n = len(self.free)
         self.lower, self.upper = lower[self.free], upper[self.free]
         #: The range from which a variable's size is guessed.
         self.span = self.upper - self.lower
-        self.granularity = grain[self.free]
+        self.granularity = granularity[self.free]
         self.granular = self.granularity > 0
         self.any_granular = bool(self.granular.any())
         self.all_granular = bool(self.granular.all())
@@ -73,9 +73,9 @@ class Space:
 
     def arguments(self) -> dict[str, Any]:
         """Plain arrays from which the same space is built again."""
-        lower, upper, grain = self.definition
+        lower, upper, granularity = self.definition
         x0 = self.expand(self.starts) if len(self.starts) else None
-        return {"x0": x0, "bounds": np.column_stack([lower, upper]), "granularity": grain}
+        return {"x0": x0, "bounds": np.column_stack([lower, upper]), "granularity": granularity}
 
     def expand(self, x: Floats) -> Floats:
         """New points with every variable, from points with the free ones."""
@@ -87,8 +87,10 @@ class Space:
 
     def admits(self, full: Floats) -> bool:
         """Whether a point with every variable respects bounds and granularity."""
-        lower, upper, grain = self.definition
-        return bool(np.all((lower <= full) & (full <= upper) & ~_off_grain(full, grain)))
+        lower, upper, granularity = self.definition
+        return bool(
+            np.all((lower <= full) & (full <= upper) & ~_off_granularity(full, granularity))
+        )
 
     def contains(self, full: Floats) -> bool:
         """Whether a point with every variable is what ``expand`` makes of its free ones."""
@@ -101,10 +103,10 @@ class Space:
     def snap(self, x: Floats) -> Floats:
         """The closest points that respect bounds, granularity and rounding."""
         if self.any_granular:
-            x = self._to_grain(x)
+            x = self._to_granularity(x)
         if self.any_periodic:
             beyond = self.periodic & ((x < self.lower) | (x >= self.upper))
-            x = self._to_grain(x - self._turns(x - self.lower, np.floor) * beyond)
+            x = self._to_granularity(x - self._turns(x - self.lower, np.floor) * beyond)
         # Adding zero turns -0.0 into 0.0, which the cache would tell apart.
         x = np.minimum(np.maximum(x, self.lower), self.upper) + 0.0
         for column, rounded in self._rounding:
@@ -139,9 +141,9 @@ class Space:
         period = np.where(self.periodic, self.upper - self.lower, 1.0)
         return whole(np.where(self.periodic, offsets, 0) / period) * period
 
-    def _to_grain(self, x: Floats) -> Floats:
-        grain = np.where(self.granular, self.granularity, 1.0)
-        return np.where(self.granular, _multiples(np.rint(x / grain), grain), x)
+    def _to_granularity(self, x: Floats) -> Floats:
+        granularity = np.where(self.granular, self.granularity, 1.0)
+        return np.where(self.granular, _multiples(np.rint(x / granularity), granularity), x)
 
     def box(self, centre: Floats, reach: Floats) -> tuple[Floats, Floats]:
         """The bounds, with ``centre`` ± ``reach`` in place of those that are missing."""
@@ -171,10 +173,10 @@ def _decimals(x: Floats, size: Floats) -> Floats:
     return 10.0 ** np.minimum(_DIGITS - exponent, _LARGEST_EXPONENT)
 
 
-def _multiples(counts: Floats, grain: Floats) -> Floats:
-    """Whole multiples of a grain as one would write them: 0.3, and not 0.30000000000000004."""
-    x = counts * grain
-    power = _decimals(x, grain)
+def _multiples(counts: Floats, granularity: Floats) -> Floats:
+    """Whole multiples of a granularity as one would write them: 0.3, not 0.30000000000000004."""
+    x = counts * granularity
+    power = _decimals(x, granularity)
     return np.where(np.abs(counts) < 10.0 ** (_DIGITS - 2), np.rint(x * power) / power, x)
 
 
@@ -225,41 +227,45 @@ def _read_bounds(bounds: Any, n: int | None) -> tuple[Floats, Floats]:
 def _read_granularity(
     integrality: ArrayLike | None, granularity: ArrayLike | None, n: int
 ) -> Floats:
-    grain = per_variable("granularity", 0 if granularity is None else granularity, n)
+    granularity = per_variable("granularity", 0 if granularity is None else granularity, n)
     integer = per_variable("integrality", 0 if integrality is None else integrality, n)
     if not np.isin(integer, (0, 1)).all():
         raise InputError("integrality must hold true or false for each variable, not indices.")
-    for i in np.flatnonzero((integer > 0) & (grain % 1 != 0)):
-        raise InputError(f"x[{i}] is an integer, so its granularity cannot be {grain[i]:g}.")
-    return np.maximum(grain, integer)
+    for i in np.flatnonzero((integer > 0) & (granularity % 1 != 0)):
+        raise InputError(f"x[{i}] is an integer, so its granularity cannot be {granularity[i]:g}.")
+    return np.maximum(granularity, integer)
 
 
-def _off_grain(x: Floats, grain: Floats) -> Any:
-    multiples = x / np.where(grain > 0, grain, 1.0)
-    slack = np.maximum(_GRAIN_TOLERANCE, 4 * np.spacing(np.abs(multiples)))
-    return (grain > 0) & (np.abs(multiples - np.rint(multiples)) > slack)
+def _off_granularity(x: Floats, granularity: Floats) -> Any:
+    multiples = x / np.where(granularity > 0, granularity, 1.0)
+    slack = np.maximum(_GRANULARITY_TOLERANCE, 4 * np.spacing(np.abs(multiples)))
+    return (granularity > 0) & (np.abs(multiples - np.rint(multiples)) > slack)
 
 
-def _check_starts(starts: Floats, lower: Floats, upper: Floats, grain: Floats) -> None:
+def _check_starts(starts: Floats, lower: Floats, upper: Floats, granularity: Floats) -> None:
     for row, i in np.argwhere((starts < lower) | (starts > upper)):
         raise InputError(
             f"The start has x[{i}] = {starts[row, i]}, outside its bounds [{lower[i]}, {upper[i]}]."
         )
-    for row, i in np.argwhere(_off_grain(starts, grain)):
-        wanted = "an integer" if grain[i] == 1 else f"a multiple of {grain[i]:g}"
+    for row, i in np.argwhere(_off_granularity(starts, granularity)):
+        wanted = "an integer" if granularity[i] == 1 else f"a multiple of {granularity[i]:g}"
         raise InputError(f"The start has x[{i}] = {starts[row, i]}, which is not {wanted}.")
 
 
-def _shrink_to_grain(lower: Floats, upper: Floats, grain: Floats) -> tuple[Floats, Floats]:
+def _shrink_to_granularity(
+    lower: Floats, upper: Floats, granularity: Floats
+) -> tuple[Floats, Floats]:
     lower, upper = lower.copy(), upper.copy()
-    for i in np.flatnonzero(grain):
-        first = np.ceil(lower[i] / grain[i] - _GRAIN_TOLERANCE)
-        last = np.floor(upper[i] / grain[i] + _GRAIN_TOLERANCE)
+    for i in np.flatnonzero(granularity):
+        first = np.ceil(lower[i] / granularity[i] - _GRANULARITY_TOLERANCE)
+        last = np.floor(upper[i] / granularity[i] + _GRANULARITY_TOLERANCE)
         if first > last:
             raise InputError(
-                f"No multiple of {grain[i]:g} lies between the bounds of x[{i}], "
+                f"No multiple of {granularity[i]:g} lies between the bounds of x[{i}], "
                 f"{lower[i]:g} and {upper[i]:g}."
             )
-        inside = [_multiples(end, grain[i]) if np.isfinite(end) else end for end in (first, last)]
+        inside = [
+            _multiples(end, granularity[i]) if np.isfinite(end) else end for end in (first, last)
+        ]
         lower[i], upper[i] = np.clip(inside, lower[i], upper[i]) + 0.0
     return lower, upper

@@ -109,7 +109,7 @@ class Start:
         if self.space.n == 0:
             return np.empty((1, 0))
         lower, upper = self.space.box(self._anchor(), _REACH * state.mesh.scale)
-        # Half a grain beyond each bound gives the end values their fair share.
+        # Half a step beyond each bound gives the end values their fair share.
         margin = self.space.granularity / 2
         points = latin_hypercube(lower - margin, upper + margin, count, state.rng)
         return state.spread(self.space.snap(points), lower, upper)

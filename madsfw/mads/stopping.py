@@ -78,4 +78,4 @@ class Limits:
         """Whether no variable is worth a smaller frame around ``x``, or can have one."""
         least = np.where(self.min_frame > 0, self.min_frame, tolerance)
         small = (mesh.frame < least) | (mesh.nominal_size < self.min_mesh)
-        return bool((small | mesh.at_grain | mesh.below_resolution(x)).all())
+        return bool((small | mesh.at_granularity | mesh.below_resolution(x)).all())

@@ -59,6 +59,11 @@ class State:
     _walkers: Walkers = field(default_factory=Walkers, init=False)
 
     @property
+    def simplex(self) -> int:
+        """n + 1, the evaluations that a simplex gradient costs. Time is counted in these."""
+        return self.space.n + 1
+
+    @property
     def known(self) -> KnownSpace | None:
         """The space, if it has known constraints."""
         return self.space if isinstance(self.space, KnownSpace) else None
@@ -187,7 +192,7 @@ class Repeat(Proposal):
 
 
 @dataclass(frozen=True)
-class Believe(Proposal):
+class JudgeByEstimates(Proposal):
     """Asks MADS to judge by the estimates from here on, until the next restart."""
 
 

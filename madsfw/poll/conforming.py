@@ -106,7 +106,7 @@ def _exchanges(state: State, known: KnownSpace, rank: Callable[[Floats], Indices
 
     Under a fixed total, no single one of them can move without the dependent one.
     """
-    size, columns = state.mesh.size, np.flatnonzero(state.mesh.at_grain & ~known.unordered)
+    size, columns = state.mesh.size, np.flatnonzero(state.mesh.at_granularity & ~known.unordered)
     effects = np.sign(known.planes(state.x, state.scales.step).gradients[:, columns])
     signs = np.sign(effects.T @ effects)
     pairs = state.rng.permutation(np.argwhere(np.triu(signs, 1)))

@@ -45,9 +45,9 @@ def _basis(state: State) -> Floats:
     for _ in range(_DRAWS):
         v = state.rng.standard_normal(n)
         if state.space.any_granular and state.failures % 2 == 0:
-            # A variable down to its grain then gets a direction of its own. Otherwise its steps,
-            # which no longer shrink, would spoil the small ones of the others.
-            v[state.mesh.at_grain] = 0
+            # A variable down to its granularity then gets a direction of its own. Otherwise its
+            # steps, which no longer shrink, would spoil the small ones of the others.
+            v[state.mesh.at_granularity] = 0
         householder = np.eye(n) - np.outer(v, v * (2 / max(float(v @ v), 1e-300)))
         basis = np.rint(householder * (reach / np.abs(householder).max(axis=1, keepdims=True)))
         # Rounding moves the matrix by under n / (2 reach), too little to make it singular.

@@ -199,7 +199,10 @@ def load_run(folder: FilePath) -> RunData:
     cost = np.cumsum([bool(r.call) and r.outcome.counted for r in records], dtype=float)
     estimates = _estimates(journal, history) if settings.get("noisy") else []
     if estimates:
-        history.believed, improvements = estimates[-1][0], sorted({row for row, _ in estimates})
+        history.estimated_best, improvements = (
+            estimates[-1][0],
+            sorted({row for row, _ in estimates}),
+        )
     return RunData(
         Path(folder), journal, records, translation, space, history, cost, improvements, estimates
     )

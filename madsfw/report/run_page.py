@@ -10,7 +10,7 @@ from madsfw.base.arrays import Floats
 from madsfw.definition.kinds import Choice, Integer, Kind, Real, limits
 from madsfw.evaluation.observer import Estimated
 from madsfw.formats.plus_minus import plus_minus
-from madsfw.mads.belief import CONFIDENCE
+from madsfw.mads.posterior import CONFIDENCE
 from madsfw.profiles.tables import Table
 from madsfw.report import front, front_plots, markup, plots
 from madsfw.report.optima import Optimum, local_optima

@@ -26,7 +26,10 @@ class Estimates:
 
     def publish(self) -> None:
         mads = self._solver.mads
-        if mads.referee.belief is None or (estimate := mads.referee.belief.estimate) is None:
+        if (
+            mads.stopping.posterior is None
+            or (estimate := mads.stopping.posterior.estimate) is None
+        ):
             return
         row, history = estimate.row, mads.state.history
         if (key := (row, estimate.values.tobytes(), estimate.errors.tobytes())) == self._published:
@@ -48,6 +51,6 @@ class Estimates:
         self._send(self.records[row], outcome, result.fun_error, result.maxcv)
 
     def _send(self, record: Record, outcome: Outcome, error: float, maxcv: float) -> None:
-        estimate = Estimated(record, outcome, error, maxcv, self._solver.mads.referee.evaluations)
+        estimate = Estimated(record, outcome, error, maxcv, self._solver.mads.stopping.evaluations)
         for observer in self._observers:
             observer.revise(estimate)

@@ -35,7 +35,7 @@ class Exchange:
         #: By row of the history, the records of a front's members.
         self._members: dict[int, Record] = {}
         self._warned = False
-        noisy = self.solver.mads.referee.belief is not None
+        noisy = self.solver.mads.stopping.posterior is not None
         self.estimates = Estimates(self.solver, observers) if noisy else None
 
     def ask(self) -> list[Record]:

@@ -1,7 +1,7 @@
-"""Short marks of Python values, by which another process can tell whether it has the same ones.
+"""Short digests of Python values, by which another process can tell whether it has the same ones.
 
-A mark never depends on an address, on the order of a set or a dictionary, or on where code stands
-in its file. Text is stored as a digest, since it may be a password.
+A digest never depends on an address, on the order of a set or a dictionary, or on where code stands
+in its file. Text is hashed, since it may be a password.
 """
 
 import dataclasses
@@ -32,14 +32,14 @@ from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.loading import Named
 
 #: Plain data, whose change makes another problem; what merely may; and Python's bytecode.
-DATA, HINTS, CODE = KINDS = "data", "hints", "code"
-#: Between the spellings of a mark, of which one must agree.
+DATA, WARN_ONLY, CODE = KINDS = "data", "hints", "code"
+#: Between the spellings of a digest, of which one must agree.
 OR = "|"
 
-#: By kind, the mark of each part. A part is named as in Python, such as ``args[0]['mass']``.
-Marks = dict[str, dict[str, str]]
+#: By kind, the digest of each part. A part is named as in Python, such as ``args[0]['mass']``.
+Digests = dict[str, dict[str, str]]
 
-#: A container with more items has one mark for all.
+#: A container with more items has one digest for all.
 _MOST_ITEMS = 30
 #: What lies beyond these is left out; of a larger array, an even sample is read.
 _MOST_PARTS, _MOST_DEPTH, _MOST_ELEMENTS, _MOST_BYTES = 20_000, 20, 2**22, 2**26
@@ -48,16 +48,16 @@ _SURE_BITS = 32
 _BY_REPR = (type(None), enum.Enum, numbers.Number, range, datetime.date, datetime.timedelta)
 
 
-def fingerprint(name: str, value: Any, kind: str, folder: Path) -> Marks:
+def fingerprint(name: str, value: Any, kind: str, folder: Path) -> Digests:
     """``kind`` is that of the value's plain data; paths may have moved along with ``folder``."""
     walk = _Walk(folder)
     walk.visit(name, value, kind)
-    return walk.marks
+    return walk.digests
 
 
 class _Walk:
     def __init__(self, folder: Path) -> None:
-        self.marks: Marks = {kind: {} for kind in KINDS}
+        self.digests: Digests = {kind: {} for kind in KINDS}
         self._folder = folder
         self._parts = self._bytes = 0
         self._ancestors: list[int] = []
@@ -75,18 +75,18 @@ class _Walk:
         ancestors.pop()
 
     def _describe(self, name: str, value: Any, kind: str) -> None:
-        marks = self.marks[kind]
+        digests = self.digests[kind]
         if isinstance(value, (float, np.floating)):
-            marks[name] = _number(float(value))
-            self.marks[HINTS][name] = format_number(float(value))
+            digests[name] = _number(float(value))
+            self.digests[WARN_ONLY][name] = format_number(float(value))
         elif isinstance(value, (numbers.Integral, np.bool_)):
-            marks[name] = self.marks[HINTS][name] = str(int(value))
+            digests[name] = self.digests[WARN_ONLY][name] = str(int(value))
         elif isinstance(value, _BY_REPR):
-            marks[name] = value.name if isinstance(value, enum.Enum) else repr(value)
+            digests[name] = value.name if isinstance(value, enum.Enum) else repr(value)
         elif isinstance(value, (str, os.PathLike)):
             self._text(name, os.fsdecode(value), kind)
         elif isinstance(value, (bytes, bytearray)):
-            marks[name] = f"bytes {_digest(bytes(value))}"
+            digests[name] = f"bytes {_digest(bytes(value))}"
         elif sparse.issparse(value):
             table = value.tocoo()
             self._array(name, np.array([table.row, table.col, table.data]), kind)
@@ -100,7 +100,7 @@ class _Walk:
         elif isinstance(value, Mapping):
             self._items(name, {f"[{self._key(key)}]": value[key] for key in list(value)}, kind)
         elif isinstance(value, Set):
-            marks[name] = f"set {_digest(sorted(map(self._key, list(value))))}"
+            digests[name] = f"set {_digest(sorted(map(self._key, list(value))))}"
         elif isinstance(value, Sequence):
             self._sequence(name, value, kind)
         elif isinstance(value, SimpleNamespace):
@@ -120,15 +120,15 @@ class _Walk:
     def _text(self, name: str, text: str, kind: str) -> None:
         spellings = [text]
         if os.path.isfile(text):
-            content = self.marks[HINTS][f"{name} (the file)"] = self._file(Path(text))
+            content = self.digests[WARN_ONLY][f"{name} (the file)"] = self._file(Path(text))
             spellings.append(content)
         elif os.path.isabs(text):
             # As likely a temporary folder, with a new name each time, as a case.
-            kind = HINTS
+            kind = WARN_ONLY
         if os.path.isabs(text):
             with suppress(ValueError):  # Windows has no path from one drive to another.
                 spellings.insert(1, os.path.relpath(text, self._folder))
-        self.marks[kind][name] = OR.join(f"text {_digest(spelling)}" for spelling in spellings)
+        self.digests[kind][name] = OR.join(f"text {_digest(spelling)}" for spelling in spellings)
 
     def _file(self, path: Path) -> str:
         """Of a large file an even sample is read, and of many files only the first."""
@@ -161,35 +161,38 @@ class _Walk:
         fraction, exponent = np.frexp(values)
         with np.errstate(all="ignore"):
             rounded = np.ldexp(np.rint(fraction * 2.0**_SURE_BITS), exponent - _SURE_BITS)
-        self.marks[kind][name] = f"array {_digest((shape, _digest(rounded.tobytes())))}"
-        self.marks[HINTS][name] = f"array {_digest((shape, _digest(values.tobytes())))}"
+        self.digests[kind][name] = f"array {_digest((shape, _digest(rounded.tobytes())))}"
+        self.digests[WARN_ONLY][name] = f"array {_digest((shape, _digest(values.tobytes())))}"
         return None
 
     def _items(self, name: str, items: Mapping[str, Any], kind: str, sized: bool = True) -> None:
         """``items`` has what follows the container's name in the name of each."""
         if sized:
-            self.marks[kind][name] = f"{len(items)} items {_digest(sorted(items))}"
-        many, outer = len(items) > _MOST_ITEMS, self.marks
+            self.digests[kind][name] = f"{len(items)} items {_digest(sorted(items))}"
+        many, outer = len(items) > _MOST_ITEMS, self.digests
         if many:
-            self.marks = {DATA: {}, HINTS: {}, CODE: outer[CODE]}
+            self.digests = {DATA: {}, WARN_ONLY: {}, CODE: outer[CODE]}
         for key in sorted(items):
             self.visit(name + key, items[key], kind)
-        inner, self.marks = self.marks, outer
+        inner, self.digests = self.digests, outer
         if many and self._parts <= _MOST_PARTS:
             # Paths have several spellings, which one digest cannot keep.
-            sure = {part: mark for part, mark in inner[DATA].items() if OR not in mark}
-            rest = [mark.rpartition(OR)[2] for mark in inner[HINTS].values()]
-            outer[DATA][f"{name}[...]"], outer[HINTS][f"{name}[...]"] = _digest(sure), _digest(rest)
+            sure = {part: digest for part, digest in inner[DATA].items() if OR not in digest}
+            rest = [digest.rpartition(OR)[2] for digest in inner[WARN_ONLY].values()]
+            outer[DATA][f"{name}[...]"], outer[WARN_ONLY][f"{name}[...]"] = (
+                _digest(sure),
+                _digest(rest),
+            )
 
     def _object(self, name: str, value: Any, kind: str) -> None:
-        """Its state may be a time, a handle or a cache, so nothing in it is more than a hint."""
-        self.marks[kind][name] = "an object"
+        """Its state may be a time, a handle or a cache, so its digests only warn."""
+        self.digests[kind][name] = "an object"
         parts: dict[str, Any] = {}
         if isinstance(value, Named):
-            self._describe(name, value.target, HINTS)
+            self._describe(name, value.target, WARN_ONLY)
         elif isinstance(value, Executable):
             for place, file in value.named_files().items():
-                self.marks[HINTS][f"the file {place}"] = self._file(file)
+                self.digests[WARN_ONLY][f"the file {place}"] = self._file(file)
         elif isinstance(value, FunctionType):
             self._function(name, value)
         elif isinstance(value, MethodType):
@@ -197,7 +200,7 @@ class _Walk:
         elif isinstance(value, functools.partial):
             parts = {"func": value.func, "args": value.args, "keywords": value.keywords}
         elif isinstance(value, (type, ModuleType)):
-            self.marks[HINTS][name] = value.__name__
+            self.digests[WARN_ONLY][name] = value.__name__
             if isinstance(value, type):
                 self._class(value)
         elif isinstance(value, Namespace) or _is_users(_module_of(value)):
@@ -207,21 +210,21 @@ class _Walk:
             self._class(type(value))
         else:
             # A library's object: a logger, a lock, an interpolant, a wrapper around a function.
-            self.marks[HINTS][name] = str(getattr(value, "__name__", type(value).__name__))
+            self.digests[WARN_ONLY][name] = str(getattr(value, "__name__", type(value).__name__))
             state = dict(getattr(value, "__dict__", {}))
             parts = {k: v for k, v in state.items() if isinstance(v, (np.ndarray, FunctionType))}
-        self._items(name, _dotted(parts), HINTS, False)
+        self._items(name, _dotted(parts), WARN_ONLY, False)
 
     def _function(self, name: str, function: FunctionType) -> None:
         """Its code, its defaults, and what it reads from the scopes around it."""
         code = function.__code__
-        self.marks[CODE][name] = _code_digest(code)
+        self.digests[CODE][name] = _code_digest(code)
         parts = {"__defaults__": function.__defaults__, "__kwdefaults__": function.__kwdefaults__}
         parts = {key: value for key, value in parts.items() if value}
         for variable, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with suppress(ValueError):  # The variable has no value yet.
                 parts[variable] = cell.cell_contents
-        self._items(name, _dotted(parts), HINTS, False)
+        self._items(name, _dotted(parts), WARN_ONLY, False)
         if _is_library(code.co_filename) or id(code) in self._code_seen:
             return
         self._code_seen.add(id(code))
@@ -231,10 +234,10 @@ class _Walk:
         for variable in sorted(read & function.__globals__.keys()):
             value = function.__globals__[variable]
             if not isinstance(value, ModuleType):
-                self.visit(f"{function.__module__}.{variable}", value, HINTS)
+                self.visit(f"{function.__module__}.{variable}", value, WARN_ONLY)
             elif _is_users(value):
                 for attribute in sorted(attributes & vars(value).keys()):
-                    self.visit(f"{value.__name__}.{attribute}", vars(value)[attribute], HINTS)
+                    self.visit(f"{value.__name__}.{attribute}", vars(value)[attribute], WARN_ONLY)
 
     def _class(self, kind: type) -> None:
         for base in kind.__mro__:
@@ -243,7 +246,7 @@ class _Walk:
                 for key, member in sorted(vars(base).items()):
                     member = getattr(member, "fget", getattr(member, "__func__", member))
                     if key in ("__call__", "__init__") or key[:2] != "__":
-                        self.visit(f"{base.__name__}.{key}", member, HINTS)
+                        self.visit(f"{base.__name__}.{key}", member, WARN_ONLY)
 
 
 def _number(value: float) -> str:

@@ -60,7 +60,7 @@ class Folder(Observer):
         self._calls += 1
         # Now as well as at the end, which a killed run does not reach.
         if self._calls == 1:
-            self.journal.note_scratch(self._identity.scratch())
+            self.journal.note_mutable_state(self._identity.mutable_state())
 
     def revise(self, estimate: Estimated) -> None:
         self.journal.save_estimate(estimate)
@@ -68,7 +68,7 @@ class Folder(Observer):
     def finish(self, result: OptimizeResult) -> None:
         write_result(self._path, result, self._problem, self._translation)
         if self._calls:
-            self.journal.note_scratch(self._identity.scratch())
+            self.journal.note_mutable_state(self._identity.mutable_state())
         findings = {"x_error": result.x_error} if "x_error" in result else {}
         self.journal.end(result.status, result.message, **findings)
         write_tables(self._path, result, self._problem, self._translation)

@@ -17,7 +17,7 @@ from madsfw.definition.variables import Variables
 from madsfw.evaluation.constraints import constrain
 from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.observer import Record
-from madsfw.run.fingerprint import CODE, DATA, HINTS, KINDS, OR, Marks, fingerprint
+from madsfw.run.fingerprint import CODE, DATA, KINDS, OR, WARN_ONLY, Digests, fingerprint
 from madsfw.storage.journal import Journal, other_problem
 from madsfw.storage.journal_format import from_row
 
@@ -41,7 +41,7 @@ class Identity:
         self._constraints, self._translation, self._folder = constraints, translation, folder
         data: dict[str, Any] = {"len(args)": len(args), "len(constraints)": len(constraints)}
         data |= {f"args[{i}]": item for i, item in enumerate(args)}
-        self._hints = {"fun": fun, **_objects_among_labels(translation.variables)}
+        self._warn_only = {"fun": fun, **_objects_among_labels(translation.variables)}
         for i, constraint in enumerate(constraints):
             name, linear = f"constraints[{i}]", constraint.matrix is not None
             sides = {"lb": constraint.lower, "ub": constraint.upper}
@@ -49,21 +49,21 @@ class Identity:
             parts |= {"A": constraint.matrix, "len(args)": len(constraint.args)}
             parts |= {f"args[{j}]": item for j, item in enumerate(constraint.args)}
             data |= {f"{name}.{key}": part for key, part in parts.items()}
-            self._hints[f"{name}.fun"] = None if linear else constraint.fun
+            self._warn_only[f"{name}.fun"] = None if linear else constraint.fun
         if isinstance(fun, Executable):
             data["outputs"] = fun.outputs.signature
         self._data = data
-        self._marks = self._take()
+        self._digests = self._take()
 
     @property
     def entry(self) -> dict[str, Any]:
         """What the journal keeps."""
-        return {"python": sys.implementation.cache_tag, **self._marks}
+        return {"python": sys.implementation.cache_tag, **self._digests}
 
-    def scratch(self) -> list[str]:
+    def mutable_state(self) -> list[str]:
         """The parts that calls have changed, such as a counter or a cache; they define nothing."""
         now = self._take()
-        changes = (self._marks[kind].items() ^ now[kind].items() for kind in KINDS)
+        changes = (self._digests[kind].items() ^ now[kind].items() for kind in KINDS)
         names = {name for items in changes for name, _ in items}
         return sorted(name for name in names if names.isdisjoint(_lists_around(name)))
 
@@ -73,12 +73,12 @@ class Identity:
         old = next((start["identity"] for start in reversed(starts) if "identity" in start), None)
         if old is None:
             return
-        changed = {kind: self._changed(old, kind, past.scratch) for kind in KINDS}
+        changed = {kind: self._changed(old, kind, past.mutable_state) for kind in KINDS}
         for name in changed[DATA]:
-            raise other_problem(self._folder, _difference(name, old[DATA], self._marks[DATA]))
+            raise other_problem(self._folder, _difference(name, old[DATA], self._digests[DATA]))
         if old["python"] != sys.implementation.cache_tag:
             changed[CODE] = []
-        names = list(dict.fromkeys(changed[CODE] + changed[HINTS]))
+        names = list(dict.fromkeys(changed[CODE] + changed[WARN_ONLY]))
         if not names:
             return
         self._recompute_constraints(past.records)
@@ -90,20 +90,20 @@ class Identity:
             f" and {len(names) - _SHOWN} more" if len(names) > _SHOWN else "",
         )
 
-    def _take(self) -> Marks:
-        marks: Marks = {kind: {} for kind in KINDS}
-        for level, parts in ((DATA, self._data), (HINTS, self._hints)):
+    def _take(self) -> Digests:
+        digests: Digests = {kind: {} for kind in KINDS}
+        for level, parts in ((DATA, self._data), (WARN_ONLY, self._warn_only)):
             for name, value in parts.items():
                 for kind, found in fingerprint(name, value, level, self._folder).items():
-                    marks[kind] |= found
-        return marks
+                    digests[kind] |= found
+        return digests
 
-    def _changed(self, old: Marks, kind: str, scratch: set[str]) -> list[str]:
+    def _changed(self, old: Digests, kind: str, mutable_state: set[str]) -> list[str]:
         return [
             name
-            for name, mark in self._marks[kind].items()
-            if set(mark.split(OR)).isdisjoint(old[kind].get(name, mark).split(OR))
-            and scratch.isdisjoint([name, *_lists_around(name)])
+            for name, digest in self._digests[kind].items()
+            if set(digest.split(OR)).isdisjoint(old[kind].get(name, digest).split(OR))
+            and mutable_state.isdisjoint([name, *_lists_around(name)])
         ]
 
     def _recompute_constraints(self, records: Sequence[Record]) -> None:

@@ -29,7 +29,7 @@ class Improvements(Observer):
     def __init__(self, optimizer: Optimizer, echo: bool) -> None:
         self._optimizer, self._echo = optimizer, echo
         self._replayed = 0
-        self._believed: Record | None = None
+        self._estimated_best: Record | None = None
 
     def update(self, record: Record, improved: bool) -> None:
         if record.replayed:
@@ -43,8 +43,8 @@ class Improvements(Observer):
             self._write(f"evaluation {best.nfev:>5}  {text}  ({record.step})")
 
     def revise(self, estimate: Estimated) -> None:
-        record, earlier = estimate.record, self._believed
-        self._believed = record
+        record, earlier = estimate.record, self._estimated_best
+        self._estimated_best = record
         if record is not earlier and not self._replayed:
             self._write(f"evaluation {estimate.nfev:>5}  {_estimated(estimate)}  ({record.step})")
 

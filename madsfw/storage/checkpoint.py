@@ -94,8 +94,8 @@ def checkpoint(
         "origins": [_plain(origin) for origin in history.origins],
         "outstanding": list(zip(outstanding, origins, strict=True)),
         "iteration": state.iteration,
-        "converged": mads.referee.converged,
-        "status": mads.referee.status.value,
+        "converged": mads.stopping.converged,
+        "status": mads.stopping.status.value,
     }
 
 

@@ -52,7 +52,7 @@ class Journal:
     #: The number of an incomplete last line, or 0.
     torn: int = 0
     #: The parts of the problem that its calls were seen to change.
-    scratch: set[str] = field(default_factory=set)
+    mutable_state: set[str] = field(default_factory=set)
 
     @property
     def records(self) -> list[Record]:
@@ -121,7 +121,7 @@ def _add(journal: Journal, entry: dict[str, Any]) -> bool:
     """False if the entry is incomplete or out of place. One of an unknown type is passed over."""
     try:
         kind = entry["type"] if journal.problem else "problem"
-        journal.scratch.update(entry.get("scratch", ()))
+        journal.mutable_state.update(entry.get("scratch", ()))
         if kind == "problem":
             journal.problem = _IMPLIED | entry["problem"]
             own, given = journal.problem["variables"], journal.variables

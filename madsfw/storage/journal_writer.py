@@ -116,9 +116,9 @@ class JournalWriter:
             self._file.truncate(self._size)
         return len(places)
 
-    def note_scratch(self, parts: Sequence[str]) -> None:
+    def note_mutable_state(self, parts: Sequence[str]) -> None:
         """Have the next line name the parts of the problem that its calls change."""
-        self._note = {"scratch": parts} if set(parts) - self.past.scratch else {}
+        self._note = {"scratch": parts} if set(parts) - self.past.mutable_state else {}
 
     def end(self, status: str, message: str, **findings: Any) -> None:
         """Close the segment."""

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from madsfw import Choice, Integer, Optimizer, Real, minimize
-from madsfw.search.exploration.likeness import Likeness
+from madsfw.search.exploration.categorical import CategoricalKernel
 
 #: By label: the place and the depth of its minimum.
 WELLS = {"a": (-3, 1.0), "b": (4, 0.0), "c": (-2.5, 0.8), "d": (-3.5, 2.0), "e": (0, 1.5)}
@@ -73,12 +73,12 @@ def test_labels_that_behave_alike_lie_close_and_share_their_data():
         # The last two are seen on the left only.
         for x in np.linspace(-5, 5 if kind in "ab" else -1, 6):
             optimizer.tell({"kind": kind, "x": x}, slope * x)
-    likeness = Likeness(optimizer.state, np.arange(24), np.ones(2))
+    kernel = CategoricalKernel(optimizer.state, np.arange(24), np.ones(2))
     right = np.array([[label, 4.0] for label in range(4)])
-    a, b, c, d = likeness.coordinates(right)
+    a, b, c, d = kernel.coordinates(right)
     assert max(np.linalg.norm(a - c), np.linalg.norm(b - d)) < np.linalg.norm(a - b) / 2
-    hopes = likeness.hopes(right)
-    assert hopes[3] < hopes[2] - 0.5
+    lower_bounds = kernel.lower_bounds(right)
+    assert lower_bounds[3] < lower_bounds[2] - 0.5
 
 
 @pytest.mark.parametrize("seed", [1, 2])

@@ -10,7 +10,7 @@ from scipy.optimize import LinearConstraint
 
 from madsfw import Choice, InputError, Integer, Optimizer
 from madsfw.mads.front import gaps
-from madsfw.search.front.gain import Gain
+from madsfw.search.front.improvement import HypervolumeImprovement
 
 BOX = [(-2, 2)] * 2
 
@@ -186,7 +186,7 @@ def test_the_gain_within_the_front_is_the_hypervolume_added():
     optimizer = Optimizer(None, BOX, objectives=2)
     for i, F in enumerate([[0, 4], [2, 0], [1, 3]]):
         optimizer.tell([i, 0], F)
-    gain = Gain(optimizer.state.history)
+    gain = HypervolumeImprovement(optimizer.state.history)
     assert gain.of(np.array([1.5, 1])) == pytest.approx(0.25 * 0.5)
     assert gain.of(np.array([1.5, 3])) == 0
 

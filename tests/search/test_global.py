@@ -7,7 +7,7 @@ from scipy.optimize import rosen
 
 import madsfw
 from madsfw.mads.steps import Step
-from madsfw.search.exploration import landscape
+from madsfw.search.exploration import acquisition
 
 BOX = [(-5, 5)] * 2
 CENTRES = np.array([[-3, -3], [3, -2], [-2, 3], [2.5, 3.5]])
@@ -85,7 +85,7 @@ def test_a_smooth_descent_is_not_interrupted():
 
 
 def test_each_bonus_takes_its_own_course():
-    searches = [{"name": "auto", "bonus": bonus} for bonus in landscape.BONUSES]
+    searches = [{"name": "auto", "bonus": bonus} for bonus in acquisition.BONUSES]
     runs = [drive(ripples, [-4, 3], BOX, search=search, max_evals=50) for search in searches]
     assert len({run.history.x.tobytes() for run in runs}) == len(runs)
     with pytest.raises(madsfw.InputError, match="choose from: sigma, none"):

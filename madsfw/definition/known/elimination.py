@@ -2,7 +2,7 @@
 
 Gauss-Jordan elimination with complete pivoting turns E x = e into T E x = T e, in which the columns
 of the *dependent* variables form the identity and redundant rows are gone. The others keep their
-bounds, units and grain, which a basis of the null space would mix.
+bounds, units and granularity, which a basis of the null space would mix.
 """
 
 import numpy as np
@@ -18,11 +18,12 @@ class Elimination:
     """Variables of a lower ``rank`` become dependent first.
 
     Among real ones the pivot is that with the largest effect over its range, so that its bounds
-    seldom bind. Among granular ones it has the least effect per grain, so that it stays whole.
+    seldom bind. Among granular ones it has the least effect per granularity, so that it stays
+    whole.
     """
 
     def __init__(self, polytope: Polytope, rank: Indices) -> None:
-        E, width, grain = polytope.E, polytope.upper - polytope.lower, polytope.grain
+        E, width, granularity = polytope.E, polytope.upper - polytope.lower, polytope.granularity
         self._E, self._e = E, polytope.e
         widest = 2 * width.max(where=np.isfinite(width), initial=1.0)
         T, unused = np.eye(len(E)), np.ones(len(E), dtype=bool)
@@ -30,8 +31,10 @@ class Elimination:
         while (reduced := self._reduced(T) * (width > 0) * unused[:, None]).any():
             present = reduced != 0
             present &= rank == rank[present.any(axis=0)].min()
-            effects = np.abs(reduced) * np.where(grain > 0, grain, np.minimum(width, widest))
-            merits = np.where(grain > 0, -effects, effects)
+            effects = np.abs(reduced) * np.where(
+                granularity > 0, granularity, np.minimum(width, widest)
+            )
+            merits = np.where(granularity > 0, -effects, effects)
             # Of equals the last variable is taken, as one would by hand.
             last = np.argmax(np.where(present, merits, -np.inf)[:, ::-1])
             row, column = int(last // len(width)), int(len(width) - 1 - last % len(width))

@@ -16,7 +16,7 @@ _MOST_MIXED = 30
 
 
 class Functions:
-    """They are called only within the bounds of ``domain``, and on its grain."""
+    """They are called only within the bounds of ``domain``, and on its granularity."""
 
     def __init__(self, constraints: list[Constraint], domain: Polytope) -> None:
         self._constraints, self._domain = constraints, domain
@@ -77,7 +77,7 @@ class Functions:
 
     def _lengths(self, row: Floats, wanted: Floats) -> list[tuple[int, float]]:
         lengths = np.maximum(wanted, _LEAST_SPACINGS * np.spacing(np.abs(row)))
-        lengths = np.where(self._domain.grain > 0, self._domain.grain, lengths)
+        lengths = np.where(self._domain.granularity > 0, self._domain.granularity, lengths)
         return [(i, lengths.item(i)) for i in np.flatnonzero(wanted).tolist()] if self else []
 
     def _moved(self, row: Floats, excess: Floats, steps: dict[int, float]) -> Floats | None:

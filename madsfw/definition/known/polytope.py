@@ -21,7 +21,7 @@ _MOST_NODES = 2000
 
 @dataclass(frozen=True)
 class Polytope:
-    """A x ≤ b, E x = e, lower ≤ x ≤ upper, and x − origin a multiple of any grain that is not 0."""
+    """A x ≤ b, E x = e, lower ≤ x ≤ upper, and x − origin a multiple of each granularity."""
 
     A: Floats
     b: Floats
@@ -29,7 +29,7 @@ class Polytope:
     e: Floats
     lower: Floats
     upper: Floats
-    grain: Floats
+    granularity: Floats
     origin: Floats
 
     @property
@@ -54,7 +54,7 @@ class Polytope:
         that fails, found by branch and bound.
         """
         relaxed = self._projected(x, scale, held)
-        whole = (self.grain > 0) & ~held
+        whole = (self.granularity > 0) & ~held
         if relaxed is None or not whole.any():
             return relaxed
         for solve, target in ((self._rounded, relaxed), (self._branched, x)):
@@ -96,13 +96,13 @@ class Polytope:
 
     def _rounded(self, x: Floats, scale: Floats, held: Mask) -> Floats | None:
         """A common threshold keeps an order among variables, and rounding running sums a total."""
-        whole = (self.grain > 0) & ~held
-        grain, origin = self.grain[whole], self.origin[whole]
-        counts = (x[whole] - origin) / grain
+        whole = (self.granularity > 0) & ~held
+        granularity, origin = self.granularity[whole], self.origin[whole]
+        counts = (x[whole] - origin) / granularity
         sums = np.floor(np.cumsum(counts) + _THRESHOLDS)
         counts = np.vstack([np.floor(counts + _THRESHOLDS), np.diff(sums, axis=1, prepend=0)])
         points = np.tile(x, (len(counts), 1))
-        points[:, whole] = origin + counts * grain
+        points[:, whole] = origin + counts * granularity
         points = np.clip(points, self.lower, self.upper)
         points = points[~self._broken(points, ~(held | whole))]
         distances = np.square((points - x) / scale).sum(axis=1)
@@ -110,10 +110,10 @@ class Polytope:
 
     def _branched(self, x: Floats, scale: Floats, held: Mask) -> Floats | None:
         """Minimises Σ |y − x| / scale over y = base + unit (p − q), with p, q ≥ 0."""
-        whole = (self.grain > 0) & ~held
-        unit = np.where(whole, self.grain, scale)
-        on_grain = self.origin + np.rint((x - self.origin) / unit) * unit
-        base = np.clip(np.where(whole, on_grain, x), self.lower, self.upper)
+        whole = (self.granularity > 0) & ~held
+        unit = np.where(whole, self.granularity, scale)
+        on_granularity = self.origin + np.rint((x - self.origin) / unit) * unit
+        base = np.clip(np.where(whole, on_granularity, x), self.lower, self.upper)
         A, b = self._inequalities()
         G = A * unit * ~held
         norms = np.abs(G).max(axis=1, initial=0)

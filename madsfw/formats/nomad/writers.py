@@ -226,7 +226,7 @@ class StatsFile(_File):
         self._columns = [word for column in columns for word in re.findall(r"[()]|[^()]+", column)]
         self._shown = shown
         self._calls = self._counted = 0
-        self._believed: Record | None = None
+        self._estimated_best: Record | None = None
 
     def _begin(self) -> None:
         self._calls = self._counted = 0
@@ -243,7 +243,7 @@ class StatsFile(_File):
             self._write(self._row(record))
 
     def revise(self, estimate: Estimated) -> None:
-        moved, self._believed = estimate.record is not self._believed, estimate.record
+        moved, self._estimated_best = estimate.record is not self._estimated_best, estimate.record
         if (
             moved
             and not self._shown.unsuccessful

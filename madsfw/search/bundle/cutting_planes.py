@@ -87,7 +87,7 @@ class CuttingPlaneSearch(StagedSearch):
     def begin(self, state: State, rows: list[int]) -> Floats | None:
         history = state.history
         self._centre, self._scale = state.centre, state.scales.step
-        close = history.nearest(self._centre, self._scale, _NEAREST_GROUPS * (state.space.n + 1))
+        close = history.nearest(self._centre, self._scale, _NEAREST_GROUPS * state.simplex)
         spacing = float(np.linalg.norm((history.X[close[-1]] - state.x) / self._scale))
         if self._tested is not None:
             row, last_spacing = self._tested

@@ -89,7 +89,7 @@ def inward(state: State, x: Floats, moves: Floats) -> Floats:
     if (known := state.known) is None:
         return moves
     scale = state.scales.step
-    normals, room = _walls(known, x, scale)
+    normals, room = _active_normals(known, x, scale)
     steps = moves / scale
     blocked = (steps @ normals.T > room).any(axis=1)
     steps[blocked] *= -1
@@ -106,7 +106,7 @@ def two_sided(state: State, x: Floats, move: Floats) -> Floats:
     if (known := state.known) is None:
         return move
     scale = state.scales.step
-    normals, room = _walls(known, x, scale)
+    normals, room = _active_normals(known, x, scale)
     normals = np.vstack([normals, -normals])
     change = least_distance(normals, np.tile(room, 2) - normals @ (move / scale))
     return 0 * move if change is None else move + change * scale
@@ -133,11 +133,11 @@ def on_boundary(state: State) -> bool:
     """Whether there are known constraints, and the incumbent lies on the boundary of their set."""
     known = state.known
     return known is not None and bool(
-        (_walls(known, state.x, state.scales.step)[1] < _ACCURACY).any()
+        (_active_normals(known, state.x, state.scales.step)[1] < _ACCURACY).any()
     )
 
 
-def _walls(known: KnownSpace, x: Floats, scale: Floats) -> tuple[Floats, Floats]:
+def _active_normals(known: KnownSpace, x: Floats, scale: Floats) -> tuple[Floats, Floats]:
     """Unit normals of the planes and bounds over the real variables, and the distance of each."""
     values, gradients = known.planes(x, scale)
     unit = np.eye(known.n)

@@ -16,7 +16,7 @@ _LEAST_FRAMES = 2
 
 def training_rows(state: State, size: int | None) -> Indices:
     """The history's rows closest to the incumbents, the main incumbent first."""
-    size = size or min(_POINTS_PER_VARIABLE * (state.space.n + 1), _MOST_POINTS)
+    size = size or min(_POINTS_PER_VARIABLE * state.simplex, _MOST_POINTS)
     main, *others = state.barrier.centres
     rows = state.history.nearest(main, state.mesh.frame, size)
     share = int(size * _SECOND_SHARE)

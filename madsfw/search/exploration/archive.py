@@ -20,7 +20,7 @@ class Archive:
     def __init__(self, state: State) -> None:
         space, scales = state.space, state.scales
         self._space = space
-        #: A tenth of each range or, where there is none to go by, the first step.
+        #: A tenth of each range or, where there is none to go by, the initial radius.
         self.unit = np.where(scales.ranged, (space.upper - space.lower) / _WIDTH, scales.step)
         self.unit = np.maximum(self.unit, space.granularity)
         self._lengths = np.where(space.unordered, space.n**-0.5, self.unit)

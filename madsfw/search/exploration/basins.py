@@ -14,9 +14,9 @@ import numpy as np
 from madsfw.base.arrays import Floats
 from madsfw.mads.steps import Step
 from madsfw.mads.strategy import State
+from madsfw.search.exploration.acquisition import Acquisition
 from madsfw.search.exploration.archive import Archive, squared_distances
 from madsfw.search.exploration.course import Course, End
-from madsfw.search.exploration.landscape import Landscape
 from madsfw.search.exploration.sampler import Sampler
 
 #: Distances, in units times √n. Within the first two points are one optimum. The second is how far
@@ -117,13 +117,13 @@ class Basins:
             self.way = Way.NEAR
         if self.way is Way.FAR and self._merges >= _MOST_MERGES:
             return self.empty_start(state)
-        landscape = sampler.overview(state, archive, history.X[history.best])
-        apart = self._apart(state, landscape, visited)
+        acquisition = sampler.overview(state, archive, history.X[history.best])
+        apart = self._apart(state, acquisition, visited)
         if not apart.any():
             return self.empty_start(state)
         least = state.rng.uniform(*_FAR) * apart.max()
         eligible = apart >= (min(least, _NEAR) if self.way is Way.NEAR else least)
-        return history.X[landscape.rows[np.where(eligible, landscape.merits, np.inf).argmin()]]
+        return history.X[acquisition.rows[np.where(eligible, acquisition.merits, np.inf).argmin()]]
 
     def empty_start(self, state: State) -> Floats | None:
         """Of some random points, the farthest from known ones. With many it is a corner."""
@@ -134,13 +134,13 @@ class Basins:
         room = np.array([archive.distances(history.X[archive.rows], x).min() for x in points])
         return next((x for x in points[np.argsort(-room)] if state.is_new(x)), None)
 
-    def _apart(self, state: State, landscape: Landscape, visited: Floats) -> Floats:
-        history, known, merits = state.history, landscape.known, landscape.merits
+    def _apart(self, state: State, acquisition: Acquisition, visited: Floats) -> Floats:
+        history, known, merits = state.history, acquisition.known, acquisition.merits
         to_better = np.where(merits < merits[:, None], squared_distances(known, known), np.inf)
-        to_visited = squared_distances(known, landscape.steps(visited))
+        to_visited = squared_distances(known, acquisition.steps(visited))
         apart = np.sqrt(np.hstack([to_better, to_visited]).min(axis=1) / state.space.n)
-        sampled = [history.origins[row].step in _SAMPLED for row in landscape.rows]
-        fresh = ~np.isin(landscape.rows, [*self._radii, *self._starts])
+        sampled = [history.origins[row].step in _SAMPLED for row in acquisition.rows]
+        fresh = ~np.isin(acquisition.rows, [*self._radii, *self._starts])
         inside = to_visited[:, : len(self._radii)] < state.space.n * np.square(
             list(self._radii.values())
         )

@@ -1,8 +1,8 @@
 """Tries the incumbent's discrete neighbours, early and then ever more seldom.
 
 A *scan* changes one variable at a time: a choice to another label, or a granular variable that the
-descent has stopped moving by its grain. The first scan tries every label, and later ones the most
-hopeful by ``likeness``. If several changes did better, their combination comes last.
+descent has stopped moving by its granularity. The first scan tries every label, and later ones the
+most hopeful by ``categorical``. If several changes did better, their combination comes last.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ from madsfw.registry import register
 from madsfw.search.common.constants import max_rounds
 from madsfw.search.common.supervisor import Supervisor
 from madsfw.search.exploration.archive import Archive, standing
-from madsfw.search.exploration.likeness import Likeness
+from madsfw.search.exploration.categorical import CategoricalKernel
 
 #: In groups: the wait after a scan that found a better point, and the labels of a later scan.
 _WAIT, _LATER_LABELS = 2.0, 0.7
@@ -50,15 +50,17 @@ class DiscreteSearch(Supervisor):
             return None
         archive = self._updated_archive(state)
         with single_thread():
-            hopes = Likeness(state, archive.overview(state), archive.unit).hopes(points)
-        return np.argsort(hopes, kind="stable")
+            lower_bounds = CategoricalKernel(
+                state, archive.overview(state), archive.unit
+            ).lower_bounds(points)
+        return np.argsort(lower_bounds, kind="stable")
 
     def supervise(self, state: State, count: int, critical: bool) -> Proposal | None:
         if not self._points and self._is_due(state, critical):
-            steps = [] if self._base is None else self._by_grain(state, critical)
+            steps = [] if self._base is None else self._by_granularity(state, critical)
             points = np.reshape([*self._by_label(state), *steps], (-1, state.space.n))
             self._points, self._combined = list(state.within(points)), False
-            self._next = len(state.history) + _WAIT * (state.space.n + 1) * (self._base is None)
+            self._next = len(state.history) + _WAIT * state.simplex * (self._base is None)
             self._base = state.centre
         while self._points:
             if new := [x for x in self._points if state.is_new(x)]:
@@ -87,7 +89,7 @@ class DiscreteSearch(Supervisor):
             points = points[self.rank(state, points)][:most]
         return list(points)
 
-    def _by_grain(self, state: State, critical: bool) -> list[Floats]:
+    def _by_granularity(self, state: State, critical: bool) -> list[Floats]:
         space, x, group = state.space, state.x, state.space.n + 1
         archive, known = self._updated_archive(state), state.history.X[-_MEMORY * group :]
         stopped = critical | (known[-group:] == x).all(axis=0)
@@ -107,7 +109,7 @@ class DiscreteSearch(Supervisor):
         better = [row for row in rows if standing(state, row) < standing(state, base)]
         if self._combined:
             self._wait = _WAIT if better else _BACK_OFF * self._wait
-            self._points, self._next = [], len(history) + self._wait * (state.space.n + 1)
+            self._points, self._next = [], len(history) + self._wait * state.simplex
             return
         combined = history.X[base].copy()
         for row in sorted(better, key=lambda row: standing(state, row), reverse=True):

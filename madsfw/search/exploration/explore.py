@@ -5,8 +5,8 @@ from madsfw.registry import register
 from madsfw.search.common.constants import max_rounds
 from madsfw.search.common.options import SurrogateOptions
 from madsfw.search.common.scales import FINE_MESH
+from madsfw.search.exploration.acquisition import BONUSES, Models
 from madsfw.search.exploration.archive import Archive
-from madsfw.search.exploration.landscape import BONUSES, Models
 from madsfw.search.exploration.patience import renewed_patience
 from madsfw.search.exploration.sampler import JUMPS, Sampler
 

@@ -28,10 +28,10 @@ from madsfw.registry import register
 from madsfw.search.common.constants import max_rounds
 from madsfw.search.common.options import SurrogateOptions
 from madsfw.search.common.supervisor import Supervisor
+from madsfw.search.exploration.acquisition import BONUSES, Models
 from madsfw.search.exploration.archive import Archive, standing
 from madsfw.search.exploration.basins import SAME, Basins, Way
 from madsfw.search.exploration.course import Aim, Course, End
-from madsfw.search.exploration.landscape import BONUSES, Models
 from madsfw.search.exploration.patience import renewed_patience
 from madsfw.search.exploration.rivals import Rivals
 from madsfw.search.exploration.ruggedness import Ruggedness

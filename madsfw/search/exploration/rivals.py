@@ -3,7 +3,7 @@
 A label that loses at the best point may win at its own minimum, so it is not judged by that one
 value: this is the extended poll of mixed-variable pattern search (Audet and Dennis, 2001). Of the
 combinations that have had no descent, the next is the one with the most hopeful point by
-``likeness``. The best labels' neighbours are always among the candidates.
+``categorical``. The best labels' neighbours are always among the candidates.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from madsfw.base.arrays import Floats
 from madsfw.mads.strategy import State
 from madsfw.search.exploration import candidates
 from madsfw.search.exploration.archive import Archive, best_first
-from madsfw.search.exploration.likeness import Likeness
+from madsfw.search.exploration.categorical import CategoricalKernel
 
 #: The good points from which a descent may start, with their own labels or others.
 _GOOD_POINTS = 10
@@ -46,7 +46,9 @@ class Rivals:
         points = points[[x[space.unordered].tobytes() not in self._visited for x in points]]
         if not len(points):
             return None
-        start: Floats = points[Likeness(state, rows, archive.unit).hopes(points).argmin()]
+        start: Floats = points[
+            CategoricalKernel(state, rows, archive.unit).lower_bounds(points).argmin()
+        ]
         self._visited.add(start[space.unordered].tobytes())
         self._in_a_row += 1
         return start

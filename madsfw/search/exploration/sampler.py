@@ -16,9 +16,9 @@ from madsfw.mads.strategy import Proposal, State
 from madsfw.search.common.known import MOST_TESTED, projected_candidates
 from madsfw.search.common.reductions import significant_reduction
 from madsfw.search.exploration import candidates
+from madsfw.search.exploration.acquisition import Acquisition, Models
 from madsfw.search.exploration.archive import Archive, best_first, cell_keys
-from madsfw.search.exploration.landscape import Landscape, Models
-from madsfw.search.exploration.trend import Trend
+from madsfw.search.exploration.distribution import EstimatedDistribution
 
 #: A credit moves at this rate toward a floor, which keeps every move in use, plus a win's reward,
 #: plus a smaller one for a point of the trend that is among its few best.
@@ -62,8 +62,8 @@ class Move(NamedTuple):
 
 
 JUMPS = [Move(Draw.JUMP, reach) for reach in (0.25, 0.5, 1, 2, 4)]
-#: The landscape, the candidates, the most weight of σ, and the gap.
-Offer = tuple[Landscape, Floats, float, float]
+#: The acquisition, the candidates, the most weight of σ, and the gap.
+Offer = tuple[Acquisition, Floats, float, float]
 
 
 class Sampler:
@@ -73,7 +73,7 @@ class Sampler:
         #: Points under way, each with its move and the row that it has to beat.
         self._tried: list[tuple[Floats, int, int]] = []
         self._move_of: dict[int, int] = {}
-        self.trend = Trend()
+        self.trend = EstimatedDistribution()
         self.wins = 0
 
     def propose(
@@ -86,23 +86,23 @@ class Sampler:
         choice = int(state.rng.choice(len(odds), p=odds / odds.sum()))
         move = self._moves[choice]
         if move.draw is Draw.JUMP:
-            landscape, points, weight, gap = self._jumps(state, centre, move.reach * archive.unit)
+            acquisition, points, weight, gap = self._jumps(state, centre, move.reach * archive.unit)
         else:
             offer = self._anywhere if move.draw is Draw.ANYWHERE else self._along_trend
-            landscape, points, weight, gap = offer(state, archive, state.history.X[centre])
+            acquisition, points, weight, gap = offer(state, archive, state.history.X[centre])
         points = projected_candidates(state, points)
-        order = np.argsort(landscape.costs(points, weight * state.rng.random(), gap))
+        order = np.argsort(acquisition.costs(points, weight * state.rng.random(), gap))
         shortlist = points[order[: _SHORTLIST_PER_WORKER * count + _SHORTLIST_EXTRA]]
         shortlist = state.within(shortlist, most=count)
         chosen = list({x.tobytes(): x for x in shortlist if state.is_new(x)}.values())[:count]
         self._tried += [(x, choice, centre) for x in chosen]
         return (
-            Proposal(chosen, Step.ENSEMBLE, landscape.details, projected=True) if chosen else None
+            Proposal(chosen, Step.ENSEMBLE, acquisition.details, projected=True) if chosen else None
         )
 
-    def overview(self, state: State, archive: Archive, x: Floats) -> Landscape:
+    def overview(self, state: State, archive: Archive, x: Floats) -> Acquisition:
         """The models of all the data."""
-        return Landscape(state, archive.overview(state), x, archive.unit, self._models)
+        return Acquisition(state, archive.overview(state), x, archive.unit, self._models)
 
     def absorb(self, state: State, least: float = 0.0) -> bool:
         """Credit the points that came back; True if one won, by at least ``least``."""
@@ -133,21 +133,21 @@ class Sampler:
         history, space = state.history, state.space
         x, reach = history.X[centre], np.maximum(reach, space.granularity)
         reach[space.unordered] = 1
-        landscape = Landscape(state, _around(state, centre, reach), x, reach, self._models)
-        elite = best_first(state, landscape.rows[history.ok[landscape.rows]])
+        acquisition = Acquisition(state, _around(state, centre, reach), x, reach, self._models)
+        elite = best_first(state, acquisition.rows[history.ok[acquisition.rows]])
         steps = space.offsets(history.X[elite[: _ELITE_PER_VARIABLE * space.n]], x) / reach
         points = x + candidates.jumps(state.rng, steps) * reach
         points = candidates.with_labels(state.rng, space, points, x[None])
         if state.rng.random() < _REFLECTED:
             points = candidates.reflected(points, space.lower, space.upper)
-        return landscape, points, _WEIGHT_NEAR, _JUMP_GAP
+        return acquisition, points, _WEIGHT_NEAR, _JUMP_GAP
 
     def _anywhere(self, state: State, archive: Archive, x: Floats) -> Offer:
-        landscape, n = self.overview(state, archive, x), state.space.n
+        acquisition, n = self.overview(state, archive, x), state.space.n
         points = archive.draw(state.rng, x, candidates.count(n))
         points = state.spread(points, *archive.box(x), MOST_TESTED)
-        gap = _DOMAIN_GAP * np.sqrt(n) * len(landscape.rows) ** (-1 / n)
-        return landscape, points, _WEIGHT_ANYWHERE, gap
+        gap = _DOMAIN_GAP * np.sqrt(n) * len(acquisition.rows) ** (-1 / n)
+        return acquisition, points, _WEIGHT_ANYWHERE, gap
 
     def _along_trend(self, state: State, archive: Archive, x: Floats) -> Offer:
         rows = self.trend.training_rows(state)
@@ -157,7 +157,7 @@ class Sampler:
         good = state.history.X[self.trend.elite(state)]
         points = candidates.with_labels(state.rng, state.space, points, np.vstack([x, good]))
         return (
-            Landscape(state, rows, x, archive.unit, self._models),
+            Acquisition(state, rows, x, archive.unit, self._models),
             candidates.reflected(points, *archive.box(x)),
             _WEIGHT_NEAR,
             _TREND_GAP * float(np.linalg.norm(deviations / archive.unit)),

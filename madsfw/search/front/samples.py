@@ -17,7 +17,7 @@ from madsfw.search.common.neighbourhood import quantified
 from madsfw.search.common.options import SurrogateOptions
 from madsfw.search.exploration import candidates
 from madsfw.search.exploration.archive import Archive, cell_keys, squared_distances
-from madsfw.search.front.gain import Gain
+from madsfw.search.front.improvement import HypervolumeImprovement
 from madsfw.surrogates.base import CannotFitError
 
 #: In units: how far a jump goes, by way of drawing. The last way is anywhere.
@@ -53,7 +53,9 @@ class Samples:
         self._ensemble = options.ensemble(models="trend")
         self._archive: Archive | None = None
 
-    def propose(self, state: State, gain: Gain, reach: float, count: int) -> Proposal | None:
+    def propose(
+        self, state: State, gain: HypervolumeImprovement, reach: float, count: int
+    ) -> Proposal | None:
         history, space, rng = state.history, state.space, state.rng
         archive = self._archive = self._archive or Archive(state)
         centre = draw_centre(state, gain)
@@ -84,7 +86,7 @@ class Samples:
     def _scores(
         self,
         state: State,
-        gain: Gain,
+        gain: HypervolumeImprovement,
         known: Floats,
         Z: Floats,
         steps: Floats,
@@ -109,7 +111,7 @@ class Samples:
         return gain.ranking(gain.ideal + hopes * gain.unit, chances)
 
     def _candidates(
-        self, state: State, gain: Gain, x: Floats, unit: Floats, reach: float
+        self, state: State, gain: HypervolumeImprovement, x: Floats, unit: Floats, reach: float
     ) -> Floats:
         history, space, rng = state.history, state.space, state.rng
         assert self._archive is not None
@@ -130,7 +132,7 @@ class Samples:
         return points
 
 
-def draw_centre(state: State, gain: Gain) -> int:
+def draw_centre(state: State, gain: HypervolumeImprovement) -> int:
     """A member, the likelier the wider its gaps; the ends count as wide."""
     if not len(gain.rows):
         return int(state.history.best or 0)

@@ -14,7 +14,7 @@ from madsfw.registry import register
 from madsfw.search.common.constants import TINY, max_rounds
 from madsfw.search.common.options import SurrogateOptions
 from madsfw.search.common.scales import FINE_MESH
-from madsfw.search.front.gain import Gain
+from madsfw.search.front.improvement import HypervolumeImprovement
 from madsfw.search.front.samples import REACHES, Samples, draw_centre
 from madsfw.search.front.steps import Steps
 
@@ -66,9 +66,9 @@ class FrontSearch(Search):
 
     def propose(self, state: State, count: int) -> Proposal | None:
         with single_thread():
-            gain = Gain(state.history)
+            gain = HypervolumeImprovement(state.history)
             self._take_in(state, gain)
-            if self._misses > _PATIENCE * (state.space.n + 1):
+            if self._misses > _PATIENCE * state.simplex:
                 return None
             if state.space.any_unordered and state.rng.random() < _RELABELLING:
                 others = state.space.relabelled(state.history.X[draw_centre(state, gain)])
@@ -76,7 +76,7 @@ class FrontSearch(Search):
                 return Proposal(other, Step.DISCRETE, projected=True)
             odds = self._shares * (self._credit + _LEAST_CREDIT)
             way = int(state.rng.choice(len(odds), p=odds / odds.sum()))
-            early = len(state.history) <= _FIRST_GROUPS * (state.space.n + 1)
+            early = len(state.history) <= _FIRST_GROUPS * state.simplex
             if self._shares[0] and (way == 0 or early):
                 if (proposal := self._steps.propose(state, gain, count)) is not None:
                     return self._noted(proposal, 0)
@@ -91,7 +91,7 @@ class FrontSearch(Search):
             self._ways |= {x.tobytes(): way for x in np.atleast_2d(proposal.points)}
         return proposal
 
-    def _take_in(self, state: State, gain: Gain) -> None:
+    def _take_in(self, state: State, gain: HypervolumeImprovement) -> None:
         history, front = state.history, gain.scaled(state.history.F[self._members])
         for row in range(self._seen, len(history)):
             potential = gain.of(history.F[row], front) if history.ok[row] else 0.0

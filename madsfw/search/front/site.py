@@ -19,7 +19,7 @@ import numpy as np
 from madsfw.base.arrays import Floats
 from madsfw.mads.history import History
 from madsfw.search.common.constants import TINY
-from madsfw.search.front.gain import Gain
+from madsfw.search.front.improvement import HypervolumeImprovement
 
 _FIRST_RADIUS, _LARGEST_RADIUS = 2.0, 20.0
 _GOOD, _FAIR = 0.25, 0.6
@@ -58,7 +58,12 @@ class Site:
         return cls(promise=potential * (1 if feasible else _STRAY))
 
     def after(
-        self, history: History, trial: Trial, row: int | None, gain: Gain, potential: float
+        self,
+        history: History,
+        trial: Trial,
+        row: int | None,
+        gain: HypervolumeImprovement,
+        potential: float,
     ) -> Self:
         """Learn from a step that gave ``row``, or failed; returns the site at its end."""
         h, here = (np.inf if row is None else history.h[row]), history.h[trial.centre]
@@ -83,7 +88,9 @@ class Site:
             self.grace, end.grace = 0, self.grace
         return end
 
-    def _error(self, history: History, trial: Trial, row: int, gain: Gain) -> float:
+    def _error(
+        self, history: History, trial: Trial, row: int, gain: HypervolumeImprovement
+    ) -> float:
         misses, objectives = np.abs(history.Z[row] - trial.predicted), history.outputs.F
         self.errors = misses / trial.length**2
         if not len(gain.rows):

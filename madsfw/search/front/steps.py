@@ -15,7 +15,7 @@ from madsfw.search.common.constants import TINY
 from madsfw.search.common.metric import Metric
 from madsfw.search.common.neighbourhood import Neighbourhood, quantified
 from madsfw.search.common.scales import MIN_RADIUS
-from madsfw.search.front.gain import Gain
+from madsfw.search.front.improvement import HypervolumeImprovement
 from madsfw.search.front.site import GRACE, Site, Trial
 from madsfw.search.front.subproblem import Subproblem, aims_from
 from madsfw.search.quadratic.geometry import Poisedness, geometry_points
@@ -44,7 +44,7 @@ class Steps:
         self._hyperparameters = HyperparameterSearch()
         self._labels: set[bytes] = set()
 
-    def note(self, state: State, row: int, gain: Gain, potential: float) -> None:
+    def note(self, state: State, row: int, gain: HypervolumeImprovement, potential: float) -> None:
         """Take in an evaluation, whoever proposed it. ``potential`` is its gain if feasible."""
         history, space = state.history, state.space
         trial = self._trials.pop(history.X[row].tobytes(), None)
@@ -62,7 +62,7 @@ class Steps:
         if usable and (site.promise > 0 or site.grace or row == history.best):
             self._sites[row] = site
 
-    def propose(self, state: State, gain: Gain, count: int) -> Proposal | None:
+    def propose(self, state: State, gain: HypervolumeImprovement, count: int) -> Proposal | None:
         self._trials = {key: trial for key, trial in self._trials.items() if key in state.pending}
         for trial in self._trials.values():
             gain.count_on(trial.predicted[: len(gain.unit)])
@@ -83,7 +83,7 @@ class Steps:
         self._trials[best.x.tobytes()] = best
         return Proposal(best.x, Step.TRUST_REGION, projected=True)
 
-    def _centres(self, state: State, gain: Gain) -> list[int]:
+    def _centres(self, state: State, gain: HypervolumeImprovement) -> list[int]:
         """The sites to try, in order."""
         history, sites = state.history, self._sites
         if not len(gain.rows):
@@ -107,7 +107,9 @@ class Steps:
             rows = [drawn, *(row for row in rows if row != drawn)]
         return rows
 
-    def _step(self, state: State, gain: Gain, centre: int, count: int) -> Trial | Proposal | None:
+    def _step(
+        self, state: State, gain: HypervolumeImprovement, centre: int, count: int
+    ) -> Trial | Proposal | None:
         site, n = self._sites[centre], state.space.n
         if site.radius < MIN_RADIUS:
             site.grace = 0
@@ -122,8 +124,8 @@ class Steps:
             self._hyperparameters.keep(models, order)
             covariance, noise = models.gradient_covariance(order[0]), models.noise[order[0]]
         planes = self._planes(state, near, site.radius)
-        grain = state.space.granularity / near.metric.scale
-        poisedness = Poisedness(covariance, near.metric, near.box, grain, site.radius, noise)
+        granularity = state.space.granularity / near.metric.scale
+        poisedness = Poisedness(covariance, near.metric, near.box, granularity, site.radius, noise)
         doubtful = poisedness.badly_poised or (site.suspect and not poisedness.fully_linear)
         site.suspect = False
         if doubtful and (points := geometry_points(state, near, poisedness, planes, None, count)):

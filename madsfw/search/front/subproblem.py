@@ -20,7 +20,7 @@ from madsfw.search.common.constants import ROUNDOFF, TINY
 from madsfw.search.common.known import minimise_within
 from madsfw.search.common.neighbourhood import Neighbourhood
 from madsfw.search.common.program import Box, Quadratics
-from madsfw.search.front.gain import Gain
+from madsfw.search.front.improvement import HypervolumeImprovement
 from madsfw.search.quadratic.models import QuadraticModels
 
 _AUGMENTATION = 0.01
@@ -50,7 +50,7 @@ class Subproblem:
         state: State,
         near: Neighbourhood,
         models: QuadraticModels,
-        gain: Gain,
+        gain: HypervolumeImprovement,
         planes: Floats,
         radius: float,
     ) -> None:
@@ -114,7 +114,7 @@ class Subproblem:
         ]
 
 
-def aims_from(gain: Gain, y: Floats, rng: np.random.Generator) -> list[Aim]:
+def aims_from(gain: HypervolumeImprovement, y: Floats, rng: np.random.Generator) -> list[Aim]:
     """Past the scaled objectives ``y``; into the gaps beside them; and toward the ends."""
     k, front = len(y), gain.front
     aims = [Aim(y, np.ones(k))]

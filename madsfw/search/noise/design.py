@@ -22,7 +22,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from madsfw.base.arrays import Floats
-from madsfw.mads.belief import Estimate
+from madsfw.mads.posterior import Estimate
 from madsfw.mads.strategy import State
 from madsfw.search.common.constants import TINY
 from madsfw.search.common.known import minimise_within

@@ -23,13 +23,13 @@ class Repeats:
         #: The standard deviation of each output, 0 for an exact one; ``None`` before any repeat.
         self.deviations: Floats | None = None
         #: Whether repeats agree although close points do not, as with a fixed seed.
-        self.frozen = False
+        self.deterministic = False
 
-    def look_for_frozen_noise(self, state: State) -> None:
-        if self.deviations is not None and (self.frozen or not self.deviations.any()):
+    def look_for_deterministic_noise(self, state: State) -> None:
+        if self.deviations is not None and (self.deterministic or not self.deviations.any()):
             found = np.array([apparent_deviation(state, j) for j in range(len(self.deviations))])
             if found.any():
-                self.deviations, self.frozen = found, True
+                self.deviations, self.deterministic = found, True
 
     def update(self, history: History) -> None:
         changed = False
@@ -40,13 +40,13 @@ class Repeats:
             rows = self._rows.pop(first, [first] * bool(history.ok[first]))
             self._rows[first], changed = [*rows, row], True
         self._seen = len(history)
-        if changed and not self.frozen:
+        if changed and not self.deterministic:
             self._pool(history)
 
     def rows_of(self, history: History, row: int) -> list[int]:
         """All the rows of that row's point."""
         first = history.find(history.X[row])
-        return [row] if first is None or self.frozen else self._rows.get(first, [row])
+        return [row] if first is None or self.deterministic else self._rows.get(first, [row])
 
     def _pool(self, history: History) -> None:
         squares, freedom = np.zeros(history.outputs.size), 0

@@ -6,10 +6,10 @@ from numpy.typing import ArrayLike
 from madsfw.base.arrays import Floats, Indices
 from madsfw.base.threads import single_thread
 from madsfw.mads.steps import Step
-from madsfw.mads.strategy import Believe, Proposal, Repeat, Restart, Search, State
+from madsfw.mads.strategy import JudgeByEstimates, Proposal, Repeat, Restart, Search, State
 from madsfw.search.common.constants import max_rounds
-from madsfw.search.noise.belief import RegressionBelief
 from madsfw.search.noise.design import Design
+from madsfw.search.noise.posterior import RegressionPosterior
 
 #: Further evaluations of a point at which the noise is measured.
 _REPEATS = 2
@@ -23,7 +23,7 @@ _STALLED = 0.01
 _FAINT = 2e-3
 #: In groups, how long a run without a budget tries to settle.
 _PATIENCE = 150
-#: In first steps, how far a point is moved to draw frozen noise anew.
+#: In initial radii, how far a point is moved to draw deterministic noise anew.
 _NUDGE = 1e-6
 
 
@@ -31,7 +31,7 @@ class NoisySearch(Search):
     """Unless ``regresses``, ``inner`` goes on proposing, and only the judging changes."""
 
     def __init__(self, inner: Search, regresses: bool) -> None:
-        self._inner, self._regresses, self.belief = inner, regresses, RegressionBelief()
+        self._inner, self._regresses, self.posterior = inner, regresses, RegressionPosterior()
         self.poll, self.mesh_refinement = inner.poll, inner.mesh_refinement
         self.speculate = inner.speculate
         self._inner_rounds = 0
@@ -61,9 +61,9 @@ class NoisySearch(Search):
         return self._inner.propose(state, count)
 
     def rank(self, state: State, points: Floats) -> Indices | None:
-        if not self._steers or self.belief.surface is None:
+        if not self._steers or self.posterior.surface is None:
             return self._inner.rank(state, points)
-        Z = self.belief.surface.means(points)
+        Z = self.posterior.surface.means(points)
         return state.order_by_prediction(Z[:, 0], state.history.excess(Z))
 
     def refinement_levels(self, state: State) -> int:
@@ -78,24 +78,24 @@ class NoisySearch(Search):
 
     def _watch(self, state: State) -> Proposal | None:
         """Measure the noise when progress stalls, and hand over if that is why."""
-        history, belief, group = state.history, self.belief, state.space.n + 1
+        history, posterior, group = state.history, self.posterior, state.space.n + 1
         if self._measuring is not None:
             x, left = self._measuring
             if x.tobytes() in state.pending:
                 return None
             self._measuring = (x, left - 1) if left else None
-            if left and not belief.repeats.frozen:
+            if left and not posterior.repeats.deterministic:
                 return Repeat(x, projected=True)
-            belief.repeats.look_for_frozen_noise(state)
-        assert belief.estimate is not None
-        if belief.estimate.values[0] > self._to_beat:
+            posterior.repeats.look_for_deterministic_noise(state)
+        assert posterior.estimate is not None
+        if posterior.estimate.values[0] > self._to_beat:
             return None
         stalled, limited = self._diagnose(state)
         due = len(history) >= 2 * self._measured_at and (stalled or limited)
         if limited and len(history) - self._measured_at <= _WINDOW * group:
             self._since, self.speculate = len(history), False
-            belief.regress(state)
-            return Believe([])
+            posterior.regress(state)
+            return JudgeByEstimates([])
         if not self._measured_at or due or limited:
             row = history.answer.row
             self._measuring, self._measured_at = (history.X[row], _REPEATS - 1), len(history)
@@ -104,8 +104,8 @@ class NoisySearch(Search):
 
     def _diagnose(self, state: State) -> tuple[bool, bool]:
         """Whether progress has stalled, and whether the noise limits it."""
-        history, deviations = state.history, self.belief.repeats.deviations
-        then, row = len(history) - int(_WINDOW * (state.space.n + 1)), history.answer.row
+        history, deviations = state.history, self.posterior.repeats.deviations
+        then, row = len(history) - int(_WINDOW * state.simplex), history.answer.row
         if then <= _REPEATS or row is None:
             return False, False
         h, f = history.h[:then], history.f[:then]
@@ -122,25 +122,25 @@ class NoisySearch(Search):
         return stalled, bool(gain < _DEVIATIONS * deviations[0] or (stalled and blurred.any()))
 
     def _regress(self, state: State, count: int) -> Proposal | None:
-        history, belief = state.history, self.belief
+        history, posterior = state.history, self.posterior
         assert self._since is not None
-        if self._planned_for != belief.due or not self._planned:
-            assert belief.surface is not None
-            assert belief.estimate is not None
-            design = Design(state, belief.surface, belief.estimate)
-            belief.settled = design.settled
-            overdue = len(history) - self._since > _PATIENCE * (state.space.n + 1)
-            belief.exhausted = design.settled or overdue
-            noise = belief.surface.noise
+        if self._planned_for != posterior.due or not self._planned:
+            assert posterior.surface is not None
+            assert posterior.estimate is not None
+            design = Design(state, posterior.surface, posterior.estimate)
+            posterior.settled = design.settled
+            overdue = len(history) - self._since > _PATIENCE * state.simplex
+            posterior.exhausted = design.settled or overdue
+            noise = posterior.surface.noise
             faint = noise[0] < _FAINT * _whole_gain(state) and not noise[1:].any()
             if design.settled and state.endless and faint:
                 self._since = None
-                self._to_beat = belief.estimate.values[0] - _DEVIATIONS * noise[0]
-                return Restart(history.X[belief.estimate.row], Step.RESTART)
-            self._planned = design.points(max(belief.due - len(history), count))
-            self._planned_for = belief.due
+                self._to_beat = posterior.estimate.values[0] - _DEVIATIONS * noise[0]
+                return Restart(history.X[posterior.estimate.row], Step.RESTART)
+            self._planned = design.points(max(posterior.due - len(history), count))
+            self._planned_for = posterior.due
         points, self._planned = self._planned[:count], self._planned[count:]
-        if belief.repeats.frozen:
+        if posterior.repeats.deterministic:
             nudge = _NUDGE * state.scales.step * ~state.space.granular
             moves = nudge * state.rng.standard_normal((len(points), state.space.n))
             return Proposal(state.project(points + moves), Step.REGRESSION, projected=True)

@@ -14,7 +14,7 @@ from madsfw.search.common.neighbourhood import quantified
 
 _LATEST = 600
 _PAIRS, _LEAST_PAIRS, _MOST = 12, 4, 0.6
-#: In first steps. Between points farther apart, waves may look like noise.
+#: In initial radii. Between points farther apart, waves may look like noise.
 _CLOSE = 1e-2
 _FARTHER, _STEEPER = 150.0, 5.0
 #: A smaller share of the output's change since the start, or of its size, does not matter.

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from madsfw.base.arrays import Floats, Indices, Mask
-from madsfw.mads.belief import STANDARD_ERRORS, Estimate
+from madsfw.mads.posterior import STANDARD_ERRORS, Estimate
 from madsfw.mads.strategy import State
 from madsfw.search.common.constants import TINY
 from madsfw.search.common.neighbourhood import binary_constraints, quantified
@@ -43,7 +43,8 @@ class Memory:
 class Surface:
     """``deviations`` is 0 for an exact output. Unless ``fit``, the hyperparameters stay.
 
-    If the noise is ``frozen``, a point always gives the same values, so its repeats count once.
+    If the noise is ``deterministic``, a point always gives the same values, so its repeats count
+    once.
     """
 
     def __init__(
@@ -53,7 +54,7 @@ class Surface:
         deviations: Floats,
         memory: Memory,
         fit: bool,
-        frozen: bool,
+        deterministic: bool,
     ) -> None:
         history, space, outputs = state.history, state.space, state.history.outputs
         self._state, self.origin, self.exact = state, history.X[centre.row], deviations == 0
@@ -71,7 +72,7 @@ class Surface:
         self.unit = spread if fit or memory.unit is None else memory.unit
         #: The first row of each distinct point, and the means there.
         self.rows, self._means, counts, scatter = self._merged(rows)
-        if frozen:
+        if deterministic:
             counts = np.ones(len(counts))
         self._points, axes = self._features(history.X[self.rows])
         self.processes: dict[int, Process] = {}

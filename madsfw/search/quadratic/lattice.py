@@ -4,7 +4,7 @@ Rounding a continuous step is poor where there are many such variables: a step o
 spread over n of them moves each by Δ/√n, which rounds to nothing. So from the rounded step the best
 of these moves is made for as long as it lowers the cost and stays within the region:
 
-- one variable goes up or down by its grain;
+- one variable goes up or down by its granularity;
 - failing that, two of them do at once, which lets a knapsack swap its items.
 
 The cost is that of ``common.program``: q_f / v_f plus 1000 times the violations over their v_j.
@@ -27,15 +27,17 @@ _LEAST_GAIN = 1e-9
 
 
 class Lattice:
-    """``grain``, (n,), is each variable's least step, or 0 for a continuous one."""
+    """``granularity``, (n,), is each variable's least step, or 0 for a continuous one."""
 
     def __init__(
-        self, models: Quadratics, equality: Mask, grain: Floats, matrix: Floats, radius: float
+        self, models: Quadratics, equality: Mask, granularity: Floats, matrix: Floats, radius: float
     ) -> None:
         self._models, self._equality, self._matrix = models, equality, matrix
         self._variations = models.variation(radius) + TINY
         self._longest = (_REACH * radius) ** 2
-        self._moves = np.concatenate([np.diag(grain)[grain > 0], -np.diag(grain)[grain > 0]])
+        self._moves = np.concatenate(
+            [np.diag(granularity)[granularity > 0], -np.diag(granularity)[granularity > 0]]
+        )
 
     def cost(self, step: Floats) -> float:
         return float(self._cost(self._models(step)))

@@ -38,7 +38,7 @@ _MOST_BEND = 1e200
 #: In a fit, a variable's size grows to this share of the way that it has come.
 _OF_MOVE = 0.1
 #: A granular variable whose least step is over this many radii would be rounded back anyway.
-_LONGEST_GRAIN = 2.0
+_LONGEST_GRANULARITY = 2.0
 
 
 class LocalModel:
@@ -105,9 +105,9 @@ class Region:
         self._state, self._local, self._radius = state, local, radius
         near = self._near = local.near
         granularity = state.space.granularity / near.metric.scale
-        held = (granularity * np.sqrt(near.metric.matrix.diagonal()) > _LONGEST_GRAIN * radius) & (
-            local.covariance.diagonal() < _KNOWN_SLOPE
-        )
+        held = (
+            granularity * np.sqrt(near.metric.matrix.diagonal()) > _LONGEST_GRANULARITY * radius
+        ) & (local.covariance.diagonal() < _KNOWN_SLOPE)
         self._box = np.where(held, 0, near.box[0]), np.where(held, 0, near.box[1])
         planes = [
             plane

@@ -16,7 +16,7 @@ from madsfw.mads.strategy import State
 from madsfw.search.common.neighbourhood import limits_around
 from madsfw.search.quadratic.descent import Descent
 
-#: With fewer variables the models are cheap, and steer even the first steps away from failures.
+#: With fewer variables the models are cheap, and steer even the initial radii away from failures.
 _LEAST_VARIABLES = 50
 #: An axis whose projection on the earlier steps has this squared length lies in their span.
 _SPANNED = 0.9

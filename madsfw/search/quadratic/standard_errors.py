@@ -29,7 +29,7 @@ from madsfw.search.common.neighbourhood import binary_constraints, capacity, qua
 from madsfw.search.quadratic.models import SPARE_POINTS, Hyperparameters
 from madsfw.search.quadratic.residual_model import ResidualModel
 
-#: In first steps, the distances within which points are left out.
+#: In initial radii, the distances within which points are left out.
 _DISTANCES = (1e-7, 1e-5, 1e-3, 1e-2, 0.1, 0.0)
 #: The candidates for ℓ and ν, over the distance to the sample set's middle point.
 _LENGTHS, _NOISES = (1.0, 10.0, 1e3), (0.0, 0.01, 0.1, 1.0, 10.0)
@@ -37,11 +37,12 @@ _LENGTHS, _NOISES = (1.0, 10.0, 1e3), (0.0, 0.01, 0.1, 1.0, 10.0)
 _LARGEST_ERROR, _SLIGHT_ERROR = 0.1, 1e-4
 #: Of J with columns of norm 1. Beyond it, rounding decides the errors.
 _LARGEST_CONDITION = 1e8
-#: The Gauss–Newton step that may be left: in standard errors or, for an exact fit, in first steps.
+#: The Gauss–Newton step that may be left: in standard errors or, for an exact fit, in initial
+#: radii.
 _STEP_LEFT, _ROUNDING_STEP = 0.5, 1e-6
 #: Noise in the residuals hides the minimum by about √k of its deviations; this many times that.
 _NOISE_MARGIN = 2.0
-#: In first steps: a constraint this close is active, and the step of a difference.
+#: In initial radii: a constraint this close is active, and the step of a difference.
 _ACTIVE, _DIFFERENCE = 1e-5, 1e-5
 #: A variable that keeps under this share of its freedom is fixed by the constraints.
 _PINNED = 1e-4
@@ -50,7 +51,7 @@ _PINNED = 1e-4
 class Estimate(NamedTuple):
     #: ε.
     error: float
-    #: N, orthonormal, (n, k); and a root of the covariance, (n, k). Both are in first steps.
+    #: N, orthonormal, (n, k); and a root of the covariance, (n, k). Both are in initial radii.
     freedom: Floats
     root: Floats
     at_minimum: bool
@@ -102,7 +103,7 @@ def _estimate(state: State, row: int, sample: Indices, binary: Mask) -> Estimate
     spacing = float(np.linalg.norm(S[len(S) // 2]))
     candidates = [Hyperparameters(a * spacing, b * spacing) for a in _LENGTHS for b in _NOISES]
     model = ResidualModel(S, r, history.residuals.of(sample) - r, candidates)
-    normals, errors = _walls(state, row), [0.0]
+    normals, errors = _active_normals(state, row), [0.0]
     for j in np.flatnonzero(~binary)[1:]:
         z = history.Z[row, j : j + 1]
         changes = history.Z[sample, j : j + 1] - z
@@ -140,7 +141,7 @@ def _error(model: ResidualModel, moves: Floats) -> float:
     return model.curvature * float(np.linalg.norm(spread, 2))
 
 
-def _walls(state: State, row: int) -> list[Floats]:
+def _active_normals(state: State, row: int) -> list[Floats]:
     """Unit normals of the active bounds and known constraints, over the real variables."""
     space, x, scale = state.space, state.history.X[row], state.scales.step
     on_bound = ((x <= space.lower) | (x >= space.upper)) & ~space.periodic

@@ -94,14 +94,14 @@ class Subproblem:
     def _hold_granular(self) -> None:
         """At their rounded values or, if the models prefer them, at those of ``lattice``."""
         space, near, box, models = self._state.space, self._near, self._box, self._models.quadratics
-        grain = space.granularity / near.metric.scale * (box[0] < box[1])
+        granularity = space.granularity / near.metric.scale * (box[0] < box[1])
         steps = [near.step(self._state.within(space.snap(near.point(self._first.step)), near.x))]
         rows = self._planes
         if (known := self._state.known) is not None:
             values, gradients = known.planes(near.x, self._state.scales.step)
             rows = np.vstack([rows, np.column_stack([gradients * near.metric.scale, values])])
         lattice = Lattice(
-            *self._program(models, 0.0, rows), grain, near.metric.matrix, self._radius
+            *self._program(models, 0.0, rows), granularity, near.metric.matrix, self._radius
         )
         if ((better := lattice.descend(steps[0], box)) != steps[0]).any():
             steps.append(better)

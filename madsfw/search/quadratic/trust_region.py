@@ -111,7 +111,7 @@ class TrustRegionSearch(Search):
             proposal = None if pause else self._retry(state) or self._next(state, count)
         geometric = proposal is not None and proposal.step == Step.GEOMETRY
         self._geometry_steps = (self._geometry_steps + (not self._trials)) * geometric
-        if self._geometry_steps > _MOST_GEOMETRY * (state.space.n + 1):
+        if self._geometry_steps > _MOST_GEOMETRY * state.simplex:
             proposal, descent.radius, self._geometry_steps = None, MIN_RADIUS / 2, 0
         if proposal is None:
             self._paused_at = state.centre

@@ -22,7 +22,7 @@ from madsfw.search.common.known import inward
 from madsfw.search.common.stages import usable
 from madsfw.search.quasi_newton.moves import steps_between
 
-#: In first steps: the spacings of the test, the second for outputs that the first did not change;
+#: In initial radii: the spacings of the test, the second for outputs that the first did not change;
 #: and the limits of h.
 SPACINGS = (1e-5, 1e-3)
 _SHORTEST, _LONGEST = 2e-8, 3e-3
@@ -85,7 +85,7 @@ class Probes:
 
 
 def probe_lengths(state: State, x: Floats, step: float) -> Floats:
-    """``step`` first steps along each variable, or more if rounding would spoil that."""
+    """``step`` initial radii along each variable, or more if rounding would spoil that."""
     least = np.maximum(state.mesh.size, state.mesh.resolution(x)) * _LEAST_RESOLUTIONS
     return np.maximum(step * state.scales.step, least)
 

@@ -16,7 +16,7 @@ from madsfw.search.common.merit import Merit
 from madsfw.search.common.program import Quadratics, Solution
 from madsfw.search.quasi_newton.moves import room
 
-#: In first steps times √n: the longest step.
+#: In initial radii times √n: the longest step.
 _LONGEST = 8.0
 #: In ratios of the objective's slope to a constraint's: the multiplier above which the constraint
 #: is active, the largest, and the penalty of an inactive constraint.
@@ -28,7 +28,7 @@ _ACCURACY = 1e-9
 
 
 class Direction:
-    """d at the row ``centre``, in first steps, for the Jacobian J, (m, n), of all the outputs."""
+    """d at the row ``centre``, in initial radii, for the Jacobian J, (m, n), of all the outputs."""
 
     def __init__(self, state: State, centre: int, J: Floats, B: Floats) -> None:
         history, space, outputs = state.history, state.space, state.history.outputs

@@ -9,7 +9,7 @@ values and slopes (Zhang, Deng and Chen, 1999), and then toward Bs if sᵀy < 0.
 1978). B is built anew for each step, with the present multipliers, from one of two first guesses:
 
 - γI, with γ a share of the least curvature seen. BFGS mends a guess that is too low much faster
-  than one that is too high. A measured ``shape`` of the diagonal takes the place of I;
+  than one that is too high. A measured preconditioner of the diagonal takes the place of I;
 - the diagonal that fits the steps by least squares, the latest counting most.
 
 The diagonal is taken while it has predicted the last changes better. So a function whose variables
@@ -63,7 +63,7 @@ class Secant(NamedTuple):
 class Hessian:
     def __init__(self) -> None:
         #: The diagonal up to a factor, if it has been measured.
-        self.shape: Floats | float = 1.0
+        self.preconditioner: Floats | float = 1.0
         self.secants: list[Secant] = []
         self._guesses: list[Floats] = []
         self._errors = np.zeros(2)
@@ -84,7 +84,7 @@ class Hessian:
         lengths = np.array([[np.linalg.norm(secant.step)] for secant in self.secants])
         S = np.array([secant.step for secant in self.secants]) / lengths
         Y = np.array([secant.change(multipliers) for secant in self.secants]) / lengths
-        n, shape = S.shape[1], np.ones(S.shape[1]) * self.shape
+        n, shape = S.shape[1], np.ones(S.shape[1]) * self.preconditioner
         curvatures = np.abs((S * Y).sum(axis=1)) / (S**2 @ shape)
         gamma = max(_OF_LEAST * float(curvatures.min()), least) * shape
         weights = _FADING ** np.arange(len(S))[::-1]

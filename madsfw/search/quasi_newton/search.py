@@ -23,15 +23,15 @@ from madsfw.search.common.constants import TINY
 from madsfw.search.common.reductions import negligible_reduction
 from madsfw.search.common.stages import StagedSearch, usable
 from madsfw.search.common.supervisor import Supervisor
+from madsfw.search.quasi_newton.curvature import CurvatureProbe
 from madsfw.search.quasi_newton.differences import SPACINGS, Gradient, best_step, noise_line
 from madsfw.search.quasi_newton.direction import Direction
 from madsfw.search.quasi_newton.hessian import Hessian, Secant
 from madsfw.search.quasi_newton.line import EndSlope, Line
 from madsfw.search.quasi_newton.moves import no_points, steps_between
-from madsfw.search.quasi_newton.survey import Survey
 from madsfw.search.quasi_newton.sweeping import Sweeping
 
-#: In first steps times √n: the length of the first step before the bounds bend it. It is long,
+#: In initial radii times √n: the length of the first step before the bounds bend it. It is long,
 #: since the line search shortens a step at little cost.
 _FIRST_LENGTH = 15.0
 #: The least curvature, as a share of the one that would give such a step.
@@ -40,7 +40,7 @@ _LEAST_CURVATURE = 0.01
 _MOST_CUT = 2
 _MOST_TESTS = 5
 #: In groups of n + 1 evaluations: the other searches' turn at the start of a descent. The trust
-#: region's long first probes and cheap first steps gain more than a gradient does.
+#: region's long first probes and cheap initial radii gain more than a gradient does.
 _HEAD_START = 1.5
 #: A function that was no parabola along the last step is tested again every so many steps.
 _TEST_EVERY = 3
@@ -67,7 +67,7 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
 
     def supervise(self, state: State, count: int, critical: bool) -> Proposal | None:
         self._parallel |= count + len(state.pending) > 1
-        if len(state.history) - state.restarted_at < _HEAD_START * (state.space.n + 1):
+        if len(state.history) - state.restarted_at < _HEAD_START * state.simplex:
             return None
         return self.propose(state, count)
 
@@ -147,21 +147,21 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
         self._survey = self._new_survey(state, jacobian[0])
         return self._while_surveying(state, [])
 
-    def _new_survey(self, state: State, gradient: Floats) -> Survey | None:
+    def _new_survey(self, state: State, gradient: Floats) -> CurvatureProbe | None:
         secants, reals = self._hessian.secants, int((~state.space.granular).sum())
         due = self._gradients in _SURVEYS and not self._surveyed
         if not (due and secants and reals >= _SURVEY_VARIABLES and _only_bounds(state)):
             return None
         # A sweep's many single steps would leave other workers idle.
         sweeps = reals >= _SWEEP_VARIABLES and not self._parallel
-        return Survey(self._centre, gradient, secants, sweeps)
+        return CurvatureProbe(self._centre, gradient, secants, sweeps)
 
     def _while_surveying(self, state: State, rows: list[int]) -> Floats | None:
         if (survey := self._survey) is not None:
             if len(wanted := survey.wanted(state, rows)):
                 self.stage = self._while_surveying
                 return wanted
-            self._hessian.shape, self._surveyed = survey.shape, survey.final
+            self._hessian.preconditioner, self._surveyed = survey.preconditioner, survey.final
         return self._search_line(state)
 
     def _search_line(self, state: State) -> Floats | None:
@@ -206,7 +206,9 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
             self._centre, slope = state.centre, None
         if (survey := self._survey) is None or survey.curvature is None:
             return self._measure(state, slope)
-        self._sweeping = Sweeping(self._centre, self._difference, survey.shape, survey.curvature)
+        self._sweeping = Sweeping(
+            self._centre, self._difference, survey.preconditioner, survey.curvature
+        )
         self.stage = self._while_sweeping
         return self.stage(state, [])
 

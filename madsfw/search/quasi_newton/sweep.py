@@ -1,9 +1,9 @@
 """Block coordinate descent: slopes along a few variables, a step in those, and on to the next few.
 
-A block's step is −ω g_i / (L w_i), for the slopes g, the ``shape`` w of the Hessian's diagonal, and
-the curvature L that the last blocks' steps found. Where variables interact, L is well below the
-curvature along the whole gradient, and each block sees what the earlier ones did. So a sweep gains
-more than a step along the gradient, for a few more evaluations.
+A block's step is −ω g_i / (L w_i), for the slopes g, the preconditioner w of the Hessian's
+diagonal, and the curvature L that the last blocks' steps found. Where variables interact, L is well
+below the curvature along the whole gradient, and each block sees what the earlier ones did. So a
+sweep gains more than a step along the gradient, for a few more evaluations.
 """
 
 from collections import deque
@@ -37,7 +37,7 @@ class Sweep:
         self, state: State, centre: int, step: float, shape: Floats, curvature: float
     ) -> None:
         self.centre, self.curvature = centre, curvature
-        self._blocks, self._step, self._shape = deque(blocks_of(state)), step, shape
+        self._blocks, self._step, self._preconditioner = deque(blocks_of(state)), step, shape
         self._stage = self._probe
 
     def wanted(self, state: State, rows: list[int]) -> Floats:
@@ -66,7 +66,7 @@ class Sweep:
 
     def _take_step(self, state: State) -> Floats:
         self._steps, self._stage = self._steps + 1, self._after_step
-        step = -_RELAXATION * self._slopes / (self._own_curvature * self._shape)
+        step = -_RELAXATION * self._slopes / (self._own_curvature * self._preconditioner)
         return moved(state, self.centre, step)
 
     def _after_step(self, state: State, rows: list[int]) -> Floats:
@@ -76,7 +76,7 @@ class Sweep:
         if usable(state, rows):
             self._best = min(self._best, row, key=f.__getitem__)
             d = steps_between(state, self.centre, row)
-            found = 2 * (f[row] - f[self.centre] - self._slopes @ d) / (self._shape @ d**2)
+            found = 2 * (f[row] - f[self.centre] - self._slopes @ d) / (self._preconditioner @ d**2)
             factor = float(np.clip(found / self._own_curvature, _LEAST_FACTOR, _MOST_FACTOR))
             self.curvature *= (self._own_curvature * factor / self.curvature) ** _KEPT
         else:

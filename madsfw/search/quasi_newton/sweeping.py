@@ -21,7 +21,7 @@ _WINDOW, _DIGITS = 4, 6
 
 class Sweeping:
     def __init__(self, centre: int, step: float, shape: Floats, curvature: float) -> None:
-        self._step, self._shape, self._curvature = step, shape, curvature
+        self._step, self._preconditioner, self._curvature = step, shape, curvature
         #: The rows at which the sweeps began.
         self._starts = [centre]
         self._part: Sweep | SubspaceStep | None = None
@@ -43,7 +43,7 @@ class Sweeping:
             self._starts.append(part.centre)
             if self._is_slow(state):
                 return no_points(state)
-        self._part = Sweep(state, self.centre, self._step, self._shape, self._curvature)
+        self._part = Sweep(state, self.centre, self._step, self._preconditioner, self._curvature)
         return self.wanted(state, [])
 
     def _is_slow(self, state: State) -> bool:

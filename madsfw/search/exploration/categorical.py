@@ -44,7 +44,7 @@ _VIOLATION_COST = 3.0
 _LEAST_SIZE = 1e-3
 
 
-class Likeness:
+class CategoricalKernel:
     """Fitted to those of ``rows`` that have values. Lengths are in ``unit``."""
 
     def __init__(self, state: State, rows: Indices, unit: Floats) -> None:
@@ -78,7 +78,7 @@ class Likeness:
             columns.append((axes[:, kept] * np.sqrt(np.maximum(variances[kept], 0) / 2))[labels])
         return _APART * np.hstack(columns)
 
-    def hopes(self, points: Floats) -> Floats:
+    def lower_bounds(self, points: Floats) -> Floats:
         """f + 3 Σ max(c_j, 0), with each output one deviation below its mean."""
         if not self._fitted:
             return np.zeros(len(points))

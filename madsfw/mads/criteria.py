@@ -3,18 +3,18 @@
 import math
 
 from madsfw.definition.outcome import HUGE
-from madsfw.mads.belief import Belief, Estimate, EstimatedBarrier
 from madsfw.mads.front import Front
+from madsfw.mads.posterior import Estimate, EstimatedBarrier, Posterior
 from madsfw.mads.steps import Step
 from madsfw.mads.stopping import Limits, Status
 from madsfw.mads.strategy import State
 
 
-class Referee:
-    """Under noise it goes by the ``belief``, and otherwise by the values."""
+class StoppingCriteria:
+    """Under noise it goes by the ``posterior``, and otherwise by the values."""
 
-    def __init__(self, state: State, limits: Limits, belief: Belief | None) -> None:
-        self._state, self.limits, self.belief = state, limits, belief
+    def __init__(self, state: State, limits: Limits, posterior: Posterior | None) -> None:
+        self._state, self.limits, self.posterior = state, limits, posterior
         answer = state.history.answer
         self.front = answer if isinstance(answer, Front) else None
         self._status = Status.RUNNING
@@ -37,13 +37,13 @@ class Referee:
         improved = history.answer.improved_by == row
         if improved and history.F[row].min() <= -HUGE and history.h[row] == 0:
             self.stop(Status.UNBOUNDED)
-        if self.belief is not None:
-            self._follow(self.belief)
+        if self.posterior is not None:
+            self._follow(self.posterior)
         elif improved:
             self._improved_at, target = self.evaluations, limits.target
             if target is not None and (history.F[row] <= target).all() and not history.h[row]:
                 self.stop(Status.TARGET)
-        due = self.front and asked and self._calls % (state.space.n + 1) == 0
+        due = self.front and asked and self._calls % state.simplex == 0
         if due and not state.endless and self.converged:
             self.stop(Status.FRONT_SETTLED)
         if self.room <= 0:
@@ -69,23 +69,23 @@ class Referee:
         history = self._state.history
         if self.front and self._status is not Status.MIN_MESH:
             return self.front.has_settled(history.F, history.h, self._state.space.n + 1)
-        if self.belief is not None and self.belief.in_charge:
-            return self.belief.settled
+        if self.posterior is not None and self.posterior.in_charge:
+            return self.posterior.settled
         if self.status is Status.MIN_MESH or self.converged_at is None:
             return self.status is Status.MIN_MESH and history.best is not None
         return history.answer.is_matched_by(self.converged_at, history.f, history.h)
 
-    def _follow(self, belief: Belief) -> None:
+    def _follow(self, posterior: Posterior) -> None:
         state, target = self._state, self.limits.target
-        belief.update(state)
-        if (estimate := belief.estimate) is None:
+        posterior.update(state)
+        if (estimate := posterior.estimate) is None:
             return
-        state.history.believed = estimate.row
+        state.history.estimated_best = estimate.row
         if isinstance(state.barrier, EstimatedBarrier):
-            state.barrier.believe(estimate)
+            state.barrier.follow(estimate)
         if self._mark is None or estimate.beats(self._mark):
             self._mark, self._improved_at = estimate, self.evaluations
         if target is not None and estimate.reaches(target.item()):
             self.stop(Status.TARGET)
-        elif belief.exhausted and not state.endless:
+        elif posterior.exhausted and not state.endless:
             self.stop(Status.NOISE_LEVEL)

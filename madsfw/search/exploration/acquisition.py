@@ -21,7 +21,7 @@ from madsfw.search.common.constants import TINY
 from madsfw.search.common.neighbourhood import binary_constraints, quantified
 from madsfw.search.common.options import SurrogateOptions
 from madsfw.search.exploration.archive import squared_distances
-from madsfw.search.exploration.likeness import Likeness
+from madsfw.search.exploration.categorical import CategoricalKernel
 from madsfw.surrogates import Kriging
 from madsfw.surrogates.base import CannotFitError
 
@@ -49,7 +49,7 @@ class Models:
         self.kriging = Kriging(max_iterations=_KRIGING_ITERATIONS, warm_start=True)
 
 
-class Landscape:
+class Acquisition:
     """The models fitted to ``rows``, in steps of ``unit`` from ``origin``."""
 
     def __init__(
@@ -57,7 +57,7 @@ class Landscape:
     ) -> None:
         history, outputs = state.history, state.history.outputs
         self._state, self._origin, self._unit, self._models = state, origin, unit, models
-        self._likeness = Likeness(state, rows, unit) if state.space.any_unordered else None
+        self._kernel = CategoricalKernel(state, rows, unit) if state.space.any_unordered else None
         self.rows, self.known = rows, self.steps(history.X[rows])
         Z, ok = history.inequalities(rows), history.ok[rows]
         binary = binary_constraints(Z[ok], outputs, state.space.n)
@@ -87,9 +87,9 @@ class Landscape:
         """The models' coordinates, in which labels that behave alike lie close together."""
         space = self._state.space
         steps = space.offsets(points, self._origin) / self._unit
-        if self._likeness is None:
+        if self._kernel is None:
             return steps
-        return np.hstack([steps[:, ~space.unordered], self._likeness.coordinates(points)])
+        return np.hstack([steps[:, ~space.unordered], self._kernel.coordinates(points)])
 
     def costs(self, points: Floats, weight: float, gap: float) -> Floats:
         """Lower is better. ``weight`` is w."""

@@ -23,12 +23,13 @@ _LN10 = math.log(10)
 _DATA_ROUNDING = 1e-12
 #: A projection aims this share of the terms' size inside, so that a sum holds in any order.
 _MARGIN = ROUNDING / 4
-#: The share of a grain's effect by which a sum of granular variables gives way to its rounding.
-_GRAIN_MARGIN = 1e-4
+#: The share of a granularity's effect by which a sum of granular variables gives way to its
+#: rounding.
+_GRANULARITY_MARGIN = 1e-4
 _MOST_PROJECTIONS = 30
 
 
-class Rules:
+class KnownConstraints:
     """``definition`` has the solver's lower bounds, upper bounds and granularity."""
 
     def __init__(
@@ -38,7 +39,7 @@ class Rules:
         definition: tuple[Floats, Floats, Floats],
         unordered: Mask,
     ) -> None:
-        lower, upper, grain = self._definition = definition
+        lower, upper, granularity = self._definition = definition
         check_columns(constraints, len(lower))
         self._translation = translation
         self._held = unordered | (lower == upper)
@@ -53,14 +54,16 @@ class Rules:
         b = np.append(-low, high)
         sides = np.flatnonzero(np.isfinite(b) & ~np.tile(equal, 2))
         A = np.vstack([-rows, rows])[sides]
-        polytope = Polytope(A, b[sides], rows[equal], low[equal], ends[0], ends[1], grain, origin)
+        polytope = Polytope(
+            A, b[sides], rows[equal], low[equal], ends[0], ends[1], granularity, origin
+        )
         polytope, kept = without_flat_sides(polytope)
         self._sides, self._limits = sides[kept], polytope.b
         #: The variables that a linear constraint names, and the solver's bounds around the set.
         self.involved, self.box = polytope.involved, self._encoded(*bounding_box(polytope), ends)
 
         # A dependent variable is best one that takes any value exactly.
-        rank = np.select([grain > 0, self._formatted, self._log], [3, 2, 1])
+        rank = np.select([granularity > 0, self._formatted, self._log], [3, 2, 1])
         self._elimination = Elimination(polytope, rank)
         self.dependent = np.isin(np.arange(len(lower)), self._elimination.dependent)
         self.polytope = polytope.cut(*polytope.bounds_as_rows(self.dependent))
@@ -71,15 +74,15 @@ class Rules:
         self.curved = bool(self.functions) or bool(self._reduced[:, self._log].any())
 
     def completed(self, full: Floats) -> tuple[Floats, bool]:
-        """With the dependent variables filled in, and whether their bounds and grain allow that."""
+        """With the dependent variables filled in, and whether they can take those values."""
         i, polytope = self._elimination.dependent, self.polytope
         if not len(i):
             return full, True
         row = self._elimination.solved(self._translation.decode(full))
         wanted, rounding = row[i], ROUNDING * self._elimination.sizes(row)
-        grain, origin = polytope.grain[i], polytope.origin[i]
-        counts = np.rint((wanted - origin) / np.where(grain > 0, grain, 1))
-        values = np.where(grain > 0, origin + counts * grain, wanted)
+        granularity, origin = polytope.granularity[i], polytope.origin[i]
+        counts = np.rint((wanted - origin) / np.where(granularity > 0, granularity, 1))
+        values = np.where(granularity > 0, origin + counts * granularity, wanted)
         values = np.where(values <= polytope.lower[i] + rounding, polytope.lower[i], values)
         row[i] = np.where(values >= polytope.upper[i] - rounding, polytope.upper[i], values)
         full = np.where(self.dependent, self._translation.encode(row) + 0.0, full)
@@ -144,7 +147,7 @@ class Rules:
         they are taken as they are, and need not satisfy the equalities.
         """
         decode, polytope = self._translation.decode, self.polytope
-        row, real = decode(full), (polytope.grain == 0) & ~self._held
+        row, real = decode(full), (polytope.granularity == 0) & ~self._held
         if scale[self.dependent].any():
             scale = scale * self._slopes(row)
         else:
@@ -175,7 +178,7 @@ class Rules:
             over = whole & (polytope.A @ seen > polytope.b)
             row, yielded = (
                 found,
-                yielded + _GRAIN_MARGIN * over * (np.abs(polytope.A) @ polytope.grain),
+                yielded + _GRANULARITY_MARGIN * over * (np.abs(polytope.A) @ polytope.granularity),
             )
         return None
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from madsfw.base.arrays import Floats
 from madsfw.base.threads import single_thread
-from madsfw.mads.belief import Belief, Estimate
+from madsfw.mads.posterior import Estimate, Posterior
 from madsfw.mads.strategy import State
 from madsfw.search.common.neighbourhood import quantified
 from madsfw.search.noise.repeats import Repeats
@@ -19,7 +19,7 @@ _CLEARLY = 5.0
 _LEAST_POINTS = 4
 
 
-class RegressionBelief(Belief):
+class RegressionPosterior(Posterior):
     def __init__(self) -> None:
         self.repeats = Repeats()
         #: ``None`` until `regress` is first called.
@@ -86,4 +86,6 @@ class RegressionBelief(Belief):
         assert centre is not None
         memory = Memory() if self.surface is None else self.surface.memory
         with single_thread():
-            return Surface(state, centre, self.deviations(state), memory, tune, self.repeats.frozen)
+            return Surface(
+                state, centre, self.deviations(state), memory, tune, self.repeats.deterministic
+            )

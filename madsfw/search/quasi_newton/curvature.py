@@ -5,7 +5,7 @@ Where the gradient g is known, one value gives the curvature along a step d:
     2 (f(x + d) − f(x) − g·d) / Σ w_i d_i².
 
 A few axes are tried first. If their curvatures differ widely, all are measured, and become the
-``shape`` w of the Hessian's diagonal; otherwise w = 1. Sweeps then suit the function unless:
+preconditioner w of the Hessian's diagonal; otherwise w = 1. Sweeps then suit the function unless:
 
 - the curvature along g / w is not clearly above that along a block's part of it. The blocks then
   hardly interact, and a sweep is only a dearer gradient;
@@ -35,7 +35,7 @@ _BLOCKS, _LEAST_INTERACTION = 3, 1.35
 _FEW, _FEW_SHARE = 14, 0.2
 
 
-class Survey:
+class CurvatureProbe:
     """At the row ``centre``, with probes about as long as the last of the ``secants``.
 
     Unless ``sweeps`` are in question, it only looks for the shape.
@@ -44,7 +44,7 @@ class Survey:
     def __init__(self, centre: int, gradient: Floats, secants: list[Secant], sweeps: bool) -> None:
         self._centre, self._gradient, self._secants = centre, gradient, secants
         self._sweeps, self._step = sweeps, secants[-1].step
-        self.shape = np.ones(len(gradient))
+        self.preconditioner = np.ones(len(gradient))
         #: A block's curvature, if sweeps suit the function.
         self.curvature: float | None = None
         #: Whether it has cost or settled too much to be repeated.
@@ -74,7 +74,7 @@ class Survey:
     def _after_all_axes(self, state: State, rows: list[int]) -> Floats:
         found = self._note_axes(state, rows)
         shares = self._diagonal / np.median(found[found > 0])
-        self.shape = np.where(shares > 0, np.maximum(shares, _LEAST_SHAPE), 1.0)
+        self.preconditioner = np.where(shares > 0, np.maximum(shares, _LEAST_SHAPE), 1.0)
         return self._try_blocks(state)
 
     def _along(self, state: State, axes: Indices) -> Floats:
@@ -90,22 +90,27 @@ class Survey:
 
     def _try_blocks(self, state: State) -> Floats:
         if self._few_dominate():
-            self.shape = np.ones(len(self.shape))
+            self.preconditioner = np.ones(len(self.preconditioner))
             return no_points(state)
         if not self._sweeps:
             return no_points(state)
         # A variable that the last step did not move lies on a bound.
-        way, blocks = -self._gradient * (self._step != 0) / self.shape, blocks_of(state)
-        way *= np.sqrt((self.shape @ self._step**2) / (self.shape @ way**2 + TINY))
+        way, blocks = -self._gradient * (self._step != 0) / self.preconditioner, blocks_of(state)
+        way *= np.sqrt(
+            (self.preconditioner @ self._step**2) / (self.preconditioner @ way**2 + TINY)
+        )
         chosen = np.linspace(0, len(blocks) - 1, _BLOCKS).astype(int)
         parts = [way * np.isin(np.arange(len(way)), blocks[k]) for k in chosen]
         self._stage = self._after_blocks
         return moved(state, self._centre, np.array([way / np.sqrt(len(blocks)), *parts]))
 
     def _few_dominate(self) -> bool:
-        n, pairs = len(self.shape), [(each.step, each.changes[0]) for each in self._secants]
-        largest = max(y @ (y / self.shape) / (abs(s @ y) + TINY) for s, y in pairs)
-        trace = n * np.nanmean(self._diagonal / self.shape)
+        n, pairs = (
+            len(self.preconditioner),
+            [(each.step, each.changes[0]) for each in self._secants],
+        )
+        largest = max(y @ (y / self.preconditioner) / (abs(s @ y) + TINY) for s, y in pairs)
+        trace = n * np.nanmean(self._diagonal / self.preconditioner)
         return bool(trace < min(_FEW, _FEW_SHARE * n) * largest)
 
     def _after_blocks(self, state: State, rows: list[int]) -> Floats:
@@ -119,4 +124,4 @@ class Survey:
         f, steps = state.history.f, steps_between(state, self._centre, rows)
         valid = [row != self._centre and usable(state, [row]) for row in rows]
         changes = np.where(valid, f[rows], np.nan) - f[self._centre]
-        return 2 * (changes - steps @ self._gradient) / (steps**2 @ self.shape + TINY)
+        return 2 * (changes - steps @ self._gradient) / (steps**2 @ self.preconditioner + TINY)

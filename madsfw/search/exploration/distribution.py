@@ -23,13 +23,13 @@ _FIRST_DEVIATION, _COLLAPSED = 2.0, 0.15
 _ADVANCE = 0.1
 
 
-class Trend:
+class EstimatedDistribution:
     def __init__(self) -> None:
         self._rows: list[int] = []
         self._level = np.inf
 
     def add(self, state: State, row: int) -> None:
-        self._rows = [*self._rows[-_TRAINING * (state.space.n + 1) :], row]
+        self._rows = [*self._rows[-_TRAINING * state.simplex :], row]
 
     def elite(self, state: State) -> Indices:
         group = state.space.n + 1
@@ -41,7 +41,7 @@ class Trend:
     def training_rows(self, state: State) -> Indices | None:
         """Its own points, which no descent has biased; ``None`` while they are few."""
         rows = np.array(self._rows[-_MOST_TRAINING:], dtype=np.intp)
-        return rows if state.history.ok[rows].sum() > _ENOUGH * (state.space.n + 1) else None
+        return rows if state.history.ok[rows].sum() > _ENOUGH * state.simplex else None
 
     def distribution(self, state: State, archive: Archive) -> tuple[Floats, Floats]:
         """The mean and the deviations, in the user's units."""

@@ -33,7 +33,7 @@ class Estimate(NamedTuple):
         return bool(self.values[0] + self.errors[0] < other.values[0])
 
 
-class Belief(ABC):
+class Posterior(ABC):
     """Estimates of the true outputs, which follow the history."""
 
     #: ``None`` until an evaluation has succeeded.
@@ -55,7 +55,7 @@ class Belief(ABC):
 
 
 class EstimatedBarrier(Barrier):
-    """Has one incumbent, the belief's, since a single value says too little."""
+    """Has one incumbent, the posterior's, since a single value says too little."""
 
     def __init__(self, estimate: Estimate) -> None:
         super().__init__()
@@ -65,7 +65,7 @@ class EstimatedBarrier(Barrier):
     def offer(self, row: int, f: float, h: float, hard_violation: float) -> None:
         pass
 
-    def believe(self, estimate: Estimate) -> None:
+    def follow(self, estimate: Estimate) -> None:
         self._estimate = estimate
         if estimate.row != self.feasible and estimate.beats(self._reference_estimate):
             self._win(estimate.row)

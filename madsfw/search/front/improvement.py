@@ -23,7 +23,7 @@ _NEAR, _FAR, _FAR_WEIGHT = 1.2, 4.0, 0.2
 _SHORTLIST = 12
 
 
-class Gain:
+class HypervolumeImprovement:
     def __init__(self, history: History) -> None:
         front = history.answer
         assert isinstance(front, Front)
