@@ -1,7 +1,6 @@
 """The ask/tell interface, through which every way of running madsfw goes."""
 
 import copy
-import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
@@ -11,8 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from madsfw import registry
-from madsfw.base.arrays import Floats, Sizes
-from madsfw.base.checks import flag, real_number, whole_number
+from madsfw.assembly import build_solver
+from madsfw.base.arrays import Sizes
+from madsfw.base.checks import whole_number
 from madsfw.base.versions import check_version
 from madsfw.definition.outcome import (
     Outcome,
@@ -22,36 +22,15 @@ from madsfw.definition.outcome import (
     as_residuals,
     sum_of_squares,
 )
-from madsfw.definition.translation import Translation
-from madsfw.errors import InputError, MadsfwError
-from madsfw.evaluation.ordering import SurrogateOrder
-from madsfw.mads.history import History
+from madsfw.errors import MadsfwError
 from madsfw.mads.iteration import Mads
-from madsfw.mads.known_space import KnownSpace, make_space
-from madsfw.mads.result import best_so_far, build_result
-from madsfw.mads.start import Start, as_seed
-from madsfw.mads.stopping import Limits, Status
-from madsfw.mads.strategy import Poll, State
-from madsfw.poll.conforming import ConformingPoll
-from madsfw.poll.guard import guarded_poll
-from madsfw.search.auto import search_for
-from madsfw.search.combined import has_part, ignored
-from madsfw.search.common.options import SurrogateOptions
-from madsfw.search.noise.search import NoisySearch
-from madsfw.search.quadratic.standard_errors import standard_errors
-from madsfw.search.quadratic.trust_region import TrustRegionSearch
+from madsfw.mads.result import best_so_far
+from madsfw.mads.stopping import Status
+from madsfw.mads.strategy import State
 from madsfw.solver import Solver
 from madsfw.storage import checkpoint, old_pickles
 
-logger = logging.getLogger("madsfw")
-
-
 _ENDS = [status.value for status in Status if status is not Status.RUNNING]
-_ENSEMBLES = "auto and ensemble_sp1 to ensemble_sp8 use it"
-_REMEDIES = {
-    "restarts": "list restart beside it, as in search=[quad,restart]",
-    "formulation": "the ensemble_sp and kriging_sp searches use it",
-}
 
 
 class Optimizer:
@@ -158,83 +137,7 @@ class Optimizer:
         batch_size: int = 1,
     ) -> None:
         settings = {key: value for key, value in locals().items() if key != "self"}
-        settings["seed"] = as_seed(seed)
-        translation = Translation(variables, x0, maximize, residuals, objectives)
-        box = translation.box(bounds, integrality, granularity)
-        space = make_space(box, constraints, translation, settings["seed"])
-
-        if bounds is None and variables is None and space.dimension == 1 < len(space.starts):
-            logger.warning(
-                "x0 has the shape %s, so it is %d starts of one variable; flatten it if it is one "
-                "point.",
-                (len(space.starts), 1),
-                len(space.starts),
-            )
-
-        def sizes(name: str, value: Sizes) -> Floats:
-            return translation.lengths(name, value, space.dimension)[space.free]
-
-        def count(name: str, value: int | None, least: int = 1) -> int | None:
-            return None if value is None else whole_number(name, value, least)
-
-        limits = Limits(
-            max_evals=count("max_evals", max_evals),
-            max_calls=count("max_calls", max_calls),
-            max_iterations=count("max_iterations", max_iterations, 0),
-            max_stall=count("max_stall", max_stall),
-            target=None if target is None else translation.target(target),
-            min_frame=sizes("min_frame", min_frame),
-            min_mesh=sizes("min_mesh", min_mesh),
-        )
-        equality_tol = real_number("equality_tol", equality_tol, 0)
-        constraint_tol = real_number("constraint_tol", constraint_tol, 0)
-        own_tolerance = limits.min_frame.any() or limits.min_mesh.any()
-        endless = limits.room(0, 0) < math.inf and not own_tolerance
-        if restarts is not None:
-            endless = flag("restarts", restarts)
-        start = Start(
-            space,
-            History(
-                space,
-                unrelaxable,
-                equality_tol,
-                constraint_tol,
-                translation.residuals,
-                translation.objectives,
-            ),
-            seed=settings["seed"],
-            samples=count("initial_samples", initial_samples, 0),
-            frame=sizes("initial_frame", initial_frame),
-            h_max=real_number("h_max", h_max, 0),
-            restarts=endless or (restarts is None and space.any_unordered),
-            endless=endless,
-        )
-        options = SurrogateOptions(formulation, models, weighting, uncertainty)
-        options.check_names()
-        searcher = search_for(translation.objectives, search, options)
-        for key in ignored(searcher, options, bool(settings["restarts"])):
-            logger.warning(
-                "%s has no effect with this search; %s.", key, _REMEDIES.get(key, _ENSEMBLES)
-            )
-        posterior = None
-        if flag("noisy", noisy):
-            if translation.objectives > 1:
-                raise InputError("noisy=True works with one objective only.")
-            searcher = NoisySearch(searcher, has_part(searcher, TrustRegionSearch))
-            posterior = searcher.posterior
-        poller = registry.create_as(Poll, "poll", searcher.poll if poll is None else poll)
-        poller = guarded_poll(copy.deepcopy(poller))
-        poller = ConformingPoll(poller) if isinstance(space, KnownSpace) else poller
-        if surrogate is not None and not callable(surrogate):
-            raise InputError(f"surrogate must be a function, not {surrogate!r}.")
-        order = None if surrogate is None else SurrogateOrder(surrogate, translation)
-        batch_size = whole_number("batch_size", batch_size, 1)
-        mads = Mads(
-            start, limits, poller, searcher, order, flag("opportunistic", opportunistic), posterior
-        )
-        self._solver = Solver(
-            mads, translation, batch_size, checkpoint.kept(settings, space, translation)
-        )
+        self._solver = build_solver(settings)
 
     @property
     def done(self) -> bool:
@@ -269,7 +172,8 @@ class Optimizer:
         """Give the objective, the inequalities (feasible if ≤ 0) and the equalities at ``x``.
 
         An objective of NaN or ``None``, or an ``error``, marks a failed evaluation. ``x`` need not
-        have been asked for; ``counted=False`` leaves it out of the budget. If this raises
+        have been asked for; ``counted=False`` leaves it out of the budget. A point within a tenth
+        of the first frame of an outstanding one answers that one. If this raises
         ``InputError``, nothing was recorded. ``f`` holds all the objectives, or the residuals.
         """
         solver = self._solver
@@ -281,7 +185,9 @@ class Optimizer:
         elif f is not None:
             r = as_residuals(f) if translation.residuals else ()
             F = (sum_of_squares(r) if r else as_objective(f),)
-        solver.tell(row, Outcome(F[0], c, ceq, error, counted, residuals=r, further=F[1:]))
+        solver.tell(
+            row, Outcome(F[0], c, ceq, error, counted, residuals=r, further=F[1:]), by_hand=counted
+        )
 
     def stop(self, status: str = "interrupted") -> None:
         """End the run with one of the result's statuses, unless it has ended already."""
@@ -291,7 +197,7 @@ class Optimizer:
 
     def result(self) -> OptimizeResult:
         """The best point so far, as ``minimize`` returns it."""
-        return build_result(self._mads, self._solver.translation, standard_errors)
+        return self._solver.result()[0]
 
     @property
     def best(self) -> OptimizeResult | None:

@@ -1,21 +1,31 @@
 """MADS as seen through the translation: rows of the user's values go out, and outcomes come in."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
 from madsfw.base.arrays import Floats
 from madsfw.definition.outcome import Outcome
 from madsfw.definition.translation import Translation
 from madsfw.errors import InputError
 from madsfw.mads.iteration import Mads
+from madsfw.mads.result import build_result
 from madsfw.mads.steps import Origin, Step
 from madsfw.mads.stopping import Status
 from madsfw.search.noise.signs import looks_noisy
+from madsfw.search.quadratic.standard_errors import standard_errors
 from madsfw.storage import checkpoint
 
+logger = logging.getLogger("madsfw")
+
+#: In initial radii: a point that the caller made this close to an asked one answers that.
+_AS_MADE = 0.1
+#: So many told points that answer nothing, with as many outstanding, are probably meant to.
+_STRAYS = 3
 #: A told point this close to an asked one, relative to its size, is that point after rounding.
 _SAME_POINT, _MOST_ROUNDED = 1e-6, 1e5
 
@@ -31,6 +41,7 @@ class Solver:
         self._batch_size = batch_size
         #: The keys of the outstanding points by their rows, since decoding rounds.
         self._keys: dict[bytes, bytes] = {}
+        self._strays, self._warned = 0, False
 
     @property
     def dimension(self) -> int:
@@ -62,6 +73,10 @@ class Solver:
             estimate.errors.item(0),
         )
 
+    def result(self) -> tuple[OptimizeResult, str]:
+        """The result, and any caveat that its message ends with."""
+        return build_result(self.mads, self.translation, standard_errors)
+
     def looks_noisy(self) -> bool:
         """Whether the run needed ``noisy=True``."""
         return self.mads.stopping.posterior is None and looks_noisy(self.mads.state)
@@ -76,16 +91,23 @@ class Solver:
             self._keys |= {row.tobytes(): x.tobytes() for row, x in zip(rows, points, strict=True)}
         return rows
 
-    def tell(self, row: Floats, outcome: Outcome, recorded: Origin | None = None) -> None:
-        """If this raises ``InputError``, nothing was recorded."""
+    def tell(
+        self, row: Floats, outcome: Outcome, recorded: Origin | None = None, by_hand: bool = False
+    ) -> None:
+        """If this raises ``InputError``, nothing was recorded.
+
+        A point that is told ``by_hand`` may differ a little from the one that it answers.
+        """
         state = self.mads.state
-        full, key = self._locate(row)
+        full, key = self._locate(row, by_hand)
         asked, origin = (None, state.origin(full)) if key is None else state.pending[key]
         outcome = self.translation.outcome(outcome)
         index = state.history.add(full, outcome, recorded or origin, asked, row)
         if key is not None:
             del state.pending[key]
             self._keys.pop(row.tobytes(), None)
+        if by_hand and recorded is None:
+            self._note_mismatch(full, asked)
         self.recipe.note(checkpoint.TELL)
         self.mads.record(index)
 
@@ -109,9 +131,10 @@ class Solver:
         for call in saved["calls"]:
             if call == checkpoint.TELL:
                 row, outcome, origin = next(told)
-                if (self._locate(row)[1] is None) != (origin.step == Step.GIVEN):
+                asked = origin.step != Step.GIVEN
+                if (self._locate(row, asked)[1] is not None) != asked:
                     return False
-                self.tell(row, outcome, origin)
+                self.tell(row, outcome, origin, asked)
             elif call == checkpoint.DONE:
                 _ = self.done
             else:
@@ -132,7 +155,8 @@ class Solver:
         state.iteration = iteration
         for row, outcome, origin in islice(told, count):
             full = translation.encode(row)
-            mads.record(state.history.add(full, translation.outcome(outcome), origin, told=row))
+            asked = None if origin.step == Step.GIVEN else full[state.space.free]
+            mads.record(state.history.add(full, translation.outcome(outcome), origin, asked, row))
         if converged:
             mads.stopping.converged_at = state.history.best
         for row, fields in outstanding:
@@ -146,13 +170,44 @@ class Solver:
             return full
         return np.array([self.translation.decode(x) for x in full]).reshape(full.shape)
 
-    def _locate(self, row: Floats) -> tuple[Floats, bytes | None]:
+    def _locate(self, row: Floats, by_hand: bool = False) -> tuple[Floats, bytes | None]:
         """The solver's floats for a row, and the key of the outstanding point that it answers."""
         state = self.mads.state
         if self._keys and (key := self._keys.get(row.tobytes())) in state.pending:
             return state.space.expand(state.pending[key][0]), key
         full = self.translation.encode(row)
-        return full, self._pending_key(full)
+        return full, self._pending_key(full) or (self._as_made(full) if by_hand else None)
+
+    def _as_made(self, full: Floats) -> bytes | None:
+        """The outstanding point of which this one may be a rounded or a weighed-out copy."""
+        state, space = self.mads.state, self.mads.state.space
+        x = full[space.free]
+        if not space.admits(full) or (
+            state.history.find(x) is not None and not state.history.rounded
+        ):
+            return None
+        gaps = {
+            key: np.max(np.abs(space.offsets(asked, x)) / state.mesh.scale, initial=0.0)
+            for key, (asked, _) in state.pending.items()
+        }
+        return min(
+            (key for key in gaps if gaps[key] <= _AS_MADE), key=gaps.__getitem__, default=None
+        )
+
+    def _note_mismatch(self, full: Floats, asked: Floats | None) -> None:
+        state = self.mads.state
+        self._strays += asked is None and bool(state.pending)
+        off = asked is not None and not np.allclose(
+            full[state.space.free], asked, _SAME_POINT, _SAME_POINT * state.mesh.scale
+        )
+        if not self._warned and (off or min(self._strays, len(state.pending)) >= _STRAYS):
+            self._warned = True
+            logger.warning(
+                "A told point differs from the one that was asked for, %s. If points can be made "
+                "only to some accuracy, give each variable a step or a granularity, and tell each "
+                "point as it was asked for.",
+                "and is taken for its answer" if off else "which stays outstanding and uses budget",
+            )
 
     def _pending_key(self, full: Floats) -> bytes | None:
         state = self.mads.state

@@ -3,6 +3,9 @@
 import numpy as np
 
 import madsfw
+from madsfw.mads.posterior import EstimatedBarrier
+from madsfw.optimizer import solver_of
+from madsfw.search.quadratic.trust_region import TrustRegionTask
 
 
 def drive(fun, x0, bounds=None, watch=None, **options):
@@ -10,11 +13,24 @@ def drive(fun, x0, bounds=None, watch=None, **options):
     optimizer = madsfw.Optimizer(x0, bounds, **options)
     while not optimizer.done:
         x = optimizer.ask()
+        check_invariants(optimizer)
         if watch is not None:
             watch(optimizer.state, x)
         values = fun(x)
         optimizer.tell(x, *(values if isinstance(values, tuple) else (values,)))
     return optimizer.result()
+
+
+def check_invariants(optimizer):
+    """Those of the mesh, the barrier and every trust region."""
+    state, search = optimizer.state, solver_of(optimizer).mads.search
+    state.mesh.check_invariants()
+    if not isinstance(state.barrier, EstimatedBarrier):
+        state.barrier.check_invariants(state.history.f, state.history.h)
+    run = getattr(search, "run", None)
+    for task in run.tasks.values() if run else ():
+        if isinstance(task, TrustRegionTask):
+            task.region.check_invariants(state)
 
 
 def random_problem(seed):

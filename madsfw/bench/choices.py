@@ -44,10 +44,8 @@ class Function:
         return Function, (self.checkout, self.name)
 
 
-def instances(cat_suite: str | None = None) -> list[Instance]:
+def instances(cat_suite: str) -> list[Instance]:
     """The odd-numbered problems, without f0 and f*."""
-    if not cat_suite:
-        raise InputError("The suite choices needs cat_suite=PATH, a checkout of bbopt/Cat-Suite.")
     return [load(Path(cat_suite).expanduser(), name) for name in NAMES]
 
 

@@ -21,7 +21,7 @@ Answer = tuple[Any, list[Any]]
 
 INEQUALITY_TOLERANCE = 1e-8
 EQUALITY_TOLERANCE = 1e-6
-#: The usual budget, in groups of n + 1 evaluations.
+#: The usual budget, in multiples of n + 1 evaluations.
 BUDGET_GROUPS = 100
 
 
@@ -65,6 +65,12 @@ class Instance:
     front: Front | None = None
     #: The part of its suite, if those are scored apart.
     part: str = ""
+    #: If given, each variable is the place of one of these ordered sizes.
+    sizes: Sequence[float] = ()
+    #: Whether madsfw gets ``x0``. The peers always do.
+    has_start: bool = True
+    #: Draws so many errors of mean 0 and deviation 1, if the noise is not Gaussian.
+    errors: Callable[[np.random.Generator, int], Vector] | None = None
 
     @property
     def n(self) -> int:

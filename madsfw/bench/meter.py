@@ -96,7 +96,8 @@ class Meter:
         if self.instance.noise is None:
             return values
         f, c, ceq = values
-        f, *c = self.rng.normal([f, *c], self.instance.noise).tolist()
+        draw = self.instance.errors or np.random.Generator.standard_normal
+        f, *c = ([f, *c] + self.instance.noise * draw(self.rng, 1 + len(c))).tolist()
         return f, c, ceq
 
     def _record(self, f: float) -> None:

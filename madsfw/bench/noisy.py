@@ -1,4 +1,4 @@
-"""Smooth problems on a box, to whose outputs the meter adds fresh Gaussian noise at each call.
+"""Smooth problems on a box, to whose outputs the meter adds fresh noise at each call.
 
 Jamil and Yang (2013) survey those without constraints; hs12, hs43 and hs65 are from Hock and
 Schittkowski (1981).
@@ -23,6 +23,8 @@ from madsfw.bench.instance import (
 #: The deviation of the objective's noise as a share of f0 − f*, and that of a constraint's noise
 #: as a share of the constraint's own deviation over the box.
 LEVELS = (0.01, 0.1)
+#: Faint levels. Their gaps shrink in proportion, so that the tolerances suit the noise as at 1%.
+FAINT_LEVELS = (1e-4, 1e-8)
 SPREAD_SAMPLE = 500
 HARTMANN_DEPTHS = np.array([1, 1.2, 3, 3.2])
 HARTMANN_WIDTHS = {
@@ -110,6 +112,22 @@ def ball(x: Vector) -> Answer:
     return rotation(len(x))[0] @ x, [x @ x - 1]
 
 
+def table(x: Vector) -> Answer:
+    """Two labels, whose costs are fixed draws, and a bowl in any integers."""
+    costs = generator("table of labels").random((4, 3))
+    return costs[int(x[0]), int(x[1])] + np.square(x[2:] - 1).sum() / 20, []
+
+
+def student(rng: np.random.Generator, size: int) -> Vector:
+    """Student's t with three degrees of freedom."""
+    return rng.standard_t(3, size) / np.sqrt(3)
+
+
+def spikes(rng: np.random.Generator, size: int) -> Vector:
+    """A lognormal, which has its long tail on one side."""
+    return (rng.lognormal(size=size) - np.exp(0.5)) / np.sqrt(np.exp(2) - np.exp(1))
+
+
 def instances() -> list[Instance]:
     exact = [
         _instance(branin, [(-5, 10), (0, 15)], 5 / (4 * np.pi)),
@@ -125,7 +143,16 @@ def instances() -> list[Instance]:
         _instance(hs43, [(-2.5, 3)] * 4, -44),
         _instance(ball, [(-1, 1)] * 6, -1),
     ]
-    return [variant for instance in exact for variant in _with_noise(instance)]
+    by_name = {instance.name: instance for instance in exact}
+    valleys = [by_name[name] for name in ("branin/2d", "rosenbrock/2d", "hs65/3d")]
+    valleys.append(_instance(rosenbrock, [(-2, 2)] * 4, 0))
+    tailed = [by_name[name] for name in ("branin/2d", "ellipsoid/5d", "hs12/2d")]
+    return [
+        *(_with_noise(each, level) for each in exact for level in LEVELS),
+        *(_faint(each, level) for each in valleys for level in FAINT_LEVELS),
+        *(_with_noise(_discrete(n), 2 * LEVELS[-1]) for n in (2, 3, 4)),
+        *(_heavy_tailed(each, errors) for each in tailed for errors in (student, spikes)),
+    ]
 
 
 def _instance(
@@ -145,13 +172,44 @@ def _instance(
     )
 
 
-def _with_noise(exact: Instance) -> list[Instance]:
+def _discrete(n: int) -> Instance:
+    """It starts at its worst point."""
+    lower, upper = np.array([(0, 3), (0, 2), *[(-2, 4)] * (n - 2)], dtype=float).T
+    points = lower + np.array(list(np.ndindex(*(upper - lower + 1).astype(int))))
+    values = [table(x)[0] for x in points]
+    return Instance(
+        f"table/{n}d",
+        Normalised(table, 0),
+        points[np.argmax(values)],
+        lower,
+        upper,
+        f_best=float(min(values)),
+        f0=float(max(values)),
+        integrality=[True] * n,
+        labels={0: list("abcd"), 1: list("xyz")},
+        part="discrete",
+    )
+
+
+def _faint(exact: Instance, level: float) -> Instance:
+    assert exact.f0 is not None
+    assert exact.f_best is not None
+    f0 = exact.f_best + (exact.f0 - exact.f_best) * level / LEVELS[0]
+    return replace(_with_noise(exact, level), name=f"{exact.name}/{level:.0e}", f0=f0, part="faint")
+
+
+def _heavy_tailed(
+    exact: Instance, errors: Callable[[np.random.Generator, int], Vector]
+) -> Instance:
+    name = f"{exact.name}/{errors.__name__}"
+    return replace(_with_noise(exact, LEVELS[0]), name=name, errors=errors, part="heavy tails")
+
+
+def _with_noise(exact: Instance, level: float) -> Instance:
     assert exact.f0 is not None
     assert exact.f_best is not None
     scales = np.array([exact.f0 - exact.f_best])
     if exact.inequalities:
         sample = generator(exact.name).uniform(exact.lower, exact.upper, (SPREAD_SAMPLE, exact.n))
         scales = np.append(scales, np.std([exact.fun(x)[1] for x in sample], axis=0))
-    return [
-        replace(exact, name=f"{exact.name}/{level:.0%}", noise=level * scales) for level in LEVELS
-    ]
+    return replace(exact, name=f"{exact.name}/{level:.0%}", noise=level * scales)

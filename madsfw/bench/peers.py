@@ -45,7 +45,7 @@ def only_bounds(instance: Instance) -> bool:
 
 
 def fresh_noise(instance: Instance) -> bool:
-    return instance.noise is not None
+    return instance.noise is not None and not instance.integrality
 
 
 def fit(instance: Instance) -> bool:

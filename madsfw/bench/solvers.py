@@ -125,7 +125,8 @@ class MadsfwSolver(Solver):
             seed=meter.run.seed,
         )
         if meter.instance.noisy:
-            meter.answer(result.x, result.fun, result.get("fun_error"))
+            x = statement.as_array(meter.instance, result.x)
+            meter.answer(x, result.fun, result.get("fun_error"))
 
     def seeds(self, instance: Instance, wanted: list[int]) -> list[int]:
         return wanted

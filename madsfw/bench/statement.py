@@ -1,10 +1,12 @@
 """States an instance in the terms of ``madsfw.minimize``."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 import madsfw
-from madsfw.bench.instance import Instance, Values
+from madsfw.bench.instance import Instance, Vector
 from madsfw.bench.meter import Meter
 
 
@@ -14,14 +16,16 @@ def keywords(meter: Meter, *, plain: bool = False) -> dict[str, Any]:
     If ``plain``, labels pass for integers, residuals come as one sum and noise goes unmentioned.
     """
     instance = meter.instance
-    if instance.labels and not plain:
-        return _named(meter)
     stated: dict[str, Any] = {
         "fun": meter,
         "x0": instance.x0,
         "bounds": instance.bounds,
         "integrality": instance.integrality,
     }
+    if (instance.labels or instance.sizes) and not plain:
+        stated = _named(meter)
+    if not instance.has_start:
+        stated["x0"] = None
     if instance.front:
         stated["objectives"] = instance.objectives
     if instance.residuals and not plain:
@@ -31,17 +35,26 @@ def keywords(meter: Meter, *, plain: bool = False) -> dict[str, Any]:
     return stated
 
 
+def as_array(instance: Instance, point: Any) -> Vector:
+    """A point that madsfw gives, in the instance's own form."""
+    if not isinstance(point, Mapping):
+        return np.asarray(point, dtype=float)
+    options, values = _options(instance), [point[f"x{i}"] for i in range(instance.n)]
+    return np.array(
+        [options[i].index(v) if i in options else v for i, v in enumerate(values)], float
+    )
+
+
+def _options(instance: Instance) -> Mapping[int, Sequence[Any]]:
+    return dict.fromkeys(range(instance.n), instance.sizes) if instance.sizes else instance.labels
+
+
 def _named(meter: Meter) -> dict[str, Any]:
     instance = meter.instance
-    names, labels = [f"x{i}" for i in range(instance.n)], instance.labels
-
-    def fun(point: Mapping[str, Any]) -> Values:
-        values = [point[name] for name in names]
-        return meter([labels[i].index(v) if i in labels else v for i, v in enumerate(values)])
-
-    start = [labels[i][int(x)] if i in labels else x for i, x in enumerate(instance.x0.tolist())]
+    names, options = [f"x{i}" for i in range(instance.n)], _options(instance)
+    start = [options[i][int(x)] if i in options else x for i, x in enumerate(instance.x0.tolist())]
     return {
-        "fun": fun,
+        "fun": lambda point: meter(as_array(instance, point)),
         "x0": dict(zip(names, start, strict=True)),
         "variables": {name: _variable(instance, i) for i, name in enumerate(names)},
     }
@@ -49,6 +62,8 @@ def _named(meter: Meter) -> dict[str, Any]:
 
 def _variable(instance: Instance, i: int) -> Any:
     low, high = instance.bounds[i]
+    if instance.sizes:
+        return madsfw.Choice(list(instance.sizes), ordered=True)
     if i in instance.labels:
         return madsfw.Choice(list(instance.labels[i]))
     if instance.integrality and instance.integrality[i]:

@@ -1,6 +1,7 @@
 """The suites: named lists of instances."""
 
 import json
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -11,10 +12,12 @@ import numpy as np
 from madsfw import registry
 from madsfw.bench import (
     bbob,
+    catalogues,
     choices,
     cutest,
     fits,
     fronts,
+    labelled_fronts,
     large,
     mixed,
     multimodal,
@@ -24,6 +27,8 @@ from madsfw.bench import (
     units,
 )
 from madsfw.bench.instance import Instance, from_problem
+
+logger = logging.getLogger("madsfw")
 
 #: Each problem of the paper, with its number of starts.
 PAPER = {"g2": 1, "hs19": 1, "hs83": 4, "hs114": 3, "mad6": 4, "pentagon": 1, "snake": 1}
@@ -85,10 +90,13 @@ def _rough() -> list[Instance]:
 
 
 def _choices(checkout: str | None) -> list[Instance]:
+    if not checkout:
+        logger.warning("Without cat_suite=PATH, the suite choices has only its catalogues.")
+        return [*catalogues.instances()]
     found, best = _with_best(choices.instances(checkout)), _best_points()
     for instance in found:
         choices.check(instance, np.array(best[instance.name]["x"]))
-    return found
+    return [*found, *catalogues.instances()]
 
 
 def _fits() -> list[Instance]:
@@ -111,7 +119,7 @@ BUILT_IN: dict[str, Callable[[], list[Instance]]] = {
     "bbob": bbob.instances,
     "noisy": noisy.instances,
     "fits": _fits,
-    "fronts": fronts.instances,
+    "fronts": lambda: fronts.instances() + labelled_fronts.instances(),
     "large": large.instances,
 }
 NAMES = (*BUILT_IN, "choices", "simulators")

@@ -104,7 +104,7 @@ class Summary(Observer):
         if kept.get("failed"):
             paths = (os.path.join(folder, p.relative_to(self._folder)) for p in kept["failed"])
             rows["failed calls"] = "\n".join(paths)
-        if result.status in (Status.INTERRUPTED, Status.MAX_TIME):
+        if result.status in (Status.INTERRUPTED, Status.MAX_TIME, Status.OUTAGE):
             rows["to go on"] = f"madsfw {shlex.quote(f'resume={folder}')}"
         if self._hints:
             rows["hint"] = "\n".join(textwrap.fill(hint, 80) for hint in self._hints)

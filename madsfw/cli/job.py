@@ -61,7 +61,7 @@ def run_job(config: DictConfig, config_dir: Path | None) -> float | list[float]:
             raise fail(BAD_INPUT if isinstance(error, InputError) else _FAILED) from None
     if result.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
-    if np.isnan(result.fun).any() or result.status == Status.ALL_FAILED:
+    if np.isnan(result.fun).any() or result.status in (Status.ALL_FAILED, Status.OUTAGE):
         raise fail(_FAILED)
     return result.fun.tolist() if "front" in result else result.fun
 

@@ -16,18 +16,27 @@ class Answer:
     """
 
     def __init__(self) -> None:
+        self._row: int | None = None
         #: Rows of the history; ``None`` until there is such a point.
-        self.row: int | None = None
         self.first_feasible: int | None = None
         #: The last row that made it better.
         self.improved_by: int | None = None
         self._rank = (math.inf, math.inf, math.inf)
 
-    def offer(self, row: int, objectives: Sequence[float], h: float, hard_violation: float) -> None:
-        """Take note of an evaluation that succeeded at a point that the space admits."""
+    @property
+    def row(self) -> int | None:
+        return self._row
+
+    def offer(
+        self, row: int, objectives: Sequence[float], h: float, hard_violation: float, bulk: bool
+    ) -> None:
+        """Take note of an evaluation that succeeded at a point that the space admits.
+
+        Rows of earlier data come in ``bulk``, so that work on them may be put off.
+        """
         f = objectives[0]
         if (hard_violation, h, f) < self._rank:
-            self.row, self.improved_by, self._rank = row, row, (hard_violation, h, f)
+            self._row, self.improved_by, self._rank = row, row, (hard_violation, h, f)
             if h == 0 and self.first_feasible is None:
                 self.first_feasible = row
 

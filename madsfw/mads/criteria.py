@@ -5,13 +5,12 @@ import math
 from madsfw.definition.outcome import HUGE
 from madsfw.mads.front import Front
 from madsfw.mads.posterior import Estimate, EstimatedBarrier, Posterior
-from madsfw.mads.steps import Step
 from madsfw.mads.stopping import Limits, Status
 from madsfw.mads.strategy import State
 
 
 class StoppingCriteria:
-    """Under noise it goes by the ``posterior``, and otherwise by the values."""
+    """Under noise they go by the ``posterior`` estimate, and otherwise by the values."""
 
     def __init__(self, state: State, limits: Limits, posterior: Posterior | None) -> None:
         self._state, self.limits, self.posterior = state, limits, posterior
@@ -19,6 +18,8 @@ class StoppingCriteria:
         self.front = answer if isinstance(answer, Front) else None
         self._status = Status.RUNNING
         self.evaluations = self._calls = self._improved_at = 0
+        #: The rows that the solver asked for. Only they can show that it has stopped gaining.
+        self._asked_rows: list[int] = []
         #: The best incumbent, as a row of the history, around which a mesh has converged.
         self.converged_at: int | None = None
         #: The estimate that last counted as an improvement.
@@ -31,20 +32,22 @@ class StoppingCriteria:
 
     def record(self, row: int) -> None:
         state, history, limits = self._state, self._state.history, self.limits
-        counted, asked = row not in history.uncounted, history.origins[row].step != Step.GIVEN
+        counted, asked = row not in history.uncounted, history.asked[row] is not None
         self.evaluations += counted
         self._calls += counted or asked
+        self._asked_rows += [row] * asked
         improved = history.answer.improved_by == row
-        if improved and history.F[row].min() <= -HUGE and history.h[row] == 0:
+        if history.h[row] == 0 and history.F[row].min() <= -HUGE:
             self.stop(Status.UNBOUNDED)
         if self.posterior is not None:
             self._follow(self.posterior)
-        elif improved:
-            self._improved_at, target = self.evaluations, limits.target
+        else:
+            self._improved_at = self.evaluations if improved else self._improved_at
+            target = limits.target
             if target is not None and (history.F[row] <= target).all() and not history.h[row]:
                 self.stop(Status.TARGET)
-        due = self.front and asked and self._calls % state.simplex == 0
-        if due and not state.endless and self.converged:
+        due = self.front and asked and len(self._asked_rows) % state.simplex == 0
+        if due and not state.spends_budget and self.converged:
             self.stop(Status.FRONT_SETTLED)
         if self.room <= 0:
             self.stop(Status.MAX_EVALS)
@@ -55,6 +58,10 @@ class StoppingCriteria:
         """End the run; the first reason stands."""
         if self._status is Status.RUNNING:
             self._status = status
+
+    def take_back(self, status: Status) -> None:
+        if self._status is status:
+            self._status = Status.RUNNING if self.room > 0 else Status.MAX_EVALS
 
     @property
     def status(self) -> Status:
@@ -67,8 +74,12 @@ class StoppingCriteria:
     def converged(self) -> bool:
         """Whether a mesh has converged at the answer, or at a point that is as good."""
         history = self._state.history
+        if self._status in (Status.OUTAGE, Status.EXHAUSTED):
+            return False
         if self.front and self._status is not Status.MIN_MESH:
-            return self.front.has_settled(history.F, history.h, self._state.space.n + 1)
+            return self.front.has_settled(
+                history.F, history.h, self._asked_rows, self._state.simplex
+            )
         if self.posterior is not None and self.posterior.in_charge:
             return self.posterior.settled
         if self.status is Status.MIN_MESH or self.converged_at is None:
@@ -85,7 +96,7 @@ class StoppingCriteria:
             state.barrier.follow(estimate)
         if self._mark is None or estimate.beats(self._mark):
             self._mark, self._improved_at = estimate, self.evaluations
-        if target is not None and estimate.reaches(target.item()):
+        if target is not None and estimate.reaches(target.item(), posterior.in_charge):
             self.stop(Status.TARGET)
-        elif posterior.exhausted and not state.endless:
+        elif posterior.exhausted and not state.spends_budget:
             self.stop(Status.NOISE_LEVEL)

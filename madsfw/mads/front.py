@@ -9,8 +9,8 @@ from madsfw.mads.answer import Answer
 
 #: The reference point of a hypervolume, where the ideal is at 0 and the nadir at 1.
 REFERENCE = 1.1
-#: A front has settled if so many groups of n + 1 evaluations add this share to its hypervolume.
-_SETTLING_GROUPS, _SETTLED = 20, 3e-3
+#: A front has settled if so many times n + 1 calls add this share to its hypervolume.
+_SETTLING_WINDOW, _SETTLED = 20, 3e-3
 
 
 class Front(Answer):
@@ -21,27 +21,54 @@ class Front(Answer):
 
     def __init__(self, objectives: int) -> None:
         super().__init__()
-        #: The members in the order of the history, and their objectives.
-        self.rows: Indices = np.empty(0, dtype=np.intp)
-        self.F: Floats = np.empty((0, objectives))
+        self._rows: Indices = np.empty(0, dtype=np.intp)
+        self._F: Floats = np.empty((0, objectives))
+        #: Feasible rows that are still to be merged in. One at a time would take quadratic time.
+        self._waiting: dict[int, Sequence[float]] = {}
 
-    def offer(self, row: int, objectives: Sequence[float], h: float, hard_violation: float) -> None:
-        F = np.array(objectives)
+    @property
+    def rows(self) -> Indices:
+        """The members, in the order of the history."""
+        self._merge()
+        return self._rows
+
+    @property
+    def F(self) -> Floats:
+        """Their objectives."""
+        self._merge()
+        return self._F
+
+    @property
+    def row(self) -> int | None:
+        self._merge()
+        return self._row
+
+    def offer(
+        self, row: int, objectives: Sequence[float], h: float, hard_violation: float, bulk: bool
+    ) -> None:
         if h > 0:
             if self.first_feasible is None:
-                super().offer(row, objectives, h, hard_violation)
-        elif not dominates(self.F, F).any():
-            if not (self.F == F).all(axis=1).any():
-                self.improved_by = row
-            kept = ~dominates(F, self.F)
-            self.rows, self.F = np.append(self.rows[kept], row), np.vstack([self.F[kept], F])
-            self.row = int(self.rows[balanced(self.F)])
-            if self.first_feasible is None:
-                self.first_feasible = row
+                super().offer(row, objectives, h, hard_violation, bulk)
+            return
+        if self.first_feasible is None:
+            self.first_feasible = row
+        if not bulk and not (np.array(objectives) >= self.F).all(axis=1).any():
+            self.improved_by = row
+        self._waiting[row] = objectives
 
-    def has_settled(self, F: Floats, h: Floats, group: int) -> bool:
-        """Whether the history's last rows have added next to nothing to the hypervolume."""
-        then = len(F) - _SETTLING_GROUPS * group
+    def _merge(self) -> None:
+        if self._waiting:
+            rows = np.append(self._rows, list(self._waiting))
+            F, self._waiting = np.vstack([self._F, list(self._waiting.values())]), {}
+            kept = undominated(F)
+            self._rows, self._F = rows[kept], F[kept]
+            self._row = int(self._rows[balanced(self._F)])
+
+    def has_settled(self, F: Floats, h: Floats, asked: list[int], simplex: int) -> bool:
+        """Whether the last of the ``asked`` rows have added next to nothing to the hypervolume."""
+        if len(asked) < (window := _SETTLING_WINDOW * simplex):
+            return False
+        then = asked[-window]
         if self.first_feasible is None or self.first_feasible >= then:
             return False
         earlier = F[:then][h[:then] == 0]

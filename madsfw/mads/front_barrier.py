@@ -38,6 +38,8 @@ class FrontBarrier(Barrier):
         self._state, self._descent = state, state.descent
         self._members: Indices = np.empty(0, dtype=np.intp)
         self._filter: Indices = np.empty(0, dtype=np.intp)
+        #: Feasible rows of earlier data, which join the members all at once.
+        self._waiting: list[int] = []
         #: By row: its mesh, and its frame as a share of the first, or -1 once it has converged.
         self._meshes: dict[int, Mesh] = {}
         self._frames: dict[int, float] = {}
@@ -51,7 +53,11 @@ class FrontBarrier(Barrier):
         return centres[::-1] if self._infeasible_leads else centres
 
     def offer(self, row: int, f: float, h: float, hard_violation: float) -> None:
-        if h == 0:
+        if h == 0 and self._state.history.is_earlier_data(row):
+            self._waiting.append(row)
+            if self.feasible is None:
+                self._win(row)
+        elif h == 0:
             self._offer_feasible(row)
         elif h <= self.h_max and h < math.inf:
             self._offer_infeasible(row, h)
@@ -63,6 +69,7 @@ class FrontBarrier(Barrier):
             mesh = copy.copy(self._meshes[self._owner])
             mesh.refine()
             self._keep(self._owner, mesh)
+        self._admit_waiting()
         self._lower_threshold()
         self._choose_centres()
         self.outside = self._least_outside[1]
@@ -95,6 +102,15 @@ class FrontBarrier(Barrier):
         if enlarged and self._owner is not None:
             mesh.enlarge(state.space.offsets(*state.history.X[[row, self._owner]]))
         self._keep(row, mesh)
+
+    def _admit_waiting(self) -> None:
+        if not self._waiting:
+            return
+        rows, mesh = np.append(self._members, self._waiting), copy.copy(self._state.mesh)
+        self._meshes |= dict.fromkeys(self._waiting, mesh)
+        self._frames |= dict.fromkeys(self._waiting, mesh.relative_frame)
+        rows = rows[np.sort(np.unique(self._F(rows), return_index=True, axis=0)[1])]
+        self._members, self._waiting = rows[undominated(self._F(rows))], []
 
     def _offer_feasible(self, row: int) -> None:
         F, front = self._F(row), self._F(self._members)

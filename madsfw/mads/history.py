@@ -59,6 +59,8 @@ class History:
         #: Those of a fit, apart from ``Z``, so that only a search that asks for them meets them.
         self.residuals = Residuals(space.n) if residuals else None
         self.origins: list[Origin] = []
+        #: For each row, the bytes of the point that was asked for; ``None`` for a given one.
+        self.asked: list[bytes | None] = []
         self.errors: dict[int, str] = {}
         #: Whether a point has come back a little off the one that was asked for.
         self.rounded = False
@@ -118,6 +120,10 @@ class History:
         """The row of the answer so far."""
         return self.answer.row if self.estimated_best is None else self.estimated_best
 
+    def is_earlier_data(self, row: int) -> bool:
+        """Whether a row was neither asked for nor charged to the budget."""
+        return self.asked[row] is None and row in self.uncounted
+
     def find(self, x: Floats) -> int | None:
         """The row of a point, if it was evaluated."""
         return self._rows.get(x.tobytes())
@@ -144,6 +150,7 @@ class History:
             self._grow()
         self._size += 1
         self.origins.append(origin)
+        self.asked.append(None if asked is None else asked.tobytes())
         if not outcome.counted:
             self.uncounted.add(row)
         self._full[row] = full if told is None else told
@@ -189,7 +196,7 @@ class History:
             self.hard_violation[row] = hard
         else:
             self._h[row] = h
-        self.answer.offer(row, outcome.objectives, h, hard)
+        self.answer.offer(row, outcome.objectives, h, hard, self.is_earlier_data(row))
 
     def _fix_outputs(self, outputs: Outputs, point: Floats) -> None:
         if self._shaped or outputs.objectives != self.told.objectives:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,31 +14,45 @@ from madsfw.mads.calibration import calibrate
 from madsfw.mads.confirmation import better_label, confirm
 from madsfw.mads.criteria import StoppingCriteria
 from madsfw.mads.mesh import Mesh
+from madsfw.mads.outage import OutageWatch
 from madsfw.mads.polling import Order, Polling
 from madsfw.mads.posterior import EstimatedBarrier, Posterior
 from madsfw.mads.scales import Scales, guess_scales
 from madsfw.mads.start import Start
 from madsfw.mads.steps import Origin, Step
 from madsfw.mads.stopping import Limits, Status
-from madsfw.mads.strategy import JudgeByEstimates, Poll, Proposal, Repeat, Restart, Search
-
-Trial = tuple[Floats, Origin]
+from madsfw.mads.strategy import (
+    POLL_PERIOD,
+    JudgeByEstimates,
+    Poll,
+    Proposal,
+    Repeat,
+    Restart,
+    Search,
+)
 
 #: With only granular variables, failed polls on the finest frame before the mesh has converged.
 _POLLS_AT_GRANULARITY = 3
-#: Iterations, and rounds of a search, in a row without a new point after which none will come.
-_MOST_IDLE = 1000
+#: After so many iterations, or rounds of a search, without a new point, MADS looks elsewhere.
+_MOST_IDLE = 50
 #: Below this share of the first frame, a search that has converged needs no infeasible incumbent,
 #: whose creeping toward feasibility would only keep the frame from shrinking.
 _LAST_FRAMES = 0.05
-_SPECULATIVE_FACTOR = 2.0
+
+
+class Trial(NamedTuple):
+    x: Floats
+    origin: Origin
+    #: Whether it is to be evaluated even if it has been before.
+    repeat: bool = False
 
 
 class Mads:
     """Search, poll and update. Results may come in any order and while others are outstanding.
 
     An iteration ends when the next point is wanted and not when a value arrives, so that a batch
-    counts as one step.
+    counts as one step. A search that keeps succeeding, or keeps trying, is cut off once
+    `POLL_PERIOD` times n + 1 points have been handed out since the last poll.
     """
 
     def __init__(
@@ -53,18 +68,24 @@ class Mads:
         self.state = start.state(search.mesh_refinement)
         self.stopping = StoppingCriteria(self.state, limits, posterior)
         self._polling = Polling(self.state, poll, search, order)
-        self._start, self._limits, self._search = start, limits, search
+        self._start, self._limits, self.search = start, limits, search
         self._order, self._opportunistic = order, opportunistic
         self._starting = True
         #: While probes along the variables are under way: what to do with them, and from which row.
         self._probing: tuple[Callable[[int], None], int] | None = None
         self._first_scales = self.state.scales
-        self._rescale_first = False
+        self._outages = OutageWatch()
+        #: The status with which the run ends, once its last failures are known to be no outage.
+        self._converged_as: Status | None = None
         self._first_iteration = 0
         self._polls_at_granularity = 0
         self._queue: deque[Trial] = deque()
         self._poll_queue: deque[Trial] | None = None
-        self._rounds_left = 0
+        self._rounds_left = self._calls_since_poll = 0
+        #: The points of this iteration that followed the mesh's own directions, and those that only
+        #: kept workers busy.
+        self._directed: set[bytes] = set()
+        self._spare: set[bytes] = set()
         self._origin = Origin(Step.START)
 
     def take(self, count: int) -> list[Floats]:
@@ -77,9 +98,10 @@ class Mads:
             queue = self.prepare(count - len(taken))
             if queue is None:
                 break
-            trial = queue.popleft()
-            pending[trial[0].tobytes()] = trial
-            taken.append(trial[0])
+            x, origin, _ = queue.popleft()
+            pending[x.tobytes()] = x, origin
+            taken.append(x)
+            self._calls_since_poll = 0 if queue is self._poll_queue else self._calls_since_poll + 1
         return taken
 
     def record(self, row: int) -> None:
@@ -87,15 +109,31 @@ class Mads:
         # A late answer from before a restart would pull the new descent back into the old basin.
         if self.state.history.origins[row].iteration >= self._first_iteration:
             self._offer(row)
+        self._outages.record(self.state.history, row)
+        if self._outages.outage:
+            self.stopping.stop(Status.OUTAGE)
         self.stopping.record(row)
+
+    def retry_after_outage(self) -> None:
+        """Let a run that an outage has stopped try its control again."""
+        if self._outages.outage:
+            self._outages.failed_controls = 0
+            self.stopping.take_back(Status.OUTAGE)
 
     def prepare(self, wanted: int) -> deque[Trial] | None:
         """A queue that begins with a new point; ``None`` if the run is over or must wait."""
         state = self.state
         last_iteration, idle_rounds = state.iteration + _MOST_IDLE, 0
         while self.stopping.status is Status.RUNNING:
-            if state.iteration > last_iteration:
-                self.stopping.stop(Status.MIN_MESH)
+            control = self._outages.control(state.history, self._converged_as is not None)
+            if control is not None and control.tobytes() not in state.pending:
+                return deque([Trial(control, self._origin._replace(step=Step.REPEAT), True)])
+            if self._converged_as is not None:
+                if control is not None:
+                    return None
+                self.stopping.stop(self._converged_as)
+            elif state.iteration > last_iteration:
+                return self._untried()
             elif self._probing:
                 if self._has_new(self._queue):
                     return self._queue
@@ -108,6 +146,9 @@ class Mads:
                     return self._extra_poll()
             elif state.barrier.progress is Progress.DOMINATED and self._may_cut_short():
                 self._end_iteration()
+            elif self._owes_poll() and (self._queue or self._rounds_left):
+                self._queue.clear()
+                self._poll_queue, self._rounds_left = self._polled(), 0
             elif self._has_new(self._queue):
                 return self._queue
             elif self._rounds_left and idle_rounds < _MOST_IDLE and self._run_search(wanted):
@@ -126,12 +167,16 @@ class Mads:
         """Drop points until the first is new. This is the gate of the known constraints, too."""
         state = self.state
         while queue:
-            x, origin = queue[0]
-            again = origin.step == Step.REPEAT and x.tobytes() not in state.pending
+            x, _, repeat = queue[0]
+            again = repeat and x.tobytes() not in state.pending
             if (again or state.is_new(x)) and state.space.allows(x):
                 break
             queue.popleft()
         return bool(queue)
+
+    def _owes_poll(self) -> bool:
+        """A poll whose points are all known does not count, while a finer one may have others."""
+        return self._calls_since_poll >= POLL_PERIOD * self.state.simplex
 
     def _may_cut_short(self) -> bool:
         return self._opportunistic or not (self._queue or self._poll_queue)
@@ -142,8 +187,8 @@ class Mads:
 
     def _awaits_results(self) -> bool:
         return any(
-            origin.iteration == self.state.iteration and origin.step != Step.EXTRA_POLL
-            for _, origin in self.state.pending.values()
+            origin.iteration == self.state.iteration and key not in self._spare
+            for key, (_, origin) in self.state.pending.items()
         )
 
     def _begin_or_sample(self) -> bool:
@@ -160,15 +205,13 @@ class Mads:
                 self._set_scales(self._first_scales)
             if state.scales.in_doubt and self._limits.max_iterations != 0:
                 self._probing = self._calibrate, state.centre
-            elif self._rescale_first:
-                self._probing, self._rescale_first = (self._rescale, state.centre), False
             else:
                 self._begin_iteration()
         elif self._awaits_results():
             return False
         elif state.restarts:
             if not self._restart(converged=True):
-                self.stopping.stop(Status.MIN_MESH)
+                self._converged_as = Status.MIN_MESH
         else:
             samples = self._start.rescue(state, self._limits.max_evals)
             self._enqueue(self._queue, samples, Step.SAMPLING)
@@ -192,10 +235,6 @@ class Mads:
         self._first_scales = state.scales.calibrated(calibrate(state, centre, state.scales))
         self._set_scales(self._first_scales)
         state.barrier.close_iteration()
-        self._begin_iteration()
-
-    def _rescale(self, centre: int) -> None:
-        self._finds_other_scales(centre)
         self._begin_iteration()
 
     def _finds_other_scales(self, centre: int) -> bool:
@@ -225,8 +264,8 @@ class Mads:
             # There is no one value to confirm, and with a budget the frames begin anew.
             self._set_scales(self._first_scales)
             self._begin_iteration()
-            if not self._start.endless:
-                self.stopping.stop(Status.MIN_MESH if self.stopping.front else Status.NOISE_LEVEL)
+            if not state.spends_budget:
+                self._converged_as = Status.MIN_MESH if self.stopping.front else Status.NOISE_LEVEL
             return
         if self._finds_other_scales(centre):
             self._begin_iteration()
@@ -234,9 +273,9 @@ class Mads:
         rows = (row for row in (self.stopping.converged_at, state.centre) if row is not None)
         self.stopping.converged_at = min(rows, key=lambda row: (history.h[row], history.f[row]))
         # A descent that has converged behind the answer must not end the run.
-        goes_on = self._start.endless or (state.restarts and not self._holds_answer(state.centre))
+        goes_on = state.spends_budget or (state.restarts and not self._holds_answer(state.centre))
         if not (goes_on and self._restart(converged=True)):
-            self.stopping.stop(Status.MIN_MESH)
+            self._converged_as = Status.MIN_MESH
 
     def _holds_answer(self, row: int) -> bool:
         history = self.state.history
@@ -245,7 +284,7 @@ class Mads:
     def _set_scales(self, scales: Scales) -> None:
         state = self.state
         state.scales, state.descent = scales, state.descent + 1
-        state.mesh = Mesh(state.space, scales.frame, self._search.mesh_refinement)
+        state.mesh = Mesh(state.space, scales.frame, self.search.mesh_refinement)
         state.failures = self._polls_at_granularity = 0
         self._polling.last_move = None
 
@@ -253,6 +292,8 @@ class Mads:
         state = self.state
         self._queue.clear()
         self._poll_queue = None
+        self._directed.clear()
+        self._spare.clear()
         if state.space.n == 0:
             self.stopping.stop(Status.MIN_MESH)
         elif (
@@ -263,7 +304,7 @@ class Mads:
         else:
             state.iteration += 1
             state.mesh = state.barrier.mesh_for_iteration(state.mesh)
-            self._rounds_left = self._search.rounds(state)
+            self._rounds_left = self.search.rounds(state)
             self._origin = Origin(Step.POLL, state.iteration, state.mesh.relative_frame)
 
     def _end_iteration(self) -> None:
@@ -275,7 +316,7 @@ class Mads:
         if progress is Progress.FAILED and self._refine():
             self._queue.clear()
             self._probing = self._confirm, state.centre
-        elif self._start.endless and self._restart(converged=False):
+        elif state.spends_budget and self._restart(converged=False):
             return
         elif winner is None:
             self._begin_iteration()
@@ -283,7 +324,7 @@ class Mads:
             self._follow(winner, centres[0] if history.h[winner] == 0 else centres[-1])
 
     def _follow(self, winner: int, beaten: int) -> None:
-        """Begin the iteration after a success, with a longer step in its direction."""
+        """Begin the iteration after a success, with a step twice as long in its direction."""
         state, history = self.state, self.state.history
         x = history.X[winner]
         move = state.space.offsets(x, history.X[beaten]) * ~state.space.unordered
@@ -291,41 +332,46 @@ class Mads:
         self._polling.last_move, self._polls_at_granularity = move, 0
         if np.abs(x).max() >= HUGE:
             self.stopping.stop(Status.UNBOUNDED)
+        speculates = self.search.speculate or history.asked[winner] in self._directed
         self._begin_iteration()
-        if self._search.speculate or history.origins[winner].step in (Step.POLL, Step.SPECULATIVE):
-            longer = state.mesh.project(x + _SPECULATIVE_FACTOR * move, x)
-            self._enqueue(self._queue, longer[None], Step.SPECULATIVE)
+        if speculates:
+            longer = state.mesh.project(x + 2 * move, x)
+            self._directed |= self._enqueue(self._queue, longer[None], Step.SPECULATIVE)
 
     def _refine(self) -> bool:
         """Shrink the frame after a failed poll; True if the mesh has converged."""
         state = self.state
         discrete = state.space.all_granular
         self._polls_at_granularity += discrete and bool(state.mesh.at_granularity.all())
-        levels = max(self._search.refinement_levels(state), 1)
+        levels = max(self.search.refinement_levels(state), 1)
         state.mesh.refine(levels)
         if levels > 1 and state.mesh.relative_frame < _LAST_FRAMES:
             state.barrier.shut()
+        finest = self._limits.mesh_converged(state.mesh, state.x, state.scales.tolerance)
+        self._calls_since_poll *= not finest
         if discrete and state.mesh.at_granularity.all():
             return self._polls_at_granularity >= _POLLS_AT_GRANULARITY
-        return self._limits.mesh_converged(state.mesh, state.x, state.scales.tolerance)
+        return finest
 
     def _restart(self, converged: bool) -> bool:
         state = self.state
-        point = self._search.restart(state, converged)
+        point = self.search.restart(state, converged)
         if point is not None:
-            self._begin_anew(point)
+            self._begin_anew(Restart(point))
         return point is not None
 
-    def _begin_anew(self, point: Floats, share: float = 1.0) -> None:
+    def _begin_anew(self, restart: Restart) -> None:
         state = self.state
         state.iteration += 1
         state.barrier, state.restarted_at = self._start.barrier(state), len(state.history)
         state.restarts, state.may_restart = state.restarts + 1, self._start.restarts
-        self._set_scales(self._first_scales.shrunk(share))
+        self._set_scales(self._first_scales.shrunk(restart.share))
+        if restart.resumed is not None:
+            state.scales, state.mesh = restart.resumed
         self._first_iteration, self._starting = state.iteration, True
         self._origin = Origin(Step.RESTART, state.iteration)
-        point = state.within(state.space.snap(point))
-        self._queue = deque([(point, self._origin)])
+        point = state.within(state.space.snap(np.asarray(restart.points, dtype=float)))
+        self._queue = deque([Trial(point, self._origin)])
         if (row := state.history.find(point)) is not None:
             self._offer(row)
 
@@ -334,22 +380,24 @@ class Mads:
         hard = history.hard_violation.get(row, 0.0)
         self.state.barrier.offer(row, history.f.item(row), history.h.item(row), hard)
 
-    def _enqueue(self, queue: deque[Trial], points: Floats, step: str) -> None:
+    def _enqueue(self, queue: deque[Trial], points: Floats, step: str) -> set[bytes]:
+        """Returns the points' keys."""
         origin = Origin(step, self._origin.iteration, self._origin.frame)
-        queue.extend([(x, origin) for x in self.state.within(points)])
+        points = self.state.within(points)
+        queue.extend(Trial(x, origin) for x in points)
+        return {x.tobytes() for x in points}
 
     def _run_search(self, wanted: int) -> bool:
         """Queue the search's next points; False if it has none for now."""
         state = self.state
-        proposal = self._search.propose(state, wanted)
+        proposal = self.search.propose(state, wanted)
         if proposal is None:
             # With results outstanding it may have more to say once they are in.
             self._rounds_left = self._rounds_left - 1 if state.pending else 0
             return False
         self._rounds_left -= 1
         if isinstance(proposal, Restart):
-            self._begin_anew(np.asarray(proposal.points, dtype=float), proposal.share)
-            self._rescale_first = proposal.rescale
+            self._begin_anew(proposal)
             return True
         if (
             isinstance(proposal, JudgeByEstimates)
@@ -372,10 +420,11 @@ class Mads:
         if self._order is not None and len(points) > 1:
             points = points[self._order(state, points)]
         origin = self._origin._replace(step=proposal.step, details=proposal.details)
-        again = origin._replace(step=Step.REPEAT) if isinstance(proposal, Repeat) else origin
-        self._queue.extend(
-            (x, origin if again is origin or state.is_new(x) else again) for x in points
-        )
+        for x in points:
+            repeat = isinstance(proposal, Repeat) and not state.is_new(x)
+            self._queue.append(
+                Trial(x, origin._replace(step=Step.REPEAT) if repeat else origin, repeat)
+            )
         return True
 
     def _polled(self) -> deque[Trial]:
@@ -383,7 +432,7 @@ class Mads:
         if self._poll_queue is None:
             self._poll_queue = deque()
             for points in self._polling.groups():
-                self._enqueue(self._poll_queue, points, Step.POLL)
+                self._directed |= self._enqueue(self._poll_queue, points, Step.POLL)
         return self._poll_queue
 
     def _extra_poll(self) -> deque[Trial] | None:
@@ -392,5 +441,16 @@ class Mads:
             return None
         centre = next(iter(state.pending.values()))[0] if self._starting else state.x
         queue: deque[Trial] = deque()
-        self._enqueue(queue, self._polling.extra(centre), Step.EXTRA_POLL)
+        keys = self._enqueue(queue, self._polling.extra(centre), Step.EXTRA_POLL)
+        self._spare |= keys - state.pending.keys()
         return queue if self._has_new(queue) else None
+
+    def _untried(self) -> deque[Trial] | None:
+        """Points from anywhere, for when search and poll keep offering only known ones."""
+        points, whole_space = self._start.untried(self.state)
+        self._enqueue(self._queue, points, Step.SAMPLING)
+        if self._has_new(self._queue):
+            return self._queue
+        if not self.state.pending:
+            self.stopping.stop(Status.MIN_MESH if whole_space else Status.EXHAUSTED)
+        return None

@@ -31,6 +31,7 @@ class Mesh:
         self._first = np.maximum(nearest, self._lowest)
         span = np.minimum((space.upper - space.lower) / self._unit, 1e100)
         self._highest = np.maximum(np.floor(3 * np.log10(span) + 0.1).astype(int), self._first)
+        self._finest = self._first
         self._set(self._first)
         #: The first frame: the natural unit of each variable.
         self.scale = self.frame
@@ -57,6 +58,24 @@ class Mesh:
         """The largest frame as a share of its first size, among those that can still shrink."""
         return max((self.frame / self.scale)[~self.at_granularity].tolist(), default=0.0)
 
+    @property
+    def is_finest(self) -> bool:
+        """Whether a failed poll has led to this frame, and none before was smaller in volume."""
+        return bool(self._levels.sum() <= self._finest.sum() < self._first.sum())
+
+    def check_invariants(self) -> None:
+        """What the convergence of MADS rests on. The tests call it."""
+        granular, granularity = self._space.granular, self._space.granularity
+        assert (self.size > 0).all(), "the mesh does not vanish"
+        assert (self.reach >= 1).all(), "the mesh is no coarser than the frame"
+        assert np.allclose(self.reach * self.size, self.frame, 1e-9, 0), "the frame is on the mesh"
+        steps = self.size[granular] / granularity[granular]
+        assert np.allclose(steps, np.rint(steps)), "a granular variable moves by whole steps"
+        # So size / frame tends to 0 with the frame, and the poll's directions can become dense.
+        assert (self.size / self.frame <= 10 * self.frame / self.scale)[~granular].all(), (
+            "δ = O(Δ²)"
+        )
+
     def below_resolution(self, x: Floats) -> Mask:
         """The variables that a step of a whole frame from ``x`` no longer changes."""
         return self.frame < self.resolution(x)
@@ -76,6 +95,7 @@ class Mesh:
     def refine(self, levels: int = 1) -> None:
         """Shrink the frame after a failed poll."""
         self._set(np.maximum(self._levels - levels, self._lowest))
+        self._finest = min(self._finest, self._levels, key=np.sum)
 
     def project(self, points: Floats, centre: Floats) -> Floats:
         """The mesh points closest to ``points``, on the mesh through ``centre``.

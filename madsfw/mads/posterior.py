@@ -22,9 +22,13 @@ class Estimate(NamedTuple):
     errors: Floats
     #: By how much the worst constraint fails to hold with confidence; 0 if all do.
     violation: float
+    #: What the user should know before relying on it.
+    caveat: str = ""
 
-    def reaches(self, target: float) -> bool:
-        return not self.violation and self.values[0] + STANDARD_ERRORS * self.errors[0] <= target
+    def reaches(self, target: float, regressed: bool) -> bool:
+        """The best of many single values is a lucky one, so it needs a far wider margin."""
+        margin = STANDARD_ERRORS * (1 if regressed else 4) * self.errors[0]
+        return not self.violation and self.values[0] + margin <= target
 
     def beats(self, other: "Estimate") -> bool:
         """Whether it is better by more than its error."""

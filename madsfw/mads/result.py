@@ -11,11 +11,14 @@ from madsfw.base.arrays import Floats, Indices
 from madsfw.base.versions import Versioned
 from madsfw.definition.translation import Translation
 from madsfw.mads.front import Front
+from madsfw.mads.history import History
 from madsfw.mads.iteration import Mads
 from madsfw.mads.posterior import CONFIDENCE, Estimate
 from madsfw.mads.stopping import Status
 from madsfw.mads.strategy import State
 
+#: No smooth objective leaves a gap of this factor among its worse values.
+_GAP = 1000
 _CONVERGED = (Status.MIN_MESH, Status.NOISE_LEVEL, Status.FRONT_SETTLED)
 
 
@@ -78,8 +81,8 @@ def front_of(mads: Mads, translation: Translation) -> ParetoFront:
 
 def build_result(
     mads: Mads, translation: Translation, errors_at: Callable[[State, int | None], Floats]
-) -> OptimizeResult:
-    """The best point so far, with the reason for stopping and the history.
+) -> tuple[OptimizeResult, str]:
+    """The best point so far, with the history; and any caveat, which its message ends with.
 
     ``errors_at`` gives the standard errors of a fit at a row.
     """
@@ -100,6 +103,8 @@ def build_result(
         None if mads.stopping.posterior is None else mads.stopping.posterior.final(mads.state)
     )
     best, message = history.best if estimate is None else estimate.row, mads.stopping.status.reason
+    if mads.stopping.status is Status.OUTAGE:
+        message += f" The last error: {next(reversed(history.errors.values()))}"
     if best is None:
         x = np.full(space.dimension, np.nan)
         if len(history):
@@ -120,7 +125,8 @@ def build_result(
             message += " The answer had converged by then."
         if violation > 0:
             message += f" No feasible point was found; the answer's violation is {violation:.3g}."
-    return OptimizeResult(
+    caveat = _penalties(history) if several else estimate.caveat if estimate else ""
+    result = OptimizeResult(
         x=translation.point(x),
         fun=values[outputs.F] if several else float(values[outputs.f]),
         c=values[outputs.c],
@@ -131,12 +137,28 @@ def build_result(
         success=violation == 0 and mads.stopping.status.finished,
         converged=mads.stopping.converged,
         status=mads.stopping.status.value,
-        message=message,
+        message=f"{message} {caveat}".rstrip(),
         history=evaluations,
         **_error(mads, estimate),
         **_fit(mads.state, translation, best, errors_at),
         **({"front": front_of(mads, translation)} if several else {}),
     )
+    return result, caveat
+
+
+def _penalties(history: History) -> str:
+    """Points out values of an objective that a wide gap parts from all the others."""
+    for number, f in enumerate(history.F[history.ok].T, 1):
+        heights = np.unique(f - f.min(initial=np.inf))
+        # The best values may lie as close together as they like.
+        heights = heights[len(heights) // 2 :]
+        if len(f) > 4 and (heights[1:] > _GAP * heights[:-1]).any() and heights[0] > 0:
+            return (
+                f"Some values of objective {number} are over {_GAP:,} times worse than the rest. "
+                "If they stand for a failure, return NaN: as numbers they mislead the models and "
+                "the front's scale."
+            )
+    return ""
 
 
 def best_so_far(mads: Mads, translation: Translation) -> OptimizeResult | None:

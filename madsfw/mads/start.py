@@ -1,6 +1,7 @@
 """How a run begins: its first points and its first mesh."""
 
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ from madsfw.mads.strategy import State
 _RESCUE_LIMIT = 50
 #: Where a bound is missing, samples reach this many first frames from the start.
 _REACH = 10
+#: A discrete space of up to this size is looked through for untried points.
+_MOST_CANDIDATES = 10**4
 #: A Latin hypercube is held in memory whole.
 _MOST_COORDINATES = 10**7
 
@@ -49,7 +52,7 @@ class Start:
     h_max: float
     #: Whether a search may begin other descents, and go on with them until a limit stops the run.
     restarts: bool
-    endless: bool
+    spends_budget: bool
     _gave_starts: bool = False
     _gave_samples: bool = False
 
@@ -70,7 +73,7 @@ class Start:
         scales = guess_scales(self.space, self._anchor(), self.frame)
         mesh, rng = Mesh(self.space, scales.frame, refinement), np.random.default_rng(self.seed)
         state = State(self.space, self.history, mesh, Barrier(self.h_max), rng)
-        state.scales, state.may_restart, state.endless = scales, self.restarts, self.endless
+        state.scales, state.may_restart, state.endless = scales, self.restarts, self.spends_budget
         state.barrier = self.barrier(state)
         return state
 
@@ -101,6 +104,19 @@ class Start:
         if exhausted or not limited.any():
             return np.empty((0, space.n))
         return self._sample(state, space.n + 1)
+
+    def untried(self, state: State) -> tuple[Floats, bool]:
+        """Some points that are new; and whether the whole space was looked through for them."""
+        space = self.space
+        counts = np.rint(space.span / np.where(space.granular, space.granularity, np.nan)) + 1
+        whole = bool(counts.prod() <= _MOST_CANDIDATES)
+        if whole:
+            places = np.indices(counts.astype(int).tolist()).reshape(space.n, -1).T
+            points = space.snap(space.lower + state.rng.permutation(places) * space.granularity)
+        else:
+            points = self._sample(state, _RESCUE_LIMIT * state.simplex)
+        new = (x for x in points if state.is_new(x) and space.allows(x))
+        return np.reshape(list(islice(new, state.simplex)), (-1, space.n)), whole
 
     def _anchor(self) -> Floats:
         return self.space.starts[0] if len(self.space.starts) else self.space.upper

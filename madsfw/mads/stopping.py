@@ -24,6 +24,8 @@ class Status(StrEnum):
     STALL = "stall"
     UNBOUNDED = "unbounded"
     ALL_FAILED = "all_failed"
+    OUTAGE = "outage"
+    EXHAUSTED = "exhausted"
     CALLBACK = "callback"
     INTERRUPTED = "interrupted"
 
@@ -34,7 +36,8 @@ class Status(StrEnum):
     @property
     def finished(self) -> bool:
         """Whether the run came to an end that the user asked for."""
-        return self not in (Status.RUNNING, Status.UNBOUNDED, Status.ALL_FAILED, Status.INTERRUPTED)
+        broken = Status.UNBOUNDED, Status.ALL_FAILED, Status.OUTAGE, Status.INTERRUPTED
+        return self is not Status.RUNNING and self not in broken
 
 
 _REASONS = {
@@ -52,6 +55,11 @@ _REASONS = {
         "problem for unbounded; if such values are meant, use larger units."
     ),
     Status.ALL_FAILED: "No evaluation succeeded.",
+    Status.OUTAGE: (
+        "The last calls have all failed, even at a point that worked before, so the cause is not "
+        "in the points. Mend it, and resume the run."
+    ),
+    Status.EXHAUSTED: "No untried point could be found.",
     Status.CALLBACK: "The callback stopped the run.",
     Status.INTERRUPTED: "The run was interrupted.",
 }

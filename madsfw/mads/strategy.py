@@ -18,6 +18,8 @@ from madsfw.mads.space import Space
 from madsfw.mads.steps import Origin, Step
 from madsfw.mads.walkers import Walkers
 
+#: MADS owes the poll a turn after this many times n + 1 calls without one.
+POLL_PERIOD = 30
 #: Shares of a step, a scale and a value below which two points that were pulled back are one, and
 #: a point lies on a known constraint.
 _OF_STEP, _OF_SCALE, _OF_VALUE = 1e-9, 1e-12, 4e-15
@@ -53,10 +55,15 @@ class State:
     descent: int = 0
     #: Whether the run may leave a descent for another.
     may_restart: bool = False
-    #: Whether it is meant to spend its budget, and not to stop once the best basin has converged.
+    #: The released name of ``spends_budget``.
     endless: bool = False
     scales: Scales = field(init=False)
     _walkers: Walkers = field(default_factory=Walkers, init=False)
+
+    @property
+    def spends_budget(self) -> bool:
+        """Whether the run goes on to its budget, and does not stop once it has converged."""
+        return self.endless
 
     @property
     def simplex(self) -> int:
@@ -180,10 +187,10 @@ class Proposal:
 class Restart(Proposal):
     """Asks MADS to leave the present descent, with no poll, and begin anew at ``points``."""
 
-    #: The first frame and step, as a share of the run's first.
+    #: The first frame and the initial radius, as a share of the run's first.
     share: float = 1.0
-    #: Whether to ask first if some variable offers a decrease at another scale.
-    rescale: bool = False
+    #: In their place, the scales and the mesh with which a suspended descent goes on.
+    resumed: tuple[Scales, Mesh] | None = None
 
 
 @dataclass(frozen=True)

@@ -22,12 +22,17 @@ class Ortho2N(Poll):
 
 @register("poll", "ortho_np1")
 class OrthoNPlus1(Poll):
-    """The more promising of each pair of ortho_2n, and one direction against their sum."""
+    """The more promising of each pair of ortho_2n, and one direction against their sum.
+
+    A steady ranking would leave some directions out for ever. So on the finest frame so far the
+    signs are random, which makes the directions dense (Audet, Ianni, Le Digabel and Tribes, 2014).
+    """
 
     def directions(self, state: State, rank: Callable[[Floats], Indices]) -> Floats:
         basis = _basis(state)
         n = len(basis)
-        places = np.argsort(rank(np.concatenate([basis, -basis])))
+        pairs = np.concatenate([basis, -basis])
+        places = state.rng.permutation(2 * n) if state.mesh.is_finest else np.argsort(rank(pairs))
         basis[places[n:] < places[:n]] *= -1
         reach = state.mesh.reach
         last = -basis.sum(axis=0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from madsfw.report.run import RunData
-from madsfw.search.exploration.course import End
+from madsfw.search.scheduler.endings import End
 
 #: Points are one optimum within this share of the variables' ranges, as a root mean square.
 _SAME = 0.02

@@ -1,7 +1,7 @@
 """A run as its journal tells it."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -193,7 +193,8 @@ def load_run(folder: FilePath) -> RunData:
     for record in records:
         full, outcome = translation.encode(record.x), translation.outcome(record.outcome)
         asked = full[space.free] if record.call else None
-        row = history.add(full, outcome, record.origin, asked, record.x)
+        # Each row is judged as it comes, earlier data too, for the curves of progress.
+        row = history.add(full, replace(outcome, counted=True), record.origin, asked, record.x)
         if history.answer.improved_by == row:
             improvements.append(row)
     cost = np.cumsum([bool(r.call) and r.outcome.counted for r in records], dtype=float)

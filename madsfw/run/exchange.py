@@ -32,8 +32,10 @@ class Exchange:
         self.open: list[Record] = []
         self.observers = observers
         self._history = optimizer.state.history
-        #: By row of the history, the records of a front's members.
+        #: By row of the history, the records of a front's members and of the rows since.
         self._members: dict[int, Record] = {}
+        #: The latest member that the observers have seen.
+        self._drawn = -1
         self._warned = False
         noisy = self.solver.mads.stopping.posterior is not None
         self.estimates = Estimates(self.solver, observers) if noisy else None
@@ -68,6 +70,7 @@ class Exchange:
                 self.open.append(record)
             else:
                 self._tell(record)
+                self._redraw_front()
         if self.estimates:
             self.estimates.publish()
 
@@ -75,6 +78,7 @@ class Exchange:
         """Tell points that were not asked for. One that is open all the same is closed."""
         for record in records:
             self._tell(record)
+        self._redraw_front()
         if self.estimates:
             self.estimates.publish()
         self.open = [
@@ -89,20 +93,21 @@ class Exchange:
             self.estimates.records.append(record)
         self.solver.tell(record.x, record.outcome)
         answer, row = history.answer, len(history) - 1
-        front = self._front_with(record) if self.observers else None
         for observer in self.observers:
             observer.update(record, not self.estimates and answer.improved_by == row)
-            if front:
-                observer.redraw(*front)
+        if self.observers and isinstance(answer, Front):
+            self._members[row] = record
 
-    def _front_with(self, last: Record) -> tuple[list[Record], Record] | None:
-        """The members and the balanced one, if there is a front and the last record joined it."""
-        front, row = self._history.answer, len(self._history) - 1
-        if not isinstance(front, Front) or front.row is None or row not in front.rows[-1:]:
-            return None
-        records, rows = {**self._members, row: last}, front.rows[np.lexsort(front.F.T[::-1])]
-        self._members = {row: records[row] for row in rows.tolist()}
-        return list(self._members.values()), records[front.row]
+    def _redraw_front(self) -> None:
+        """Show the observers the members and the balanced one, if a row has joined them."""
+        front = self._history.answer
+        if not (self.observers and isinstance(front, Front)):
+            return
+        if front.row is not None and front.rows.max(initial=-1) > self._drawn:
+            self._drawn, rows = int(front.rows[-1]), front.rows[np.lexsort(front.F.T[::-1])]
+            self._members = {row: self._members[row] for row in rows.tolist()}
+            for observer in self.observers:
+                observer.redraw(list(self._members.values()), self._members[front.row])
 
     def _warn_if_starts_failed(self, asked: list[Record]) -> None:
         errors = self._history.errors

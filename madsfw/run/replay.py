@@ -18,6 +18,8 @@ def replay(journal: Journal, exchange: Exchange) -> None:
         exchange.asynchronous = segment.start["asynchronous"]
         exchange.tell_data(segment.data)
         left = _follow(segment.evaluations, exchange)
+        # A run that was killed before it could drop the failures of an outage goes on all the same.
+        exchange.solver.mads.retry_after_outage()
         if left:
             if exchange.optimizer.status == Status.RUNNING:
                 logger.warning(

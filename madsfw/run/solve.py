@@ -137,7 +137,8 @@ class Session:
                 loop = Loop(exchange, pool, blackbox.block_size, check, save, past.records)
                 loop.run(signals, deadline)
                 if folder:
-                    _drop_unsound_failures(folder, check, signals)
+                    outage = optimizer.status == Status.OUTAGE
+                    _drop_unsound_failures(folder, outage or bool(check.mistake), signals)
             except BaseException as error:
                 optimizer.stop(Status.INTERRUPTED)
                 result = optimizer.result()
@@ -146,12 +147,14 @@ class Session:
                 with suppress(MadsfwError):
                     _finish(started, result, exchange.estimates)
                 raise
-            result = optimizer.result()
+            result, caveat = solver.result()
             if check.hopeless and result.status == Status.ALL_FAILED:
                 result.message = f"Every call failed by a mistake in the code: {check.mistake}"
             if solver.translation.objectives == 1 and solver.looks_noisy():
                 self.hints.append(_LOOKS_NOISY)
                 logger.log(logging.INFO if command else logging.WARNING, _LOOKS_NOISY)
+            if caveat:
+                logger.warning(caveat)
             return _finish(started, result, exchange.estimates)
 
     def _hide_known_values(self) -> None:
@@ -194,9 +197,9 @@ class Session:
         }
 
 
-def _drop_unsound_failures(folder: Folder, check: OutputCheck, signals: Signals) -> None:
+def _drop_unsound_failures(folder: Folder, all_unsound: bool, signals: Signals) -> None:
     """Keep out of the journal the failures that say nothing of their points."""
-    if check.mistake:
+    if all_unsound:
         folder.journal.drop_last_failures(math.inf)
     elif signals.ending and (count := folder.journal.drop_last_failures(_SIGNAL_SPREAD)):
         logger.warning(

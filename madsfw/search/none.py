@@ -3,7 +3,7 @@
 from madsfw.base.checks import flag
 from madsfw.mads.strategy import Search, State
 from madsfw.registry import register
-from madsfw.search.common.scales import PAPER_MESH
+from madsfw.search.common.constants import PAPER_MESH
 
 
 @register("search", "none")

@@ -48,7 +48,7 @@ _SOLVER_CLASSES = {
     "search.local.neighbourhood": "Neighbourhood",
     "search.local.program": "Quadratics",
     "search.local.step": "Trial",
-    "search.local.survey": "CurvatureProbe",
+    "search.local.survey": "Survey",
     "search.local.taylor": "Roughness RoughnessPool TaylorModels",
     "search.local.warp": "Warp",
     "search.none": "NoSearch",

@@ -11,8 +11,8 @@ from scipy.optimize import nnls
 from madsfw import registry
 from madsfw.mads.strategy import Poll, State
 from madsfw.poll.guard import guarded_poll
-from madsfw.search.combined import make_search
 from madsfw.search.common.options import SurrogateOptions
+from madsfw.search.presets import make_search
 from madsfw.testing.rule import require
 from madsfw.testing.runs import CASES, advance, start
 

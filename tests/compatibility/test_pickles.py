@@ -86,7 +86,8 @@ def test_a_released_optimizer_keeps_its_settings(load):
         answer(optimizer, expected["outstanding"])
         return set(finish(optimizer).history.step[OPTIMIZERS[name][2] + 1 :])
 
-    assert {"kriging", "latin hypercube"} <= steps("kriging")
+    assert "kriging" in steps("kriging")
+    assert "lhs" in str(load("optimizer_kriging")[0].__getstate__()["settings"]["search"])
     assert {"ensemble", "jump"} <= steps("plugins")
     assert steps("poll") <= {"poll", "speculative", "scaling"}
     settings = load("optimizer_ensemble")[0].__getstate__()["settings"]

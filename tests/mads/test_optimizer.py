@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from driving import drive
@@ -238,3 +240,28 @@ def test_a_loop_can_watch_and_stop_the_run():
     assert optimizer.best.x.tolist() == result.x.tolist() == x.tolist()
     with pytest.raises(InputError, match="Unknown status 'bored'"):
         optimizer.stop("bored")
+
+
+@pytest.mark.parametrize(
+    "made",
+    [lambda x, rng: x.round(4), lambda x, rng: x * rng.normal(1, 0.003, 2)],
+    ids=["rounded", "weighed out"],
+)
+def test_points_told_as_they_were_made_spend_the_budget(made, caplog):
+    rng, box = np.random.default_rng(0), [(0, 5)] * 2
+    optimizer = madsfw.Optimizer([1 / 3, 3], box, max_evals=60)
+    while not optimizer.done:
+        x = np.clip(made(optimizer.ask(), rng), 0, 5)
+        optimizer.tell(x, np.sum((x - np.sqrt(2)) ** 2))
+    result = optimizer.result()
+    assert (result.nfev, "given" in result.history.step) == (60, False)
+    assert result.fun < 1e-4
+    assert caplog.text.count("give each variable a step") == 1
+    assert pickle.loads(pickle.dumps(optimizer)).result().history.step == result.history.step
+
+
+def test_points_told_far_from_the_asked_ones_get_an_early_notice(caplog):
+    optimizer = madsfw.Optimizer([0.3, 0.3], [(0, 1)] * 2, max_evals=60)
+    for _ in range(4):
+        optimizer.tell(optimizer.ask() + 0.04, 1.0)
+    assert caplog.text.count("stays outstanding") == 1

@@ -68,6 +68,20 @@ def test_ortho_directions_become_dense():
     assert np.histogram(seen, bins=16, range=(-np.pi, np.pi))[0].all()
 
 
+def test_the_default_poll_is_dense_under_a_steady_ranking():
+    class Eastward(madsfw.Search):
+        def propose(self, state, count):
+            return None
+
+        def rank(self, state, points):
+            return np.argsort(-points[:, 0])
+
+    options = {"search": Eastward(), "poll": "ortho_np1", "min_frame": 1e-40}
+    points = drive(lambda x: float(x.any()), [0.0, 0.0], **options).history
+    angles = np.arctan2(*points.x[np.array(points.step) == "poll"].T)
+    assert np.histogram(angles, bins=16, range=(-np.pi, np.pi))[0].all()
+
+
 @pytest.mark.parametrize("search", ["none", "quad", "auto"])
 def test_h_max_never_rises(search):
     fell = 0

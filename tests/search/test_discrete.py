@@ -150,3 +150,30 @@ def test_an_infeasible_descent_takes_the_label_of_least_violation(batch_size):
         max_evals=10,
     )
     assert result.success
+
+
+def pipeline(sizes):
+    sizes, place = np.array(list(sizes.values()), dtype=float), np.arange(20)
+    return np.sum(sizes**1.5), np.cumsum((20 - place) ** 1.85 * (40 / sizes) ** 4.87) - 3000
+
+
+@pytest.mark.parametrize("batch_size", [1, 8])
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_catalogue_becomes_feasible_early_without_a_start(seed, order, batch_size):
+    sizes = Choice([12, 16, 20, 24, 30, 40][::order], ordered=True)
+    variables = {f"d{i}": sizes for i in range(20)}
+    options = {"seed": seed, "batch_size": batch_size, "max_evals": 5 * 21, "target": 1e9}
+    assert minimize(pipeline, variables=variables, **options).status == "target"
+
+
+def test_many_labels_and_the_reals_share_the_budget():
+    costs = np.random.default_rng(0).random(60)
+    result = minimize(
+        lambda p: costs[p["kind"]] + (p["x"] - 1) ** 2 + (p["y"] + 2) ** 2,
+        {"kind": 0, "x": 4, "y": 3},
+        variables=VARIABLES | {"kind": Choice(range(60))},
+        max_evals=60,
+    )
+    assert result.fun < np.sort(costs)[5]
+    assert 20 < len({p["kind"] for p in result.history.x}) < 50

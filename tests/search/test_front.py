@@ -6,10 +6,12 @@ import pickle
 import moocore
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from madsfw import Choice, InputError, Integer, Optimizer
+from madsfw import Choice, InputError, Integer, Optimizer, minimize
+from madsfw.mads import front as front_module
 from madsfw.mads.front import gaps
+from madsfw.search.front import steps
 from madsfw.search.front.improvement import HypervolumeImprovement
 
 BOX = [(-2, 2)] * 2
@@ -231,3 +233,84 @@ def test_objectives_may_be_named_and_one_huge_value_fails_them_all():
     optimizer = Optimizer([0, 0], BOX, objectives=["mass", "cost"])
     optimizer.tell(optimizer.ask(), 1e20)
     assert optimizer.result().history.error[0]
+
+
+def test_earlier_data_cannot_show_that_the_front_has_settled():
+    X = np.random.default_rng(0).uniform(-2, 2, (200, 2))
+    F = np.array([two_bowls(x)[0] for x in X])
+    order = np.argsort(F.sum(axis=1))
+    data = {"initial_data": (X[order], F[order]), "max_evals": 1}
+    assert not minimize(lambda x: two_bowls(x)[0], None, BOX, objectives=2, **data).converged
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_label_is_tried_early(seed):
+    def fun(p):
+        return (np.add(two_bowls(np.array([p["x"], p["y"]]))[0], p["extra"]),)
+
+    variables = {"extra": Choice([0.4, 0.3, 0.0, 0.2, 0.1]), "x": (-2, 2), "y": (-2, 2)}
+    result = run(fun, variables=variables, max_evals=40, seed=seed)
+    assert len({p["extra"] for p in result.history.x[:12]}) == 5
+    assert np.mean([p["extra"] == 0 for p in result.front.x]) > 0.8
+
+
+@pytest.mark.parametrize(("penalty", "noticed"), [(1e12, True), (1e6, True), (math.nan, False)])
+def test_a_penalty_in_one_objective_gets_a_notice(penalty, noticed, caplog):
+    def fun(x):
+        return [x @ x, penalty] if x[0] < 0.2 and x[1] > 0 else two_bowls(x)[0]
+
+    result = minimize(fun, None, BOX, objectives=2, max_evals=60)
+    assert ("objective 2" in result.message) == ("return NaN" in caplog.text) == noticed
+
+
+def test_a_front_of_earlier_data_is_sorted_out_once(monkeypatch):
+    sizes, undominated = [], front_module.undominated
+    monkeypatch.setattr(
+        front_module, "undominated", lambda F: sizes.append(len(F)) or undominated(F)
+    )
+    X = np.column_stack([np.linspace(0, 1, 500), np.zeros(500)])
+    data = {"initial_data": (X, [two_bowls(x)[0] for x in X]), "max_evals": 3, "progress": True}
+    assert len(minimize(lambda x: two_bowls(x)[0], None, BOX, objectives=2, **data).front) >= 500
+    assert sum(sizes) < 5 * 500
+
+
+def test_the_first_points_of_many_variables_need_no_model(monkeypatch):
+    monkeypatch.delattr(steps, "LocalModel")
+    result = run(lambda x: ([x @ x, x.sum()],), np.ones(300), [(-3, 3)] * 300, max_evals=100)
+    assert result.nfev == 100
+
+
+@pytest.mark.parametrize("search", ["auto", "none"])
+def test_a_discrete_space_converges_only_once_it_is_exhausted(search):
+    F = np.random.default_rng(0).random((6, 6, 2))
+    options = {"integrality": True, "max_evals": 100, "search": search}
+    result = run(lambda x: (F[int(x[0]), int(x[1])],), [0, 0], [(0, 5)] * 2, **options)
+    assert (result.nfev, result.converged) == (36, True)
+    assert len(result.front) == len(moocore.filter_dominated(F.reshape(36, 2)))
+
+
+def test_a_guard_does_not_claim_convergence():
+    few = NonlinearConstraint(lambda x: x @ x, -np.inf, 2, keep_feasible=True)
+    options = {"integrality": True, "max_evals": 100, "constraints": few}
+    result = run(two_bowls, [0, 0], [(-500, 500)] * 2, **options)
+    assert (result.nfev, result.status, result.converged) == (9, "exhausted", False)
+
+
+def test_auto_takes_its_options_with_several_objectives():
+    plain, without = (
+        run(two_bowls, [-1.5, 1], BOX, search={"name": "auto", "bonus": bonus}, max_evals=60)
+        for bonus in ("sigma", "none")
+    )
+    assert share_of_bowls(without.front.f) > 0.95
+    assert not np.array_equal(plain.history.x, without.history.x)
+
+
+def test_the_steps_move_many_integers():
+    best = np.arange(12) % 3
+
+    def fun(x):
+        return ([np.sum((x - best) ** 2), np.sum((x - best - np.eye(12)[0]) ** 2)],)
+
+    options = {"integrality": True, "search": {"name": "front", "samples": False}}
+    result = run(fun, np.full(12, 3), [(-1, 4)] * 12, max_evals=90, **options)
+    assert result.front.f.tolist() == [[0, 1], [1, 0]]

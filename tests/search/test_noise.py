@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint, check_grad
+from scipy.optimize import LinearConstraint, check_grad, rosen
 
 from madsfw import Choice, Integer, Optimizer, minimize
 from madsfw.optimizer import solver_of
@@ -142,7 +142,8 @@ def test_the_gradient_of_the_deviance_and_of_the_mean():
     rng = np.random.default_rng(0)
     points = rng.normal(size=(30, 2))
     values = np.exp(points[:, 0]) + points[:, 1] ** 2 + 0.1 * rng.normal(size=30)
-    sample = Sample(points, values, rng.integers(1, 4, 30) * 1.0, 0.2, 20, 0.5, False)
+    counts = rng.integers(1, 4, 30) * 1.0
+    sample = Sample(points, values, counts, 0.01 * (counts - 1), 0.1, 0.5)
     process, rows = Process(sample, np.arange(2), None, True), np.arange(30)
     assert process.noise == pytest.approx(0.1, rel=0.4)
     u = np.array([0.3, -0.2])
@@ -182,3 +183,45 @@ def test_a_noisy_fit_has_the_residuals_of_its_answer():
     assert np.array_equal(result.residuals, result.history.residuals[row])
     again = minimize(misfit, None, BOX, residuals=True, initial_data=result.history, max_evals=1)
     assert np.array_equal(again.history.residuals[row], result.residuals)
+
+
+@pytest.mark.parametrize("max_evals", [300, None])
+def test_faint_noise_does_not_stop_a_run_in_a_curved_valley(max_evals):
+    options = {"noisy": True, "max_evals": max_evals}
+    result = minimize(noisy(rosen, 1e-8), [-1.2, 1, -1.2, 1], [(-3, 3)] * 4, **options)
+    assert rosen(result.x) < 1e-7
+
+
+@pytest.mark.parametrize("second", [{}, {"extra": Choice([0.5, 0.0])}])
+@pytest.mark.parametrize("seed", range(3))
+def test_labels_alone_are_repeated_until_the_budget_is_spent(seed, second):
+    fun, variables = noisy(lambda p: sum(p.values()), 1, seed), {"mean": Choice([1, 0, 0.5])}
+    result = minimize(fun, variables=variables | second, noisy=True, max_evals=200, seed=seed)
+    assert (sum(result.x.values()), result.nfev) == (0, 200)
+
+
+@pytest.mark.parametrize(
+    ("error", "heavy"),
+    [
+        (lambda rng, x: 0.05 * rng.normal() + 20 * max(x, 0) * (rng.random() < 0.1), True),
+        (lambda rng, x: 0.05 * rng.standard_cauchy(), True),
+        (lambda rng, x: 0.05 * rng.normal(), False),
+        (lambda rng, x: (0.02 + 0.3 * (x - 1) ** 2) * rng.normal(), False),
+    ],
+)
+def test_heavy_tails_get_a_warning_that_says_what_was_left_out(error, heavy, caplog):
+    rng, options = np.random.default_rng(0), {"noisy": True, "max_evals": 200}
+    result = minimize(lambda x: (x[0] - 1) ** 2 + error(rng, x[0]), [-2], [(-3, 3)], **options)
+    assert ("left out" in result.message) == ("heavy tails" in caplog.text) == heavy
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_that_grows_with_the_value_is_small_at_the_answer(seed):
+    rng = np.random.default_rng(seed)
+
+    def fun(x):
+        return bowl(x) + (0.02 + 0.3 * bowl(x)) * rng.normal()
+
+    result = minimize(fun, [3, 3], BOX, noisy=True, max_evals=150, seed=seed)
+    assert bowl(result.x) < 0.005
+    assert abs(result.fun - bowl(result.x)) / 3 < result.fun_error < 0.04

@@ -20,11 +20,8 @@ Optimization*, 1985. The step solves
 
 where r, (n,), allows for rounding, and granular variables are held. For trust regions in bundle
 methods see Schramm and Zowe, *A version of the bundle idea for minimizing a nonsmooth function*,
-1992. The step is judged by the merit function with
-
-    μ_j = 1.5 Σ_k |λ_jk| + 0.1 max_k |∇f(x_k)| / |∇z_j|,
-
-where λ_jk are the multipliers of the planes of constraint j, and ∇z_j is its nearest gradient.
+1992. The step is judged by the merit function of ``common.merit``. A constraint's multiplier is the
+sum over its planes, and its ratio is max_k |∇f(x_k)| over the norm of its nearest gradient.
 """
 
 from typing import NamedTuple
@@ -33,10 +30,11 @@ import numpy as np
 
 from madsfw.base.arrays import Floats
 from madsfw.mads.strategy import State
-from madsfw.search.common.constants import PENALTY_OVER_MULTIPLIER, ROUNDOFF, TINY
+from madsfw.search.common.constants import TINY
 from madsfw.search.common.known import minimise_within
-from madsfw.search.common.merit import Merit
+from madsfw.search.common.merit import Merit, exact_penalties
 from madsfw.search.common.program import Quadratics
+from madsfw.search.common.rounding import rounding_margins
 
 #: A vertex takes n + 1 planes. So many groups of them are kept beside the newest, up to a limit
 #: that keeps the subproblem cheap.
@@ -53,8 +51,6 @@ _SLOPE_ERROR = 1e-6
 _T_BOUND = 2
 #: Stopping just short of the kink keeps the next differences on one side of it.
 _SHORT_OF_KINK = 0.999
-#: The second term of μ, so that a constraint which the step leaves inactive is not free to violate.
-_INACTIVE_SHARE = 0.1
 
 
 class BundleStep(NamedTuple):
@@ -115,11 +111,9 @@ class Bundle:
         wanted[f] = len(rank)
         planes, outputs = np.nonzero(rank[:, None] < wanted)
         slopes, equality, objective = G[planes, outputs], is_equality[outputs], outputs == f
-        rounding = (
-            state.mesh.size * ~space.granular / self._scale + ROUNDOFF + _SLOPE_ERROR * radius
-        )
-        rounding += state.mesh.resolution(x) / self._scale
-        values = z[outputs] - alpha[planes, outputs] + (np.abs(slopes) @ rounding) * ~objective
+        margins = rounding_margins(state, x, self._scale, slopes)
+        margins += _SLOPE_ERROR * radius * np.abs(slopes).sum(axis=1)
+        values = z[outputs] - alpha[planes, outputs] + margins * ~objective
         values = np.where(equality, z[outputs], values) - z[f] * objective
 
         # The program's variables are d and t / steepest, which are of one size. Its first row is t.
@@ -138,11 +132,9 @@ class Bundle:
         solution = minimise_within(state, x, self._scale, program, equality, box, radius, ball)
         step = _SHORT_OF_KINK * solution.step[:n]
 
-        multipliers = np.bincount(outputs, np.abs(solution.multipliers[1:]))
+        multipliers = np.bincount(outputs, np.abs(solution.multipliers[1:])).astype(float)
         rates = steepest / (np.linalg.norm(G[np.argmin(rank)], axis=1) + TINY)
-        penalties = PENALTY_OVER_MULTIPLIER * multipliers + _INACTIVE_SHARE * rates
-        penalties[f] = 1
-        merit = Merit(penalties, history.outputs)
+        merit = Merit(exact_penalties(multipliers, rates), history.outputs)
         predicted = np.full(len(z), -np.inf)
         np.maximum.at(predicted, outputs, values + slopes @ step)
         predicted[f] += z[f]

@@ -23,13 +23,14 @@ import numpy as np
 from madsfw.base.arrays import Floats
 from madsfw.mads.steps import Step
 from madsfw.mads.strategy import State
-from madsfw.registry import register
 from madsfw.search.bundle.bundle import Bundle, BundleStep
 from madsfw.search.bundle.kink import find_kink, line_through, zoom
+from madsfw.search.common.constants import MIN_RADIUS
 from madsfw.search.common.known import inward
 from madsfw.search.common.reductions import negligible_reduction, significant_reduction
-from madsfw.search.common.scales import MIN_RADIUS
-from madsfw.search.common.stages import StagedSearch, usable
+from madsfw.search.common.rounding import difference_steps
+from madsfw.search.common.staged import StagedTask, usable
+from madsfw.search.common.task import TaskStatus
 
 #: The spacing of the test is the distance that holds this many groups of n + 1 points.
 _NEAREST_GROUPS = 2
@@ -41,8 +42,8 @@ _ZOOMS = 2
 #: Δ begins at this many spacings, but no lower than the second number and no higher than 1.
 _FIRST_RADIUS, _LEAST_FIRST_RADIUS = 3, 1e-4
 #: The step of a difference is a small share of the last step, so that it seldom crosses a kink.
-#: Against rounding it has a floor, and another in spacings of the values that x can take.
-_DIFFERENCE, _LEAST_DIFFERENCE, _LEAST_RESOLUTIONS = 1e-5, 1e-9, 100
+#: Against rounding it has a floor.
+_DIFFERENCE, _LEAST_DIFFERENCE = 1e-5, 1e-9
 #: So many differences are taken first, to find noise before a whole gradient is paid for.
 _TRIAL_DIFFERENCES = 2
 #: A difference quotient this many times the slope seen at a distance is noise.
@@ -66,25 +67,21 @@ _NULL_STEPS_PER_VARIABLE, _EXTRA_NULL_STEPS = 2, 4
 _BACKTRACK_COST = 0.3
 
 
-@register("search", "cutting_planes")
-class CuttingPlaneSearch(StagedSearch):
-    """At a kink, minimises the largest of tangent planes measured by finite differences.
-
-    It tests for a kink first, and retires for good if noise or rounding spoils the differences.
-    """
+class CuttingPlaneTask(StagedTask):
+    """It is ``NOISE_LIMITED`` if noise or rounding spoils the differences."""
 
     step = Step.CUTTING_PLANES
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._noisy = False
+    def __init__(self, state: State) -> None:
+        super().__init__(self._begin)
         #: Where the last test or descent ended, and the spacing of the points there.
         self._tested: tuple[int, float] | None = None
 
-    def applies(self, state: State) -> bool:
-        return not (self._noisy or state.space.all_granular)
+    def _stop(self) -> TaskStatus:
+        self.stage = self._begin
+        return TaskStatus.STALLED
 
-    def begin(self, state: State, rows: list[int]) -> Floats | None:
+    def _begin(self, state: State, rows: list[int]) -> Floats | TaskStatus:
         history = state.history
         self._centre, self._scale = state.centre, state.scales.step
         close = history.nearest(self._centre, self._scale, _NEAREST_GROUPS * state.simplex)
@@ -93,21 +90,21 @@ class CuttingPlaneSearch(StagedSearch):
             row, last_spacing = self._tested
             moved = np.linalg.norm((state.x - history.X[row]) / self._scale)
             if moved < _NEW_PLACE and spacing > _NEW_SCALE * last_spacing:
-                return None
-        if spacing < _LEAST_SPACING:
-            return None
+                return self._stop()
+        if spacing < _LEAST_SPACING or state.space.all_granular:
+            return self._stop()
         self._tested = self._centre, spacing
         self._radius = float(np.clip(_FIRST_RADIUS * spacing, _LEAST_FIRST_RADIUS, 1))
         self._slopes = np.ptp(history.Z[close], axis=0) / spacing
         self.stage, self._zooms_left = self._after_test, _ZOOMS
         return line_through(state, self._scale, min(spacing, 1))
 
-    def _after_test(self, state: State, rows: list[int]) -> Floats | None:
+    def _after_test(self, state: State, rows: list[int]) -> Floats | TaskStatus:
         history = state.history
         valued = usable(state, rows)
         kink = find_kink(history.Z[rows], history.outputs) if valued else None
         if kink is None:
-            return None
+            return self._stop()
         if self._zooms_left:
             self._zooms_left -= 1
             return zoom(state, history.X[rows], kink)
@@ -118,22 +115,20 @@ class CuttingPlaneSearch(StagedSearch):
         self.stage = self._after_first_differences
         return self._differences[:_TRIAL_DIFFERENCES]
 
-    def _after_first_differences(self, state: State, rows: list[int]) -> Floats | None:
+    def _after_first_differences(self, state: State, rows: list[int]) -> Floats | TaskStatus:
         if not usable(state, rows):
-            return None
+            return self._stop()
         slopes = np.abs(self._quotients(state, rows))
-        self._noisy = bool(
+        noisy = bool(
             (slopes > _NOISY_SLOPE * self._slopes + _TINY_SLOPE)[:, self._slopes > 0].any()
             or not slopes.any()
         )
         self.stage = self._after_differences
-        return None if self._noisy else self._differences
+        return TaskStatus.NOISE_LIMITED if noisy else self._differences
 
     def _difference_points(self, state: State, row: int, length: float) -> Floats:
         space, x = state.space, state.history.X[row]
-        least = np.maximum(state.mesh.size, _LEAST_RESOLUTIONS * state.mesh.resolution(x))
-        steps = np.maximum(max(_DIFFERENCE * length, _LEAST_DIFFERENCE) * self._scale, least)
-        steps = np.where(x + steps > space.upper, -steps, steps)
+        steps = difference_steps(state, x, max(_DIFFERENCE * length, _LEAST_DIFFERENCE))
         self._base, self._backtracked, self.stage = row, False, self._after_differences
         return state.project(x + inward(state, x, np.diag(steps)[~space.granular]), x)
 
@@ -153,9 +148,9 @@ class CuttingPlaneSearch(StagedSearch):
         moves = (moves if state.known is None else np.abs(moves)).sum(axis=1, keepdims=True)
         return (history.Z[rows] - history.Z[self._base]) / np.where(moves, moves, 1)
 
-    def _after_differences(self, state: State, rows: list[int]) -> Floats | None:
+    def _after_differences(self, state: State, rows: list[int]) -> Floats | TaskStatus:
         if not usable(state, rows):
-            return None
+            return self._stop()
         gradients = np.zeros((state.history.outputs.size, state.space.n))
         gradients[:, ~state.space.granular] = self._slopes_at_base(state, rows).T
         self._bundle.add(self._base, gradients)
@@ -163,23 +158,23 @@ class CuttingPlaneSearch(StagedSearch):
         if self._gradients_left > 0:
             return self._step(state)
         self.stage = self._after_pause
-        return np.empty((0, state.space.n))
+        return TaskStatus.STALLED
 
-    def _after_pause(self, state: State, rows: list[int]) -> Floats | None:
+    def _after_pause(self, state: State, rows: list[int]) -> Floats | TaskStatus:
         """Go on for twice as long, unless another search has done significantly better."""
         history = state.history
         f = history.f[self._centre]
         significant = significant_reduction(history, f)
         if history.f[state.centre] < f - significant:
-            return self.begin(state, rows)
+            return self._begin(state, rows)
         if abs(self._turn_f - f) < _CREEPING * significant:
-            return None
+            return self._stop()
         self._turn_f = f
         self._turn *= 2
         self._gradients_left = self._turn
         return self._step(state)
 
-    def _step(self, state: State) -> Floats | None:
+    def _step(self, state: State) -> Floats | TaskStatus:
         negligible = _LEAST_PROMISE * negligible_reduction(
             state.history, self._centre, self._first_f
         )
@@ -194,9 +189,9 @@ class CuttingPlaneSearch(StagedSearch):
             if not self._bundle.forget_distant(state, self._centre):
                 break
         self._tested = state.centre, 0.0
-        return None
+        return self._stop()
 
-    def _after_step(self, state: State, rows: list[int]) -> Floats | None:
+    def _after_step(self, state: State, rows: list[int]) -> Floats | TaskStatus:
         (_, length, predicted, merit), Z = self._trial, state.history.Z
         valued = usable(state, rows)
         ratio = (merit(Z[self._centre]) - merit(Z[rows[0]])) / predicted if valued else -np.inf

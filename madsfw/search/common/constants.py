@@ -1,15 +1,24 @@
-"""The numbers that several searches share."""
+"""The numbers that several searches share.
+
+Steps and radii are in units of ``state.scales.step``, the *initial radius* along each variable.
+"""
 
 #: Added to a divisor that may be 0. A quotient of two outputs then stays far from overflow.
 TINY = 1e-100
-#: The relative error in a coordinate that a step allows for: a few hundred units in the last place.
-ROUNDOFF = 1e-13
-#: A penalty is exact if it exceeds the multiplier. The surplus covers the estimate's error.
-PENALTY_OVER_MULTIPLIER = 1.5
-#: Enough for most descents to end within one iteration of MADS.
-_ROUNDS_PER_GROUP = 30
+
+#: The mesh refinement of the local tasks: enough to land on a constraint or take a difference.
+FINE_MESH = 1e-10
+#: That of the searches which the paper compares. Rounding to the usual mesh would spoil a step onto
+#: an active constraint.
+PAPER_MESH = 1e-4
+#: A local task has converged once its radius is this small: about √ε, below which the changes of a
+#: smooth function near its minimum are lost in rounding.
+MIN_RADIUS = 1e-8
+#: A model whose fit costs p³ takes at most this many points p, and a local one at most the second
+#: number times n + 1.
+MODEL_POINTS, _LOCAL_POINTS = 250, 12
 
 
-def max_rounds(n: int) -> int:
-    """How often a search may propose in one iteration. The theory of MADS needs some limit."""
-    return _ROUNDS_PER_GROUP * (n + 1)
+def local_points(n: int) -> int:
+    """The size of a local model's training set."""
+    return min(_LOCAL_POINTS * (n + 1), MODEL_POINTS // 2)

@@ -38,6 +38,11 @@ class Quadratics:
         predicted[..., : len(self.hessians)] += 0.5 * curved
         return predicted
 
+    def with_planes(self, planes: Floats) -> "Quadratics":
+        """These, followed by w·d + b for each row (w, b)."""
+        values = np.concatenate([self.values, planes[:, -1]])
+        return Quadratics(values, np.concatenate([self.gradients, planes[:, :-1]]), self.hessians)
+
     def variation(self, radius: float) -> Floats:
         """v_j = Δ |gradients_j| + ½ Δ² ‖hessians_j‖_F: about how much q_j changes within Δ."""
         size = radius * np.sqrt(np.einsum("ij,ij->i", self.gradients, self.gradients))

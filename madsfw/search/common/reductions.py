@@ -12,6 +12,8 @@ fit, 1e-12 stands for the first 1e-3.
 
 from madsfw.mads.history import History
 
+#: A step toward feasibility makes progress if it brings the violation h below this share.
+LESS_VIOLATION = 0.5
 #: The relative accuracy beyond which an objective is not expected to mean anything.
 _ACCURACY = 1e-12
 #: Where f tends to 0, this share of the descent's progress stands in for its size.
@@ -34,10 +36,13 @@ def negligible_reduction(history: History, centre: int, first_f: float) -> float
 
 def significant_reduction(history: History, f: float) -> float:
     """A reduction from ``f`` that counts on the scale of the whole run."""
-    if history.answer.first_feasible is None:
-        return 0.0
-    progress = _gap(history, history.f[history.answer.first_feasible])
-    return _SIGNIFICANT_OF_PROGRESS * progress + _SIGNIFICANT_OF_GAP * _gap(history, f)
+    return _SIGNIFICANT_OF_PROGRESS * whole_gain(history) + _SIGNIFICANT_OF_GAP * _gap(history, f)
+
+
+def whole_gain(history: History) -> float:
+    """f₁ − f*."""
+    first = history.answer.first_feasible
+    return 0.0 if first is None else _gap(history, history.f[first])
 
 
 def _gap(history: History, f: float) -> float:

@@ -10,7 +10,7 @@ from madsfw.base.arrays import Floats, Indices
 from madsfw.base.guard import Guard
 from madsfw.base.threads import single_thread
 from madsfw.mads.strategy import Proposal, Search, State
-from madsfw.search.common.scales import PAPER_MESH
+from madsfw.search.common.constants import PAPER_MESH
 from madsfw.search.ensemble.calibration import Calibration
 from madsfw.search.ensemble.formulations import (
     PLAIN,

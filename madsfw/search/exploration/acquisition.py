@@ -70,9 +70,9 @@ class Acquisition:
         self.details: dict[str, Any] | None = None
         if len(Z) < _LEAST_POINTS:
             return
-        low, high = np.quantile(Z[:, outputs.f], [0.25, 0.75])
-        if high > low:
-            Z[:, outputs.f] = np.minimum(Z[:, outputs.f], high + _FENCE * (high - low))
+        F = Z[:, outputs.F]
+        low, high = np.quantile(F, [0.25, 0.75], axis=0)
+        Z[:, outputs.F] = np.where(high > low, np.minimum(F, high + _FENCE * (high - low)), F)
         self._deviations = Z.std(axis=0) + TINY
         self.merits[usable] = self._merit(Z)
         self.merits[self._bad] = np.inf
@@ -105,15 +105,15 @@ class Acquisition:
             cost += _RISK_COST * (closeness @ self._bad) / closeness.sum(axis=1)
         if self.details is not None:
             try:
-                return cost + self._promise(steps, nearest, weight)
+                return cost + self._ranked(steps, nearest, weight)
             except CannotFitError:
                 self.details = None
         return cost + _ranks(-nearest)
 
-    def _promise(self, steps: Floats, nearest: Floats, weight: float) -> Floats:
+    def _ranked(self, steps: Floats, nearest: Floats, weight: float) -> Floats:
         models = self._models
         prediction = models.ensemble.predict(steps)
-        merits = _ranks(self._merit(prediction.mean))
+        merits = _ranks(self.predicted_merits(prediction.mean))
         if models.bonus == "none":
             return merits
         if models.bonus == "distance":
@@ -121,8 +121,13 @@ class Acquisition:
         elif models.bonus == "kriging":
             bonus = models.kriging.predict(steps).sigma.ravel()
         else:
-            bonus = prediction.sigma[:, self._state.history.outputs.f]
+            bonus = (prediction.sigma / self._deviations)[:, self._state.history.outputs.F].sum(
+                axis=1
+            )
         return (1 - weight) * merits + weight * _ranks(-bonus)
+
+    def predicted_merits(self, Z: Floats) -> Floats:
+        return self._merit(Z)
 
     def _merit(self, Z: Floats) -> Floats:
         outputs, Z = self._state.history.outputs, Z / self._deviations

@@ -4,34 +4,48 @@ import numpy as np
 
 from madsfw.base.arrays import Floats, Indices
 from madsfw.mads.strategy import State
+from madsfw.search.common.constants import MODEL_POINTS, local_points
 
 #: The domain is this many units wide along each variable.
 _WIDTH = 10.0
 #: Points closer than this many units, times √n, are one.
-_RESOLUTION = 0.1
+RESOLUTION = 0.1
 #: Beyond this many points the resolution is coarsened, so that the cost does not grow.
 _MOST_POINTS, _COARSENING = 1000, 1.3
-_OVERVIEW, _BEST_IN_OVERVIEW = 250, 60
 
 
 class Archive:
     """The best point of each neighbourhood, failed ones included, and the domain to explore."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self) -> None:
+        self._following = False
+
+    def follow(self, state: State) -> None:
+        """The first call sets the units. New rows are taken in when they are next needed."""
+        if self._following:
+            return
         space, scales = state.space, state.scales
-        self._space = space
+        self._following, self._state, self._space = True, state, space
         #: A tenth of each range or, where there is none to go by, the initial radius.
         self.unit = np.where(scales.ranged, (space.upper - space.lower) / _WIDTH, scales.step)
         self.unit = np.maximum(self.unit, space.granularity)
         self._lengths = np.where(space.unordered, space.n**-0.5, self.unit)
         self._ranged = scales.ranged | space.unordered
-        self._resolution = _RESOLUTION * np.sqrt(space.n)
+        self._resolution = RESOLUTION * np.sqrt(space.n)
         self._rows = np.empty(_MOST_POINTS, dtype=np.intp)
         self._points = np.empty((_MOST_POINTS, space.n))
         self._size = self._seen = 0
 
     @property
     def rows(self) -> Indices:
+        for row in range(self._seen, len(self._state.history)):
+            while self._size == _MOST_POINTS:
+                rows, self._size = self._rows.copy(), 0
+                self._resolution *= _COARSENING
+                for earlier in rows.tolist():
+                    self._add(earlier)
+            self._add(row)
+            self._seen = row + 1
         return self._rows[: self._size]
 
     def box(self, centre: Floats) -> tuple[Floats, Floats]:
@@ -44,6 +58,11 @@ class Archive:
         (lower, upper), margin = self.box(centre), self._space.unordered / 2
         return rng.uniform(lower - margin, upper + margin, (count, len(centre)))
 
+    def spacing(self, count: int) -> float:
+        """About how many units lie between so many points, if they are spread over the domain."""
+        n = self._space.n
+        return float(_WIDTH * np.sqrt(n) * count ** (-1 / n))
+
     def distances(self, points: Floats, x: Floats) -> Floats:
         """From ``x`` to a point or to each of several, in units times √n."""
         return np.sqrt(np.square(self.steps(points, x)).mean(axis=-1))
@@ -52,36 +71,24 @@ class Archive:
         """From ``x``, in units. Another label is as far as a unit along every variable."""
         return self._space.offsets(points, x) / self._lengths
 
-    def spread(self, state: State) -> float:
+    @property
+    def spread(self) -> float:
         """How far a typical objective lies from the best: what a difference is measured against."""
-        history = state.history
+        history = self._state.history
         f = history.f[self.rows[history.ok[self.rows]]]
         return float(np.median(np.abs(f - history.f[history.best]))) if len(f) else 0.0
 
     def overview(self, state: State) -> Indices:
-        """As many rows as a model takes: the best, and a random share of the others."""
+        """As many rows as a model takes. A quarter are the best, and the rest are drawn."""
         rows = self.rows
-        if len(rows) <= _OVERVIEW:
+        if len(rows) <= MODEL_POINTS:
             return rows
-        rows = best_first(state, rows)
-        others = state.rng.choice(rows[_BEST_IN_OVERVIEW:], _OVERVIEW - _BEST_IN_OVERVIEW, False)
-        return np.append(rows[:_BEST_IN_OVERVIEW], others)
+        best, others = np.split(best_first(state, rows), [MODEL_POINTS // 4])
+        return np.append(best, state.rng.choice(others, MODEL_POINTS - len(best), replace=False))
 
-    def update(self, state: State) -> None:
-        """Take in the evaluations that are new."""
-        history = state.history
-        for row in range(self._seen, len(history)):
-            while self._size == _MOST_POINTS:
-                rows, self._size = self.rows.copy(), 0
-                self._resolution *= _COARSENING
-                for earlier in rows.tolist():
-                    self._add(state, earlier)
-            self._add(state, row)
-        self._seen = len(history)
-
-    def _add(self, state: State, row: int) -> None:
-        history = state.history
-        point = history.X[row]
+    def _add(self, row: int) -> None:
+        state = self._state
+        point = state.history.X[row]
         offsets = self.steps(self._points[: self._size], point)
         squares = np.einsum("ij,ij->i", offsets, offsets)
         place = int(squares.argmin()) if self._size else 0
@@ -112,7 +119,16 @@ def squared_distances(a: Floats, b: Floats) -> Floats:
     return np.maximum(squares, 0, out=squares)
 
 
-def cell_keys(steps: Floats) -> Floats:
-    """For each row, a number that it shares with the rows that round to the same whole steps."""
+def around(state: State, centre: int, reach: Floats) -> Indices:
+    """A training set near ``centre``: the best point of each cell, so that a cluster counts once.
+
+    The cells are half a ``reach`` wide.
+    """
+    history, n = state.history, state.space.n
+    rows = history.nearest(centre, reach, _MOST_POINTS, failed=True, any_labels=True)
+    cells = np.rint(2 * (history.X[rows] - history.X[centre]) / reach)
     # Irrational weights give each cell a number of its own.
-    return np.rint(steps) @ np.sqrt(np.arange(2, 2 + steps.shape[1]) + np.pi)
+    keys = cells @ np.sqrt(np.arange(2, 2 + n) + np.pi)
+    order = np.lexsort((history.f[rows], history.h[rows], keys))
+    first_of_cell = np.append(True, np.diff(keys[order]) != 0)
+    return rows[np.sort(order[first_of_cell])][: local_points(n)]

@@ -31,7 +31,7 @@ from madsfw.base.arrays import Floats, Indices
 from madsfw.mads.strategy import State
 from madsfw.search.common.constants import TINY
 from madsfw.search.common.neighbourhood import quantified
-from madsfw.search.exploration.archive import best_first, squared_distances
+from madsfw.search.exploration.archive import Archive, best_first, squared_distances
 
 _COMBINATION, _NUGGET, _OWN, _DECAY = 0.3, 3e-3, 0.1, 2.0
 #: The lengths of r, as multiples of the root mean square distance between the points.
@@ -125,3 +125,9 @@ class CategoricalKernel:
 def _quantitative(distances: Floats, length: float) -> Floats:
     t = np.sqrt(3) * distances / length
     return 1 + (1 + t) * np.exp(-t)
+
+
+def by_lower_bound(state: State, archive: Archive, points: Floats) -> Indices:
+    """The order of points by their lower confidence bounds, given all the data."""
+    kernel = CategoricalKernel(state, archive.overview(state), archive.unit)
+    return np.argsort(kernel.lower_bounds(points), kind="stable")

@@ -1,123 +1,92 @@
-"""Tries the incumbent's discrete neighbours, early and then ever more seldom.
+"""Polls a point's discrete neighbours, following CatMADS in outline.
 
-A *scan* changes one variable at a time: a choice to another label, or a granular variable that the
-descent has stopped moving by its granularity. The first scan tries every label, and later ones the
-most hopeful by ``categorical``. If several changes did better, their combination comes last.
+It has three rounds: other labels, ordered variables one step up, and the same one step down. Labels
+that were never tried come first, up to 2(n + 1) of them, and then those with the least lower bounds
+by ``categorical``. After each round, all the changes that did better are made together, and their
+steps are doubled for as long as that does better still. So a design whose sizes are all too small
+becomes feasible in little more than n calls. The poll ends as soon as it has reached feasibility.
 """
 
 import numpy as np
 
-from madsfw.base.arrays import Floats, Indices
-from madsfw.base.threads import single_thread
+from madsfw.base.arrays import Floats, Mask
 from madsfw.mads.steps import Step
-from madsfw.mads.strategy import Proposal, State
-from madsfw.registry import register
-from madsfw.search.common.constants import max_rounds
-from madsfw.search.common.supervisor import Supervisor
-from madsfw.search.exploration.archive import Archive, standing
-from madsfw.search.exploration.categorical import CategoricalKernel
-
-#: In groups: the wait after a scan that found a better point, and the labels of a later scan.
-_WAIT, _LATER_LABELS = 2.0, 0.7
-_LEAST_LABELS = 2
-#: The wait grows by this factor after a scan that found none.
-_BACK_OFF = 2.0
-#: A neighbour is worth trying again once the incumbent has moved this many units, times √n.
-_MOVED = 0.1
-#: In groups, how far back a neighbour is looked for.
-_MEMORY = 100
+from madsfw.mads.strategy import State
+from madsfw.search.common.staged import StagedTask
+from madsfw.search.common.task import TaskStatus
+from madsfw.search.exploration.archive import RESOLUTION, Archive, standing
+from madsfw.search.exploration.categorical import by_lower_bound
 
 
-@register("search", "discrete")
-class DiscreteSearch(Supervisor):
-    """Polls other labels and the neighbours of integers, the most hopeful first."""
+class DiscretePoll(StagedTask):
+    """It moves its ``centre``. Of the ordered granular variables, it steps those in ``stepped``."""
 
-    def __init__(self) -> None:
-        self._archive: Archive | None = None
-        #: The row around which the last scan was made, and its points while it lasts.
-        self._base: int | None = None
-        self._points: list[Floats] = []
-        self._combined = False
-        #: Where the labels were last tried.
-        self._labels_at: Floats | None = None
-        self._wait, self._next = _WAIT, 0.0
+    step = Step.DISCRETE
 
-    def rounds(self, state: State) -> int:
-        return max_rounds(state.space.n) * state.space.any_granular
+    def __init__(self, state: State, archive: Archive, centre: int, stepped: Mask) -> None:
+        super().__init__(self._next_round)
+        space = state.space
+        self._archive, self.centre = archive, centre
+        self._seeks_feasibility = state.history.h[centre] > 0
+        ups = np.diag(space.granularity)[stepped & space.granular & ~space.unordered]
+        #: The steps of each round that is to come; ``None`` for the labels.
+        self._rounds: list[Floats | None] = [None, ups, -ups]
 
-    def rank(self, state: State, points: Floats) -> Indices | None:
-        if state.space.same_labels(points, state.x).all():
-            return None
-        archive = self._updated_archive(state)
-        with single_thread():
-            lower_bounds = CategoricalKernel(
-                state, archive.overview(state), archive.unit
-            ).lower_bounds(points)
-        return np.argsort(lower_bounds, kind="stable")
+    def _next_round(self, state: State, rows: list[int]) -> Floats | TaskStatus:
+        if not self._rounds or (self._seeks_feasibility and not state.history.h[self.centre]):
+            return TaskStatus.STALLED
+        x, steps, self.stage = state.history.X[self.centre], self._rounds.pop(0), self._combine
+        points = (
+            self._relabelled(state, x)
+            if steps is None
+            else self._new(state, state.space.snap(x + steps))
+        )
+        return state.within(points, x)
 
-    def supervise(self, state: State, count: int, critical: bool) -> Proposal | None:
-        if not self._points and self._is_due(state, critical):
-            steps = [] if self._base is None else self._by_granularity(state, critical)
-            points = np.reshape([*self._by_label(state), *steps], (-1, state.space.n))
-            self._points, self._combined = list(state.within(points)), False
-            self._next = len(state.history) + _WAIT * state.simplex * (self._base is None)
-            self._base = state.centre
-        while self._points:
-            if new := [x for x in self._points if state.is_new(x)]:
-                return Proposal(new[:count], Step.DISCRETE, projected=True)
-            if any(x.tobytes() in state.pending for x in self._points):
-                return None
-            self._go_on(state)
-        return None
+    def _relabelled(self, state: State, x: Floats) -> Floats:
+        order = state.rng.permutation(len(points := state.space.relabelled(x)))
+        points, untried = points[order], untried_labels(state, x)[order]
+        chosen, others = points[untried][: 2 * state.simplex], self._new(state, points[~untried])
+        if len(others) and (room := state.simplex // 2 + 1 - len(chosen)) > 0:
+            return np.vstack([chosen, others[by_lower_bound(state, self._archive, others)[:room]]])
+        return chosen
 
-    def _is_due(self, state: State, critical: bool) -> bool:
-        if self._base is None:
-            return True
-        # A descent that is behind would only be pulled back to the best one's labels.
-        ahead = state.centre == state.history.best != self._base
-        return ahead and (critical or len(state.history) >= self._next)
+    def _combine(self, state: State, rows: list[int]) -> Floats:
+        X, h, centre = state.history.X, state.history.h, self.centre
+        self._base, self._move = X[centre], np.zeros(state.space.n)
+        for row in sorted(rows, key=lambda row: standing(state, row), reverse=True):
+            # A change that only lowers f would lead away from feasibility once it is doubled.
+            if h[row] < h[centre] or (
+                not h[centre] and standing(state, row) < standing(state, centre)
+            ):
+                self._move = np.where(X[row] != self._base, X[row] - self._base, self._move)
+                self.centre = row
+        self.stage = self._extend
+        return state.within(state.space.snap(self._base + self._move)[None], self._base)
 
-    def _by_label(self, state: State) -> list[Floats]:
-        space, last = state.space, self._labels_at
-        if not space.any_unordered:
-            return []
-        if last is not None and self._updated_archive(state).distances(last, state.x) <= _MOVED:
-            return []
-        points, self._labels_at = state.rng.permutation(space.relabelled(state.x)), state.x
-        if last is not None:
-            most = max(int(_LATER_LABELS * (space.n + 1)), _LEAST_LABELS)
-            points = points[self.rank(state, points)][:most]
-        return list(points)
+    def _extend(self, state: State, rows: list[int]) -> Floats | TaskStatus:
+        (row,), space = rows, state.space
+        if standing(state, row) > standing(state, self.centre):
+            return self._next_round(state, [])
+        self.centre, self._move = row, np.where(space.unordered, 1, 2) * self._move
+        x = state.within(space.snap(self._base + self._move), self._base)
+        done = self._seeks_feasibility and not state.history.h[row]
+        return x[None] if state.is_new(x) and not done else self._next_round(state, [])
 
-    def _by_granularity(self, state: State, critical: bool) -> list[Floats]:
-        space, x, group = state.space, state.x, state.space.n + 1
-        archive, known = self._updated_archive(state), state.history.X[-_MEMORY * group :]
-        stopped = critical | (known[-group:] == x).all(axis=0)
-        moves = np.diag(space.granularity)[stopped & space.granular & ~space.unordered]
+    def _new(self, state: State, points: Floats) -> Floats:
+        """Those whose discrete values have not been tried at about the same real ones."""
+        granular, X = state.space.granular, state.history.X
+        here = X[self.centre]
+        near = X[self._archive.distances(np.where(granular, here, X), here) < RESOLUTION]
+        tried = {x.tobytes() for x in near[:, granular]}
+        return points[[x[granular].tobytes() not in tried for x in points]]
 
-        def tried(point: Floats) -> bool:
-            alike = known[(known == point)[:, space.granular].all(axis=1)]
-            return bool((archive.distances(alike, point) < _MOVED).any())
 
-        return [point for point in space.snap(x + np.vstack([moves, -moves])) if not tried(point)]
-
-    def _go_on(self, state: State) -> None:
-        """All the points are in: try the combination of the best, or end the scan."""
-        history, base = state.history, self._base
-        assert base is not None
-        rows = [row for x in self._points if (row := history.find(x)) is not None]
-        better = [row for row in rows if standing(state, row) < standing(state, base)]
-        if self._combined:
-            self._wait = _WAIT if better else _BACK_OFF * self._wait
-            self._points, self._next = [], len(history) + self._wait * state.simplex
-            return
-        combined = history.X[base].copy()
-        for row in sorted(better, key=lambda row: standing(state, row), reverse=True):
-            changed = history.X[row] != history.X[base]
-            combined[changed] = history.X[row][changed]
-        self._points, self._combined = [*self._points, state.within(combined)], True
-
-    def _updated_archive(self, state: State) -> Archive:
-        self._archive = self._archive or Archive(state)
-        self._archive.update(state)
-        return self._archive
+def untried_labels(state: State, x: Floats) -> Mask:
+    """For each point of ``space.relabelled(x)``, whether its new label was never tried."""
+    points, X = state.space.relabelled(x), state.history.X
+    tried = {
+        (i, label) for i in np.flatnonzero(state.space.unordered) for label in np.unique(X[:, i])
+    }
+    changes = zip(*np.nonzero(points != x), strict=True)
+    return np.array([(i, points[k, i]) not in tried for k, i in changes], dtype=bool)

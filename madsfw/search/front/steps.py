@@ -1,163 +1,179 @@
-"""Trust-region steps from the points of the front, each with a radius of its own.
+"""Trust-region steps from the points of the front, each with a ``region`` of its own.
 
-The ``site`` of most promise gets models, and the subproblem is solved for several aims: past the
-site itself, into the gaps beside it, and toward the ends. If the best of these falls well short of
-another site's promise, that one is tried too. So a gap that cannot be filled, as in a disconnected
-front, soon stops drawing evaluations.
+The models, the geometry, the planes of hidden constraints and the second tries are those of
+``quadratic``. The region of most predicted improvement gets models, and the subproblem is solved
+for several aims: past its centre, into the gaps beside it, and toward the ends. If the best of
+these falls well short of another region's prediction, that one is tried too. So a gap that cannot
+be filled, as in a disconnected front, soon stops drawing evaluations.
 """
 
 import numpy as np
 
-from madsfw.base.arrays import Floats
 from madsfw.mads.steps import Step
 from madsfw.mads.strategy import Proposal, State
-from madsfw.search.common.constants import TINY
-from madsfw.search.common.metric import Metric
-from madsfw.search.common.neighbourhood import Neighbourhood, quantified
-from madsfw.search.common.scales import MIN_RADIUS
+from madsfw.search.common.constants import MIN_RADIUS
+from madsfw.search.common.neighbourhood import quantified
+from madsfw.search.common.task import Task, TaskStatus
 from madsfw.search.front.improvement import HypervolumeImprovement
-from madsfw.search.front.site import GRACE, Site, Trial
+from madsfw.search.front.region import DECAY, DOUBTFUL, FrontRegion, Trial
 from madsfw.search.front.subproblem import Subproblem, aims_from
-from madsfw.search.quadratic.geometry import Poisedness, geometry_points
-from madsfw.search.quadratic.hidden_constraints import separating_planes
+from madsfw.search.quadratic.hidden_constraints import FailurePattern
 from madsfw.search.quadratic.hyperparameters import HyperparameterSearch
-from madsfw.search.quadratic.models import QuadraticModels
+from madsfw.search.quadratic.local_model import Ball, LocalModel
+from madsfw.search.quadratic.opening import Opening
 
-#: The most sites that get models for one step, and the share of the next promise that will do.
-_MOST_SITES, _ENOUGH = 3, 0.5
-#: The chance that a member is drawn whatever its promise, which new data may have outdated; and the
-#: least radius that it then has.
+#: The most regions that get models for one step.
+_MOST_REGIONS = 3
+#: The chance that a member is drawn whatever its prediction, which new data may have outdated; and
+#: the least radius that it then has.
 _REVISIT, _REVISIT_RADIUS = 0.1, 0.3
-#: The factor on the radius where the models offer no gain.
-_AFTER_NO_STEP = 0.7
-#: A step that the models take for infeasible, by this share of a variation, counts with a share.
-_INFEASIBLE, _DOUBTFUL = 1e-3, 0.04
-#: Of the aims, so many are solved a second time.
-_REFINED = 2
-_UNKNOWN_SLOPE, _SAME = 1e12, 1e-9
+#: The models take a step for infeasible beyond this share of a constraint's variation.
+_INFEASIBLE = 1e-3
+#: The steps that a point with new labels gets, although they add nothing.
+_GRACE = 4
 
 
-class Steps:
-    def __init__(self) -> None:
-        self._sites: dict[int, Site] = {}
-        self._trials: dict[bytes, Trial] = {}
-        self._hyperparameters = HyperparameterSearch()
+class FrontSteps(Task):
+    def __init__(self, state: State) -> None:
+        super().__init__()
+        #: What a region is like that no step has led to.
+        self._first = FrontRegion(state, state.centre)
+        self._opening = Opening(state, self._first)
+        self._regions: dict[int, FrontRegion] = {}
+        self._trials: dict[bytes | None, Trial] = {}
+        self._hyperparameters, self._failures = HyperparameterSearch(), FailurePattern(True)
+        self._failed: Trial | None = None
+        #: The labels that have had their grace.
         self._labels: set[bytes] = set()
+        #: The rows that have been taken in, and the front as it was then.
+        self._seen, self._members = 0, np.empty(0, dtype=np.intp)
 
-    def note(self, state: State, row: int, gain: HypervolumeImprovement, potential: float) -> None:
-        """Take in an evaluation, whoever proposed it. ``potential`` is its gain if feasible."""
-        history, space = state.history, state.space
-        trial = self._trials.pop(history.X[row].tobytes(), None)
-        usable = np.isfinite(history.h[row]) or row in history.hard_violation
-        usable = usable and bool(quantified(history.F[row], history.outputs))
-        if trial is not None and (parent := self._sites.get(trial.centre)) is not None:
-            site = parent.after(history, trial, row if usable else None, gain, potential)
-        else:
-            site = Site.found(potential, history.h[row] == 0)
-        labels = history.X[row, space.unordered].tobytes()
-        fresh = labels not in self._labels or history.origins[row].step == Step.DISCRETE
-        if usable and space.any_unordered and fresh:
-            self._labels.add(labels)
-            site.grace = GRACE
-        if usable and (site.promise > 0 or site.grace or row == history.best):
-            self._sites[row] = site
+    def propose(self, state: State, count: int) -> Proposal | None:
+        if points := self._opening.points(state, count):
+            return Proposal(points, Step.GEOMETRY, projected=True)
+        improvement = HypervolumeImprovement(state.history)
+        self._take_in(state, improvement)
+        found = self._retry(state) or self._best_step(state, improvement, count)
+        self.status = TaskStatus.STALLED if found is None else TaskStatus.RUNNING
+        if not isinstance(found, Trial):
+            return found
+        self._trials[found.x.tobytes()] = found
+        return Proposal(found.x, Step.TRUST_REGION, projected=True)
 
-    def propose(self, state: State, gain: HypervolumeImprovement, count: int) -> Proposal | None:
+    def _take_in(self, state: State, improvement: HypervolumeImprovement) -> None:
+        """Any call may give a centre, whoever proposed it. Of earlier data, members are drawn."""
+        history = state.history
+        front = improvement.scaled(history.F[self._members])
+        for row in range(self._seen, len(history)):
+            if history.asked[row] is not None:
+                added = improvement.of(history.F[row], front) if history.ok[row] else 0.0
+                self._note(state, row, improvement, added)
+                if added and not history.h[row]:
+                    front = np.vstack([front, improvement.scaled(history.F[row])])
+        self._seen, self._members = len(history), improvement.rows
         self._trials = {key: trial for key, trial in self._trials.items() if key in state.pending}
         for trial in self._trials.values():
-            gain.count_on(trial.predicted[: len(gain.unit)])
+            improvement.count_on(trial.predicted[history.outputs.F])
+
+    def _note(self, state: State, row: int, scale: HypervolumeImprovement, added: float) -> None:
+        history, space = state.history, state.space
+        trial = self._trials.pop(history.asked[row], None)
+        usable = np.isfinite(history.h[row]) or row in history.hard_violation
+        usable = usable and bool(quantified(history.F[row], history.outputs))
+        if trial is not None and self._failures.worth_retrying(trial.x, not usable):
+            self._failed = trial
+        elif trial is not None and (parent := self._regions.get(trial.centre)) is not None:
+            region = parent.after(history, trial, row if usable else None, scale, added)
+        elif usable:
+            region = self._first.at(row, added * (DOUBTFUL**2 if history.h[row] else 1))
+        if not usable:
+            return
+        if (
+            space.any_unordered
+            and (labels := history.X[row, space.unordered].tobytes()) not in self._labels
+        ):
+            self._labels.add(labels)
+            region.grace = _GRACE
+        if region.predicted > 0 or region.grace or row == history.best:
+            self._regions[row] = region
+
+    def _retry(self, state: State) -> Trial | None:
+        trial, self._failed = self._failed, None
+        if trial is None:
+            return None
+        x = self._failures.beside(state, trial.x, state.history.X[trial.centre])
+        return None if x is None else trial._replace(x=x)
+
+    def _best_step(
+        self, state: State, improvement: HypervolumeImprovement, count: int
+    ) -> Trial | Proposal | None:
         best: Trial | None = None
-        centres = self._centres(state, gain)
-        for centre, following in zip(centres[:_MOST_SITES], [*centres[1:], None], strict=False):
-            site, found = self._sites[centre], self._step(state, gain, centre, count)
+        regions = self._ranked(state, improvement)
+        for region, following in zip(regions[:_MOST_REGIONS], [*regions[1:], None], strict=False):
+            found = self._step(state, improvement, region, count)
             if isinstance(found, Proposal):
                 return found
-            site.promise = 0.0 if found is None else found.gain
-            if found is not None and (best is None or found.gain > best.gain):
+            region.predicted = 0.0 if found is None else found.improvement
+            if found is not None and (best is None or found.improvement > best.improvement):
                 best = found
-            rival = 0.0 if following is None else self._sites[following].promise
-            if best is not None and best.gain >= _ENOUGH * rival:
+            if best is not None and (
+                following is None or best.improvement >= following.predicted / 2
+            ):
                 break
-        if best is None:
-            return None
-        self._trials[best.x.tobytes()] = best
-        return Proposal(best.x, Step.TRUST_REGION, projected=True)
+        return best
 
-    def _centres(self, state: State, gain: HypervolumeImprovement) -> list[int]:
-        """The sites to try, in order."""
-        history, sites = state.history, self._sites
-        if not len(gain.rows):
+    def _ranked(self, state: State, improvement: HypervolumeImprovement) -> list[FrontRegion]:
+        """The regions to try, in order."""
+        history, members = state.history, set(improvement.rows.tolist())
+        if not members:
             assert history.best is not None
-            site = sites.setdefault(history.best, Site())
-            return [history.best] * (site.radius > MIN_RADIUS)
-        members = set(gain.rows.tolist())
-        self._sites = sites = {
-            row: site
-            for row, site in sites.items()
-            if row in members or site.grace or (history.h[row] > 0 and site.promise > 0)
+            return [self._region(state, history.best)]
+        self._regions = {
+            row: region
+            for row, region in self._regions.items()
+            if row in members or region.grace or (history.h[row] > 0 and region.predicted > 0)
         }
-        rows = sorted(sites, key=lambda row: (not sites[row].grace, -sites[row].promise))
-        rows = [
-            row for row in rows[: _MOST_SITES + 1] if sites[row].promise > 0 or sites[row].grace
-        ]
-        if not rows or state.rng.random() < _REVISIT:
-            drawn = int(state.rng.choice(gain.rows))
-            site = sites.setdefault(drawn, Site())
-            site.radius = max(site.radius, _REVISIT_RADIUS)
-            rows = [drawn, *(row for row in rows if row != drawn)]
-        return rows
+        hopeful = (each for each in self._regions.values() if each.predicted > 0 or each.grace)
+        ranked = sorted(hopeful, key=lambda region: (not region.grace, -region.predicted))
+        if ranked and state.rng.random() >= _REVISIT:
+            return ranked
+        drawn = self._region(state, int(state.rng.choice(improvement.rows)))
+        drawn.radius = max(drawn.radius, _REVISIT_RADIUS)
+        return [drawn, *(region for region in ranked if region is not drawn)]
+
+    def _region(self, state: State, row: int) -> FrontRegion:
+        if row not in self._regions:
+            self._regions[row] = self._first.at(row, 0.0)
+        return self._regions[row]
 
     def _step(
-        self, state: State, gain: HypervolumeImprovement, centre: int, count: int
+        self, state: State, improvement: HypervolumeImprovement, region: FrontRegion, count: int
     ) -> Trial | Proposal | None:
-        site, n = self._sites[centre], state.space.n
-        if site.radius < MIN_RADIUS:
-            site.grace = 0
+        if region.radius < MIN_RADIUS:
+            region.grace = 0
             return None
-        near = Neighbourhood(state, centre, Metric(state.scales.step))
-        models, covariance, noise = None, _UNKNOWN_SLOPE * np.eye(n), 0.0
-        if len(near.steps):
-            models = QuadraticModels(near, self._hyperparameters.candidates(near))
-            order = np.argsort(
-                -models.curvature / (models.quadratics.variation(site.radius) + TINY)
-            )
-            self._hyperparameters.keep(models, order)
-            covariance, noise = models.gradient_covariance(order[0]), models.noise[order[0]]
-        planes = self._planes(state, near, site.radius)
-        granularity = state.space.granularity / near.metric.scale
-        poisedness = Poisedness(covariance, near.metric, near.box, granularity, site.radius, noise)
-        doubtful = poisedness.badly_poised or (site.suspect and not poisedness.fully_linear)
-        site.suspect = False
-        if doubtful and (points := geometry_points(state, near, poisedness, planes, None, count)):
+        local = LocalModel(state, region, self._hyperparameters, self._failures)
+        ball, near = Ball(state, local, region.radius), local.near
+        suspect, region.check_geometry = region.check_geometry and not ball.fully_linear, False
+        if (ball.badly_poised or suspect) and (points := ball.geometry_points(count)):
             return Proposal(points, Step.GEOMETRY, projected=True)
-        if models is None:
+        if local.models is None:
             return None
-        problem, k = Subproblem(state, near, models, gain, planes, site.radius), len(gain.unit)
-        graced, site.grace = site.grace > 0, max(site.grace - 1, 0)
-        aims = aims_from(gain, gain.scaled(near.values[:k]), state.rng)
+        problem, k = Subproblem(state, local, ball, improvement), len(improvement.unit)
+        graced, region.grace = region.grace > 0, max(region.grace - 1, 0)
+        aims = aims_from(improvement, improvement.scaled(near.values[:k]), state.rng)
         steps = [problem.rough(aim) for aim in aims]
-        gains = np.array([gain.of(models.quadratics(step)[:k]) for step in steps])
-        for i in np.argsort(-gains, kind="stable")[:_REFINED]:
-            x, predicted = problem.refined(aims[i], steps[i], site.errors)
-            worth, length = gain.of(predicted[:k]), float(np.linalg.norm(near.step(x)))
+        gains = np.array([improvement.of(local.models.quadratics(step)[:k]) for step in steps])
+        # The second solution may spoil the best aim's step, so the runner-up stands by.
+        for i in np.argsort(-gains, kind="stable")[:2]:
+            x, predicted = problem.refined(aims[i], steps[i], region.error_constants)
+            worth, length = improvement.of(predicted[:k]), float(near.metric.length(near.step(x)))
             if (state.history.excess(predicted) > _INFEASIBLE * problem.variations[k:]).any():
-                worth *= _DOUBTFUL
+                worth *= DOUBTFUL**2
             # Another centre's mesh may have led to the same point, but for rounding.
-            apart = np.abs(near.all_steps - near.step(x)).max(axis=1).min() > _SAME
+            apart = np.abs(near.all_steps - near.step(x)).max(axis=1).min() > MIN_RADIUS
             if (worth > 0 or graced) and apart and state.is_new(x):
-                return Trial(x, centre, length, predicted, max(worth, graced))
-        site.radius *= _AFTER_NO_STEP
-        site.suspect = True
+                metric = local.adapted_metric(state)
+                return Trial(x, region.centre, length, predicted, max(worth, graced), metric)
+        region.radius, region.check_geometry = DECAY * region.radius, True
         return None
-
-    def _planes(self, state: State, near: Neighbourhood, radius: float) -> Floats:
-        # Failures may be scattered, where a plane would mislead, so they get one half the time.
-        hidden = [(near.all_steps, near.failed)] * bool(
-            near.failed.any() and state.rng.random() < 0.5
-        )
-        planes = [
-            plane
-            for steps, bad in near.binary_samples + hidden
-            for plane in separating_planes(steps, bad, near.metric, radius, state.rng)
-        ]
-        return np.reshape(planes, (-1, state.space.n + 1))

@@ -2,35 +2,37 @@
 
     minimise t + ε Σ q_i(d)   subject to   q_i(d) ≤ a_i + t r_i   for each objective,
 
-and to the constraints' models, the bounds and ‖d‖ ≤ Δ. The objectives are scaled as in ``gain``.
-Unlike a weighted sum this reaches the concave parts of a front, and ε keeps it off points that are
-only weakly optimal. An objective with r_i = ∞ is left out, which aims at an end of the front.
+and to the constraints' models, the bounds and ‖d‖ ≤ Δ. The objectives are scaled as in
+``improvement``. Unlike a weighted sum this reaches the concave parts of a front, and ε keeps it off
+points that are only weakly optimal. An objective with r_i = ∞ is left out, which aims at an end of
+the front.
 
-It is solved again with the models corrected at the first step, granular variables rounded and held,
-and each inequality tightened by the error to expect.
+It is solved again with the models corrected at the first step, granular variables held as
+``lattice`` finds best, and each inequality tightened by the error to expect.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from madsfw.base.arrays import Floats, Mask
 from madsfw.mads.strategy import State
-from madsfw.search.common.constants import ROUNDOFF, TINY
+from madsfw.search.common.constants import TINY
 from madsfw.search.common.known import minimise_within
-from madsfw.search.common.neighbourhood import Neighbourhood
 from madsfw.search.common.program import Box, Quadratics
+from madsfw.search.common.rounding import rounding_margins
 from madsfw.search.front.improvement import HypervolumeImprovement
-from madsfw.search.quadratic.models import QuadraticModels
+from madsfw.search.quadratic.lattice import Lattice
+from madsfw.search.quadratic.local_model import Ball, LocalModel
+from madsfw.search.quadratic.step import LARGEST_MARGIN
 
 _AUGMENTATION = 0.01
 #: t is a further variable, of which the region feels this little, within this many radii.
 _SLIGHT, _REACH = 1e-8, 30
-#: The largest margin, as a share of the constraint's variation.
-_LARGEST_MARGIN = 0.1
-#: The least one, which covers the accuracy of the solver.
+#: The least margin, as a share of the constraint's variation. It covers the accuracy of the solver.
 _LEAST_MARGIN = 1e-6
-_MOST_GAPS = 3
 #: The least part of a direction, as a share of its largest: with two objectives, and with more.
 _LEAST_SIDE = (0.01, 0.5)
 
@@ -43,43 +45,59 @@ class Aim(NamedTuple):
 
 
 class Subproblem:
-    """``planes`` are those of hidden constraints, as rows (w, b)."""
-
     def __init__(
-        self,
-        state: State,
-        near: Neighbourhood,
-        models: QuadraticModels,
-        gain: HypervolumeImprovement,
-        planes: Floats,
-        radius: float,
+        self, state: State, local: LocalModel, ball: Ball, improvement: HypervolumeImprovement
     ) -> None:
-        self._state, self._near, self._models, self._gain = state, near, models, gain
-        self._planes, self._radius = planes, radius
-        self.variations = models.quadratics.variation(radius)
+        assert local.models is not None
+        self._state, self._near, self._models, self._improvement = (
+            state,
+            local.near,
+            local.models,
+            improvement,
+        )
+        self._planes, self._box, self._radius = ball.planes, ball.box, ball.radius
+        self.variations = local.models.quadratics.variation(ball.radius)
 
     def rough(self, aim: Aim) -> Floats:
         """The first step."""
-        return self._solve(aim, self._models.quadratics, self._near.box, 0.0)
+        return self._solve(aim, self._models.quadratics, self._box, 0.0)
 
     def refined(self, aim: Aim, step: Floats, errors: Floats | float) -> tuple[Floats, Floats]:
         """The point and its predicted outputs. ``errors`` are the models' at a step of length 1."""
-        state, near, space = self._state, self._near, self._state.space
-        rounded = near.step(space.snap(near.point(step)))
-        lower, upper = np.where(space.granular, rounded, near.box)
+        state, near, box = self._state, self._near, self._box
         models = self._models.corrected_at(step)
-        margins = np.minimum(errors * (step @ step), _LARGEST_MARGIN * self.variations)
-        rounding = state.mesh.size * ~space.granular + state.mesh.resolution(near.x)
-        margins += np.abs(models.gradients) @ (rounding / near.metric.scale + ROUNDOFF)
+        if state.space.any_granular:
+            lattice = Lattice(
+                state, near, models, self._planes, self._radius, partial(self._goal, aim)
+            )
+            box = lattice.best_box(step, box, lambda held: self._solve(aim, models, held, 0.0))
+        margins = np.minimum(
+            errors * near.metric.length(step) ** 2, LARGEST_MARGIN * self.variations
+        )
+        margins += rounding_margins(state, near.x, near.metric.scale, models.gradients)
         margins += _LEAST_MARGIN * self.variations
         margins[near.is_equality] = margins[: near.outputs.objectives] = 0
-        x = state.project(near.point(self._solve(aim, models, (lower, upper), margins)), near.x)
+        x = state.project(near.point(self._solve(aim, models, box, margins)), near.x)
         return x, models(near.step(x))
+
+    def _goal(self, aim: Aim, Z: Floats) -> Floats:
+        """t + ε Σ q_i, over its variation."""
+        y, used = self._improvement.scaled(Z[..., : len(aim.anchor)]), np.isfinite(aim.direction)
+        t = ((y - aim.anchor) / aim.direction)[..., used].max(axis=-1)
+        return (t + _AUGMENTATION * y.sum(axis=-1)) / self._range_of_t(aim)
+
+    def _range_of_t(self, aim: Aim) -> float:
+        return (
+            float(
+                (self.variations[: len(aim.anchor)] / self._improvement.unit / aim.direction).max()
+            )
+            + TINY
+        )
 
     def _solve(self, aim: Aim, models: Quadratics, box: Box, margins: Floats | float) -> Floats:
         near, radius, n = self._near, self._radius, len(box[0])
         box = np.append(box[0], -_REACH * radius), np.append(box[1], _REACH * radius)
-        region = box, radius, np.diag(np.append(np.ones(n), _SLIGHT)), len(self._planes)
+        region = box, radius, block_diag(near.metric.matrix, _SLIGHT), len(self._planes)
         program, equality = self._program(aim, models, margins)
         scale = near.metric.scale
         return minimise_within(self._state, near.x, scale, program, equality, *region).step[:n]
@@ -88,11 +106,11 @@ class Subproblem:
         self, aim: Aim, models: Quadratics, margins: Floats | float
     ) -> tuple[Quadratics, Mask]:
         """In d and t. Its rows: the cost, the objectives in use, the constraints and the planes."""
-        gain, planes = self._gain, self._planes
-        k, (m, n), curved = len(gain.unit), models.gradients.shape, len(models.hessians)
-        units = np.append(gain.unit, np.ones(m - k))
+        improvement, planes = self._improvement, self._planes
+        k, (m, n), curved = len(improvement.unit), models.gradients.shape, len(models.hessians)
+        units = np.append(improvement.unit, np.ones(m - k))
         values = np.concatenate([[0], (models.values + margins) / units, planes[:, n]])
-        values[1 : k + 1] = gain.scaled(models.values[:k]) - aim.anchor
+        values[1 : k + 1] = improvement.scaled(models.values[:k]) - aim.anchor
         gradients = np.zeros((len(values), n + 1))
         gradients[1:, :n] = np.vstack([models.gradients / units[:, None], planes[:, :n]])
         hessians = np.zeros((1 + m, n + 1, n + 1))
@@ -104,7 +122,7 @@ class Subproblem:
         used = np.flatnonzero(np.isfinite(aim.direction))
         r = aim.direction[used]
         values[1 + used] -= (values[1 + used] / r).max() * r
-        size = (self.variations[used] / gain.unit[used] / r).max() / self._radius + TINY
+        size = self._range_of_t(aim) / self._radius
         gradients[0, n], gradients[1 + used, n] = size * r.mean(), -size * r
 
         rows = np.concatenate([[0], 1 + used, np.arange(1 + k, len(values))])
@@ -114,11 +132,13 @@ class Subproblem:
         ]
 
 
-def aims_from(gain: HypervolumeImprovement, y: Floats, rng: np.random.Generator) -> list[Aim]:
+def aims_from(
+    improvement: HypervolumeImprovement, y: Floats, rng: np.random.Generator
+) -> list[Aim]:
     """Past the scaled objectives ``y``; into the gaps beside them; and toward the ends."""
-    k, front = len(y), gain.front
+    k, front = len(y), improvement.front
     aims = [Aim(y, np.ones(k))]
-    for i in rng.permutation(k)[: _MOST_GAPS if len(front) else 0]:
+    for i in rng.permutation(k) if len(front) else ():
         ahead = front[front[:, i] < y[i]]
         if len(ahead):
             # With two objectives the closest point ahead is the neighbour; more have several.

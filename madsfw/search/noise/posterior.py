@@ -17,6 +17,11 @@ _LEAST_BATCH, _LONGEST_BATCH = 3, 60
 _CLEARLY = 5.0
 #: With fewer points there is nothing to regress.
 _LEAST_POINTS = 4
+_HEAVY_TAILS = (
+    "The noise has heavy tails, or the function jumps: {} values lie far from the estimate at "
+    "their points, and {} of them were left out of it. The true mean may be off by more than "
+    "fun_error. If such values count, return the mean of several runs from each call."
+)
 
 
 class RegressionPosterior(Posterior):
@@ -52,7 +57,9 @@ class RegressionPosterior(Posterior):
             return self.estimate
         if quantified(history.Z[history.ok], history.outputs).sum() < _LEAST_POINTS:
             return self.estimate
-        return self._fitted(state, True).answer()
+        surface = self._fitted(state, True)
+        far, left_out = surface.outliers()
+        return surface.answer()._replace(caveat=_HEAVY_TAILS.format(far, left_out) * bool(far))
 
     def has_moved(self, state: State) -> bool:
         """Whether a single value is clearly better than the estimate."""

@@ -4,12 +4,14 @@ The points u, (p, d), have a root mean square of about 1 along each axis. The ke
 
     k(u, v) = 10 (1 + u·v/d) + a (u·v/d)² + b exp(−Σ θ_i (u_i − v_i)²),
 
-in units of the data's variance. A value that is the mean of r repeats has the noise
-(σ² + ρ e²) / r, where e is its distance from the value at the centre. That term discounts points
-far up the slopes, where a stationary kernel fits badly and the noise is often larger.
+in units of the data's variance. One evaluation has the variance v = σ² + ρ e², where e is the
+distance of the output's mean there from its value at the centre, and a mean of r repeats has v / r.
+The second term discounts points far up the slopes, where a stationary kernel fits badly and the
+noise is often larger. e comes from a first fit, since a value's own distance would discount every
+large error and so bias the mean.
 
-a, b, θ, σ² and ρ maximise the likelihood times wide log-normal priors. The scatter within the
-repeats, S with ν degrees of freedom, adds −(ν log σ² + S/σ²)/2 to its logarithm.
+a, b, θ, σ² and ρ maximise the likelihood times wide log-normal priors. The scatter S within the
+repeats of a point adds −((r − 1) log v + S/v)/2 to its logarithm.
 
 Source: Rasmussen and Williams, *Gaussian Processes for Machine Learning*, 2006, chapters 2 and 5.
 """
@@ -21,17 +23,17 @@ from scipy.linalg import cho_solve, lapack, solve_triangular
 from scipy.optimize import minimize
 
 from madsfw.base.arrays import Floats, Indices
-from madsfw.search.common.constants import TINY
+from madsfw.search.common.constants import MODEL_POINTS, TINY
 
 _LINEAR = 10.0
 #: The medians and the logarithmic deviations of the priors: of a, b, ρ and σ², then of each θ d.
 _MEDIANS = np.log([3.0, 1.0, 1e-4, 1e-2, 0.3])
 _WIDTHS = np.array([3.0, 3.0, 4.0, 10.0, 1.2])
 #: The limits of the same, as logarithms. An exact output has the least σ².
-_LOWEST, _HIGHEST = np.log([1e-4, 1e-6, 1e-12, 1e-9, 1e-3]), np.log([1e4, 1e3, 0.1, 10.0, 100.0])
+_LOWEST, _HIGHEST = np.log([1e-4, 1e-6, 1e-12, 1e-9, 1e-3]), np.log([1e4, 1e3, 1.0, 10.0, 100.0])
 _NOISE = 3
-#: The hyperparameters are fitted on at most so many points, in so many iterations.
-_MOST_POINTS, _ITERATIONS, _TOLERANCE = 250, 12, 1e-4
+#: A fit begins where the last one ended, so it needs few iterations and little accuracy.
+_OPTIONS = {"maxiter": 12, "ftol": 1e-4}
 
 
 class Sample(NamedTuple):
@@ -40,12 +42,12 @@ class Sample(NamedTuple):
     points: Floats
     means: Floats
     counts: Floats
-    #: S and ν.
-    scatter: float
-    freedom: float
+    #: S.
+    scatters: Floats
+    #: σ as it was measured, 0 for an exact output. If no point is repeated, it counts as three.
+    deviation: float
     #: The value at the centre.
     level: float
-    exact: bool
 
 
 class Process:
@@ -54,7 +56,7 @@ class Process:
     def __init__(self, sample: Sample, axes: Indices, logs: Floats | None, fit: bool) -> None:
         self._sample, self._axes, self._points = sample, axes, sample.points
         self._size = float(np.sqrt(np.square(sample.means - sample.level).mean()))
-        self._size = max(self._size, np.sqrt(sample.scatter / max(sample.freedom, 1))) + TINY
+        self._size = max(self._size, np.nan_to_num(sample.deviation)) + TINY
         self._y = (sample.means - sample.level) / self._size
         count = int(axes.max(initial=0)) + 1
         self._d = count
@@ -62,24 +64,37 @@ class Process:
             np.append(each[:-1], np.full(count, each[-1]))
             for each in (_MEDIANS, _WIDTHS, _LOWEST, _HIGHEST)
         )
-        if sample.exact:
+        exact = sample.deviation == 0
+        if exact:
             high[_NOISE] = low[_NOISE]
         # The variances are kept in the output's own unit, since the data's changes between fits.
         shift = np.zeros(len(low))
         shift[[0, 1, _NOISE]] = 2 * np.log(self._size)
         logs = np.clip(self._prior if logs is None else logs - shift, low, high)
+        self._distances = np.abs(self._y)
+        self._condition(logs)
+        self._distances = np.abs(self._kernel(self._points, self._points) @ self._alpha)
         if fit:
-            rows = np.unique(np.linspace(0, len(self._y) - 1, _MOST_POINTS).astype(int))
-            options = {"maxiter": _ITERATIONS, "ftol": _TOLERANCE}
+            rows = np.unique(np.linspace(0, len(self._y) - 1, MODEL_POINTS).astype(int))
             bounds = np.column_stack([low, high])
+            logs = min(self._starts(logs, low), key=lambda each: self._deviance(each, rows)[0])
             logs = minimize(
-                self._deviance, logs, (rows,), "L-BFGS-B", True, bounds=bounds, options=options
+                self._deviance, logs, (rows,), "L-BFGS-B", True, bounds=bounds, options=_OPTIONS
             ).x
         self.logs: Floats = logs + shift
-        self._set(logs)
+        self._condition(logs)
         #: σ.
-        self.noise = 0.0 if sample.exact else float(np.sqrt(self._variance) * self._size)
-        nugget = self._nugget(self._y) / sample.counts
+        self.noise = 0.0 if exact else float(np.sqrt(self._variance) * self._size)
+
+    def _starts(self, logs: Floats, low: Floats) -> list[Floats]:
+        """These, and the same with most of the noise moved from σ² to ρ, where no slope leads."""
+        moved = logs.copy()
+        moved[_NOISE - 1], moved[_NOISE] = _HIGHEST[_NOISE - 1] - 3, logs[_NOISE] - 3
+        return [logs, np.maximum(moved, low)]
+
+    def _condition(self, logs: Floats) -> None:
+        self._set(logs)
+        nugget = self._nugget(self._distances) / self._sample.counts
         self._root = _factor(self._kernel(self._points, self._points), nugget)
         self._alpha = cho_solve((self._root, True), self._y, check_finite=False)
 
@@ -111,10 +126,9 @@ class Process:
         self._a, self._b, self._rho, self._variance, *thetas = np.exp(logs)
         self._theta = np.array(thetas)[self._axes] / self._d
 
-    def _nugget(self, y: Floats) -> Floats:
-        # The part of a distance that may be noise does not count.
-        excess = np.maximum(np.abs(y) - 2 * np.sqrt(self._variance), 0)
-        return np.asarray(self._variance + self._rho * excess**2)
+    def _nugget(self, distances: Floats) -> Floats:
+        """v."""
+        return np.asarray(self._variance + self._rho * distances**2)
 
     def _terms(self, first: Floats, second: Floats) -> tuple[Floats, Floats]:
         """u·v/d, and the kernel's last term."""
@@ -134,7 +148,8 @@ class Process:
         self._set(logs)
         sample, P, y = self._sample, self._points[rows], self._y[rows]
         products, bumps = self._terms(P, P)
-        bends, nugget = self._a * products**2, self._nugget(y) / sample.counts[rows]
+        v, counts = self._nugget(self._distances[rows]), sample.counts[rows]
+        bends, nugget = self._a * products**2, v / counts
         root = _factor(_LINEAR * (1 + products) + bends + bumps, nugget)
         alpha = cho_solve((root, True), y, check_finite=False)
         inverse = lapack.dpotri(root, lower=True)[0]
@@ -142,20 +157,21 @@ class Process:
         sensitivity = inverse + np.tril(inverse, -1).T - np.outer(alpha, alpha)
         own, by_bump = sensitivity.diagonal(), sensitivity * bumps
         by_column = 2 * (P * (by_bump @ P - by_bump.sum(axis=1)[:, None] * P)).sum(axis=0)
-        plain = self._variance / sample.counts[rows]
-        excess = np.sqrt((nugget - plain).clip(0) / (self._rho * sample.counts[rows]))
-        by_noise = plain - 2 * self._rho * np.sqrt(self._variance) * excess
-        scatter = sample.scatter / self._size**2 / self._variance
+        scatters = sample.scatters[rows] / self._size**2 / v
+        by_v = own / counts + (counts - 1 - scatters) / v
+        measured = 2 * np.nan_to_num(sample.deviation / self._size) ** 2 / self._variance
+        measured *= counts.max() == 1
         gradient = [
             np.vdot(sensitivity, bends),
             by_bump.sum(),
-            own @ (nugget - plain),
-            own @ by_noise + sample.freedom - scatter,
+            by_v @ (v - self._variance),
+            by_v.sum() * self._variance + 2 * (measured > 0) - measured,
             *np.bincount(self._axes, by_column * self._theta, self._d),
         ]
         off = (logs - self._prior) / self._widths
         value = y @ alpha + 2 * np.log(root.diagonal()).sum() + off @ off
-        value += sample.freedom * logs[_NOISE] + scatter
+        value += (counts - 1) @ np.log(v) + scatters.sum()
+        value += 2 * (measured > 0) * logs[_NOISE] + measured
         return float(value), np.array(gradient) + 2 * off / self._widths
 
 

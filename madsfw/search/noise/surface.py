@@ -17,7 +17,10 @@ from madsfw.search.common.neighbourhood import binary_constraints, quantified
 from madsfw.search.common.program import Quadratics
 from madsfw.search.noise.process import Process, Sample
 
-_DEVIATIONS = 300
+#: The region's height, in deviations of the noise.
+REGION = 300
+#: A Gaussian error is never this many times the typical one.
+_OUTLYING = 10.0
 #: The region holds at least so many groups of n + 1 points, and at most so many distinct points.
 _LEAST_GROUPS, MOST_POINTS = 4, 900
 #: Beyond so many constraints, those that are farthest from active get no model.
@@ -65,27 +68,20 @@ class Surface:
         heights = self.heights(history.Z[rows])
         least = np.sort(heights)[: _LEAST_GROUPS * (space.n + 1)][-1]
         #: The greatest height in the region.
-        self.ceiling = max(_DEVIATIONS, least)
+        self.ceiling = max(REGION, least)
         rows = rows[(heights <= self.ceiling) | (rows == centre.row)]
         spread = np.sqrt(np.square(space.offsets(history.X[rows], self.origin)).mean(axis=0))
         spread = np.maximum(spread, np.maximum(space.granularity, 1e-9 * state.scales.step))
         self.unit = spread if fit or memory.unit is None else memory.unit
         #: The first row of each distinct point, and the means there.
-        self.rows, self._means, counts, scatter = self._merged(rows)
+        self.rows, self._means, counts, scatters = self._merged(rows)
         if deterministic:
             counts = np.ones(len(counts))
         self._points, axes = self._features(history.X[self.rows])
         self.processes: dict[int, Process] = {}
         for j in self._modelled():
-            sample = Sample(
-                self._points,
-                self._means[:, j],
-                counts,
-                scatter[j] + 2 * np.nan_to_num(deviations[j]) ** 2,
-                counts.sum() - len(counts) + 2 * (deviations[j] > 0),
-                centre.values[j],
-                bool(self.exact[j]),
-            )
+            values = self._means[:, j], counts, scatters[:, j], deviations[j], centre.values[j]
+            sample = Sample(self._points, *values)
             logs = memory.logs.get(j)
             self.processes[j] = Process(sample, axes, logs, fit or logs is None)
         self.memory = Memory({j: each.logs for j, each in self.processes.items()}, self.unit)
@@ -153,8 +149,24 @@ class Surface:
         k = np.lexsort((Z[:, 0] + _CAUTION * errors[:, 0], violated, ~admitted[short]))[0]
         return Estimate(int(self.rows[short[k]]), Z[k], errors[k], float(violated[k]))
 
+    def outliers(self) -> tuple[int, int]:
+        """How many objectives the noise cannot explain, and how many of those the region left out.
+
+        Only those count at whose points the regression is sure of a value within the region.
+        """
+        history, process = self._state.history, self.processes[0]
+        rows = np.flatnonzero(history.ok)[-MOST_POINTS:]
+        means, covariance = process.posterior(self.features(history.X[rows]))
+        sure = covariance.diagonal() < process.noise_at(means)
+        sure &= np.abs(means - self._levels[0]) < self.ceiling * self._deviations[0] / 2
+        if sure.sum() < 2 * _OUTLYING:
+            return 0, 0
+        errors = (np.abs(history.f[rows] - means) / np.sqrt(process.noise_at(means)))[sure]
+        far = rows[sure][errors > _OUTLYING * np.median(errors)]
+        return len(far), int((self.heights(history.Z[far]) > self.ceiling).sum())
+
     def _merged(self, rows: Indices) -> tuple[Indices, Floats, Floats, Floats]:
-        """The closest distinct points: their first rows, means and counts, and the scatter."""
+        """The closest distinct points: their first rows, means and counts, and scatters."""
         history, space = self._state.history, self._state.space
         X, first, which = np.unique(history.X[rows], True, True, axis=0)
         counts = np.bincount(which).astype(float)
@@ -163,8 +175,9 @@ class Surface:
         means[:, self.exact] = history.Z[rows[first]][:, self.exact]
         distances = np.square(space.offsets(X, self.origin) / self.unit).sum(axis=1)
         kept = np.argsort(distances, kind="stable")[:MOST_POINTS]
-        scatter = np.square(history.Z[rows] - means[which])[np.isin(which, kept)].sum(axis=0)
-        return rows[first[kept]], means[kept], counts[kept], scatter
+        scatters = np.zeros_like(means)
+        np.add.at(scatters, which, np.square(history.Z[rows] - means[which]))
+        return rows[first[kept]], means[kept], counts[kept], scatters[kept]
 
     def _modelled(self) -> list[int]:
         """The objective, and the constraints that are active somewhere in the region."""

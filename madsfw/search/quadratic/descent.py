@@ -5,10 +5,9 @@ import numpy as np
 from madsfw.base.arrays import Floats
 from madsfw.mads.history import History
 from madsfw.mads.strategy import State
-from madsfw.search.common.merit import Merit
-from madsfw.search.common.metric import Metric
 from madsfw.search.common.neighbourhood import Neighbourhood
 from madsfw.search.quadratic import radius
+from madsfw.search.quadratic.region import TrustRegion
 from madsfw.search.quadratic.restoration import restoration
 from madsfw.search.quadratic.smoothness import SmoothnessMonitor
 from madsfw.search.quadratic.step import Trial
@@ -21,23 +20,14 @@ _MAX_STALLED = 4
 _MAX_RESTORATIONS = 5
 
 
-class Descent:
+class Descent(TrustRegion):
     """Its centre is the point of least merit, which need not be an incumbent of MADS."""
 
     def __init__(self, state: State) -> None:
-        self.centre, self.radius = _leader(state), radius.INITIAL_RADIUS
-        self.first_x = state.x.copy()
+        super().__init__(state, leader(state), radius.INITIAL_RADIUS)
         self.first_f = float(state.history.f[self.centre])
-        self.first_scale = state.scales.step * state.first_shares
-        self.metric = Metric(self.first_scale)
-        if (known := state.known) is not None:
-            self.metric = self.metric.reshaped(known.metric(state.x, self.first_scale))
-        self.merit: Merit | None = None
         self.penalty_floor: Floats | float = 0.0
-        #: |z_j − q_j| / ‖d‖² at the last step, (m,).
-        self.error_constants: Floats | float = 0.0
-        #: Whether a poor step has put the geometry in question.
-        self.check_geometry = False
+        self._freed: set[bytes] = set()
         self.smoothness = SmoothnessMonitor()
         self._blocked = self._stalled = self._restorations = 0
 
@@ -62,18 +52,15 @@ class Descent:
             self.radius = radius.after_blocked_steps(self.radius, trial.length)
             self._blocked = 0
 
-    def recentre(self, state: State, rows: range) -> None:
+    def recentre(self, state: State, rows: list[int]) -> None:
         """Move to the best of ``rows`` if it is better than the centre."""
         history = state.history
         if self.merit is not None:
             candidates = [self.centre, *(row for row in rows if history.ok[row])]
             self.move(state, candidates[int(np.argmin(self.merit(history.Z[candidates])))])
-        elif history.residuals is not None and state.centre in rows:
-            # Or a fit's first step may end on a geometry point, and pass for no step at all.
-            self.move(state, state.centre)
-        leader = _leader(state)
-        if leader in rows and not state.space.same_labels(*history.X[[leader, self.centre]]):
-            self.move(state, leader)
+        row = leader(state)
+        if row in rows and not state.space.same_labels(*history.X[[row, self.centre]]):
+            self.move(state, row)
 
     def move(self, state: State, centre: int) -> None:
         """Other labels are another function, about whose minimum little is known."""
@@ -86,6 +73,20 @@ class Descent:
     @property
     def stalled(self) -> bool:
         return self._stalled >= _MAX_STALLED
+
+    def free_granular(self, state: State) -> bool:
+        """Widen the region until the granular variables can move, once for each set of their values.
+
+        A region that has shrunk holds them, although the real ones may make up for a step of theirs.
+        """
+        space, metric = state.space, self.metric
+        values = state.history.X[self.centre, space.granular].tobytes()
+        if values in self._freed or space.all_granular or not (space.granular & ~space.unordered).any():
+            return False
+        self._freed.add(values)
+        steps = np.diag(space.granularity * ~space.unordered / metric.scale)
+        self.radius = max(self.radius, float(metric.length(steps).max()), radius.INITIAL_RADIUS)
+        return True
 
     def restore_feasibility(self, state: State, near: Neighbourhood) -> bool:
         """Leave an infeasible dead end; False if this is none, or there is nowhere to go."""
@@ -102,7 +103,7 @@ class Descent:
         return True
 
 
-def _leader(state: State) -> int:
+def leader(state: State) -> int:
     """The incumbent; but until a point is feasible, the labels of least violation go first."""
     history, best = state.history, state.history.best
     if history.answer.first_feasible is not None or best is None or state.restarts:

@@ -7,13 +7,18 @@ of these moves is made for as long as it lowers the cost and stays within the re
 - one variable goes up or down by its granularity;
 - failing that, two of them do at once, which lets a knapsack swap its items.
 
-The cost is that of ``common.program``: q_f / v_f plus 1000 times the violations over their v_j.
+The cost is that of ``common.program``: the goal over its variation, plus 1000 times the violations
+over their v_j.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
-from madsfw.base.arrays import Floats, Mask
+from madsfw.base.arrays import Floats
+from madsfw.mads.strategy import State
 from madsfw.search.common.constants import TINY
+from madsfw.search.common.neighbourhood import Neighbourhood
 from madsfw.search.common.program import Box, Quadratics
 
 _PENALTY = 1e3
@@ -27,26 +32,52 @@ _LEAST_GAIN = 1e-9
 
 
 class Lattice:
-    """``granularity``, (n,), is each variable's least step, or 0 for a continuous one."""
+    """``planes`` are the rows (w, b) of hidden constraints, and the known ones join them.
+
+    ``goal`` takes rows of outputs to what is to be lowered, in units of its variation.
+    """
 
     def __init__(
-        self, models: Quadratics, equality: Mask, granularity: Floats, matrix: Floats, radius: float
+        self,
+        state: State,
+        near: Neighbourhood,
+        models: Quadratics,
+        planes: Floats,
+        radius: float,
+        goal: Callable[[Floats], Floats],
     ) -> None:
-        self._models, self._equality, self._matrix = models, equality, matrix
-        self._variations = models.variation(radius) + TINY
+        if (known := state.known) is not None:
+            values, gradients = known.planes(near.x, state.scales.step)
+            planes = np.vstack([planes, np.column_stack([gradients * near.metric.scale, values])])
+        self._state, self._near, self._goal = state, near, goal
+        self._models, self._matrix = models.with_planes(planes), near.metric.matrix
+        self._equality = np.append(near.is_equality, np.zeros(len(planes), dtype=bool))
+        self._variations = self._models.variation(radius) + TINY
         self._longest = (_REACH * radius) ** 2
-        self._moves = np.concatenate(
-            [np.diag(granularity)[granularity > 0], -np.diag(granularity)[granularity > 0]]
-        )
 
-    def cost(self, step: Floats) -> float:
-        return float(self._cost(self._models(step)))
+    def best_box(self, step: Floats, box: Box, solve: Callable[[Box], Floats]) -> Box:
+        """``box`` with the granular variables held: as ``step`` rounds them, or at better values.
 
-    def descend(self, step: Floats, box: Box) -> Floats:
-        slack = self._moves.max(axis=0, initial=0) / 2
+        ``solve`` gives the step within a box.
+        """
+        state, near, space = self._state, self._near, self._state.space
+        rounded = near.step(state.within(space.snap(near.point(step)), near.x))
+        steps = [rounded, self._descend(rounded, box)]
+        boxes = [
+            (np.where(space.granular, d, box[0]), np.where(space.granular, d, box[1]))
+            for d in steps
+        ]
+        if np.array_equal(steps[0], steps[1]):
+            return boxes[0]
+        return min(boxes, key=lambda held: float(self._cost(self._models(solve(held)))))
+
+    def _descend(self, step: Floats, box: Box) -> Floats:
+        granularity = self._state.space.granularity / self._near.metric.scale * (box[0] < box[1])
+        ups = np.diag(granularity)[granularity > 0]
+        every, slack = np.vstack([ups, -ups]), granularity / 2
         for _ in range(_MOST_MOVES):
-            moved = step + self._moves
-            moves = self._moves[((moved >= box[0] - slack) & (moved <= box[1] + slack)).all(axis=1)]
+            moved = step + every
+            moves = every[((moved >= box[0] - slack) & (moved <= box[1] + slack)).all(axis=1)]
             if not len(moves) or (move := self._best(step, moves)) is None:
                 break
             step = step + move
@@ -73,4 +104,5 @@ class Lattice:
     def _cost(self, values: Floats) -> Floats:
         scaled = values / self._variations
         violations = np.where(self._equality, np.abs(scaled), np.maximum(scaled, 0))
-        return scaled[..., 0] + _PENALTY * violations[..., 1:].sum(axis=-1)
+        violation = violations[..., self._near.outputs.objectives :].sum(axis=-1)
+        return self._goal(values) + _PENALTY * violation

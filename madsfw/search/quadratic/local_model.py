@@ -1,4 +1,4 @@
-"""The models at a descent's centre, and what they offer within a given radius.
+"""The models at a trust region's centre, and what they offer within a given radius.
 
 The outputs that matter are the objective, the equalities, and the inequalities that may become
 active, z_j(x) > −v_j. Their Hessians, times μ_j, adapt the metric. The one of greatest μ_j σ_j adds
@@ -14,18 +14,16 @@ import numpy as np
 from madsfw.base.arrays import Floats
 from madsfw.mads.strategy import State
 from madsfw.search.common.constants import TINY
-from madsfw.search.common.merit import BINARY_PENALTY, Merit
+from madsfw.search.common.merit import BINARY_PENALTY
 from madsfw.search.common.metric import Metric
 from madsfw.search.common.neighbourhood import Neighbourhood
 from madsfw.search.quadratic.balance import balanced, equilibrated
-from madsfw.search.quadratic.descent import Descent
 from madsfw.search.quadratic.geometry import Poisedness, confinement, geometry_points
 from madsfw.search.quadratic.hidden_constraints import FailurePattern, separating_planes
 from madsfw.search.quadratic.hyperparameters import HyperparameterSearch
 from madsfw.search.quadratic.least_squares import LeastSquaresModels
 from madsfw.search.quadratic.models import QuadraticModels
-from madsfw.search.quadratic.penalty import renewed_merit
-from madsfw.search.quadratic.step import Subproblem, Trial
+from madsfw.search.quadratic.region import TrustRegion
 
 #: Variances of a slope: where there is no data at all, and below which some data bears on it.
 _UNKNOWN_SLOPE, _KNOWN_SLOPE = 1e12, 1e6
@@ -47,12 +45,12 @@ class LocalModel:
     def __init__(
         self,
         state: State,
-        descent: Descent,
+        region: TrustRegion,
         hyperparameters: HyperparameterSearch,
         failures: FailurePattern,
     ) -> None:
-        self.descent = descent
-        near = self.near = Neighbourhood(state, descent.centre, descent.metric, fit=True)
+        self.region = region
+        near = self.near = Neighbourhood(state, region.centre, region.metric, fit=True)
         #: For each binary or hidden constraint: steps, and which of them violate it.
         self.classified = near.binary_samples + (
             [(near.all_steps, near.failed)] if failures.regional else []
@@ -65,12 +63,12 @@ class LocalModel:
             return
         kind = QuadraticModels if near.residuals is None else LeastSquaresModels
         models = self.models = kind(near, hyperparameters.candidates(near))
-        variations = models.quadratics.variation(descent.radius)
-        penalties = 1 / (variations + TINY) if descent.merit is None else descent.merit.penalties
+        variations = models.quadratics.variation(region.radius)
+        penalties = 1 / (variations + TINY) if region.merit is None else region.merit.penalties
         matters = (near.is_equality | (near.values > -variations)) & (penalties < BINARY_PENALTY)
-        matters[near.outputs.f] = True
+        matters[near.outputs.F] = True
         self._penalties = np.where(matters, penalties, 0)
-        self._variation = variations[near.outputs.f]
+        self._variation = (penalties * variations)[near.outputs.f]
         importance = self._penalties * models.curvature
         order = np.argsort(-importance, kind="stable")
         hyperparameters.keep(models, order)
@@ -79,14 +77,14 @@ class LocalModel:
 
     def adapted_metric(self, state: State) -> Metric:
         """The metric after one more step toward these models' curvature, if they show any."""
-        (p, n), metric = self.near.steps.shape, self.descent.metric
-        moved = np.abs(self.near.x - self.descent.first_x)
+        (p, n), metric = self.near.steps.shape, self.region.metric
+        moved = np.abs(self.near.x - self.region.first_x)
         if isinstance(self.models, LeastSquaresModels):
-            sizes = np.maximum(self.descent.first_scale, _OF_MOVE * moved)
+            sizes = np.maximum(self.region.first_scale, _OF_MOVE * moved)
             return equilibrated(metric, self.models.sensitivities, self.models.effective, sizes)
         if self.models is None or p < _GROUPS_FOR_CURVATURE * (n + 1):
             return metric
-        quadratics, radius = self.models.quadratics, self.descent.radius
+        quadratics, radius = self.models.quadratics, self.region.radius
         hessians = quadratics.hessians * self._penalties[: len(quadratics.hessians), None, None]
         bend = np.abs(hessians).max() * radius**2
         if bend >= _MOST_BEND:
@@ -98,28 +96,27 @@ class LocalModel:
         return balanced(metric, radius, slopes, hessians, longest, (lower < 0) & (upper > 0))
 
 
-class Region:
-    """A local model within one radius: its quality there, and the points that are worth trying."""
+class Ball:
+    """A local model within one radius: its quality there, and the limits of a step."""
 
     def __init__(self, state: State, local: LocalModel, radius: float) -> None:
-        self._state, self._local, self._radius = state, local, radius
+        self._state, self._local, self.radius = state, local, radius
         near = self._near = local.near
         granularity = state.space.granularity / near.metric.scale
         held = (
             granularity * np.sqrt(near.metric.matrix.diagonal()) > _LONGEST_GRANULARITY * radius
         ) & (local.covariance.diagonal() < _KNOWN_SLOPE)
-        self._box = np.where(held, 0, near.box[0]), np.where(held, 0, near.box[1])
+        self.box = np.where(held, 0, near.box[0]), np.where(held, 0, near.box[1])
         planes = [
             plane
             for steps, bad in local.classified
             for plane in separating_planes(steps, bad, near.metric, radius, state.rng)
         ]
-        self._planes = np.reshape(planes, (-1, len(granularity) + 1))
-        #: Whether a hidden or binary constraint is near.
-        self.has_planes = bool(planes)
-        confine = confinement(state, near, self._box)
+        #: Those of the hidden and binary constraints that are near, as rows (w, b).
+        self.planes = np.reshape(planes, (-1, len(granularity) + 1))
+        confine = confinement(state, near, self.box)
         poisedness = self._poisedness = Poisedness(
-            local.covariance, near.metric, self._box, granularity, radius, local.noise, confine
+            local.covariance, near.metric, self.box, granularity, radius, local.noise, confine
         )
         # Read now: choosing geometry steps goes on to count on points that have no values yet.
         self.fully_linear, self.badly_poised = poisedness.fully_linear, poisedness.badly_poised
@@ -127,24 +124,12 @@ class Region:
         if poisedness.degenerate:
             self.error = np.inf
 
-    def trial(self, negligible: float, merit: Merit | None = None) -> Trial | None:
-        """The step. Unless ``merit`` is given, the descent's merit is renewed to suit it."""
-        models, descent, near = self._local.models, self._local.descent, self._near
-        if models is None:
-            return None
-        problem = Subproblem(self._state, near, models, self._planes, self._box, self._radius)
-        if merit is None:
-            merit = descent.merit = renewed_merit(
-                near, problem.multipliers, problem.variations, descent.merit, descent.penalty_floor
-            )
-        return problem.trial(merit, descent.error_constants, negligible)
-
     def geometry_points(self, count: int) -> list[Floats]:
         """Up to ``count`` new points that improve the poisedness."""
-        models, merit = self._local.models, self._local.descent.merit
+        models, merit = self._local.models, self._local.region.merit
         predicted_merit = (
             None if models is None or merit is None else lambda d: merit(models.quadratics(d))
         )
         return geometry_points(
-            self._state, self._near, self._poisedness, self._planes, predicted_merit, count
+            self._state, self._near, self._poisedness, self.planes, predicted_merit, count
         )

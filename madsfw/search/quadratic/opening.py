@@ -14,7 +14,7 @@ from scipy.linalg import orth
 from madsfw.base.arrays import Floats
 from madsfw.mads.strategy import State
 from madsfw.search.common.neighbourhood import limits_around
-from madsfw.search.quadratic.descent import Descent
+from madsfw.search.quadratic.region import TrustRegion
 
 #: With fewer variables the models are cheap, and steer even the initial radii away from failures.
 _LEAST_VARIABLES = 50
@@ -25,18 +25,18 @@ _SPANNED = 0.9
 class Opening:
     """The steps that are still to be taken, each as its axis and its sign."""
 
-    def __init__(self, state: State, descent: Descent) -> None:
-        self._descent = descent
+    def __init__(self, state: State, region: TrustRegion) -> None:
+        self._region = region
         self._steps: deque[tuple[int, int]] = deque()
         n, history = state.space.n, state.history
         if n < _LEAST_VARIABLES or _missing(state) <= 0:
             return
-        x = history.X[descent.centre]
-        spanned = orth((state.space.offsets(history.X[history.ok], x) / descent.metric.scale).T)
+        x = history.X[region.centre]
+        spanned = orth((state.space.offsets(history.X[history.ok], x) / region.metric.scale).T)
         #: The axes that need no step, at first since earlier points span them.
         self._done = np.square(spanned).sum(axis=1) > _SPANNED
         lower, upper = limits_around(state.space, x)
-        room = np.concatenate([upper - x, x - lower]) / np.tile(descent.metric.scale, 2)
+        room = np.concatenate([upper - x, x - lower]) / np.tile(region.metric.scale, 2)
         order = np.argsort(-room, kind="stable")
         self._steps.extend((k % n, 1 if k < n else -1) for k in order[room[order] > 0].tolist())
 
@@ -56,9 +56,9 @@ class Opening:
 
     def _point(self, state: State, axis: int, sign: int) -> Floats | None:
         """``None`` if it is not new, or a known constraint is in the way."""
-        descent, space = self._descent, state.space
-        metric, x = descent.metric, state.history.X[descent.centre].copy()
-        length = descent.radius * metric.scale[axis] / np.sqrt(metric.matrix[axis, axis])
+        region, space = self._region, state.space
+        metric, x = region.metric, state.history.X[region.centre].copy()
+        length = region.radius * metric.scale[axis] / np.sqrt(metric.matrix[axis, axis])
         lower, upper = limits_around(space, x)
         x[axis] += sign * max(length, space.granularity[axis])
         x = np.clip(x, lower, upper)

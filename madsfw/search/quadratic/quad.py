@@ -21,11 +21,11 @@ from madsfw.base.threads import single_thread
 from madsfw.mads.steps import Step
 from madsfw.mads.strategy import Proposal, Search, State
 from madsfw.registry import register
+from madsfw.search.common.constants import PAPER_MESH
 from madsfw.search.common.known import minimise_within
 from madsfw.search.common.metric import Metric
 from madsfw.search.common.neighbourhood import Neighbourhood
 from madsfw.search.common.program import Quadratics
-from madsfw.search.common.scales import PAPER_MESH
 from madsfw.search.quadratic.models import Hyperparameters, QuadraticModels
 
 #: The models are minimised within this many frames of an incumbent.

@@ -26,17 +26,18 @@ infeasible centre, when the second subproblem is feasible, any new point will do
 In a fit, d₁ is followed as ``least_squares`` says, and the second step serves only for its margins.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from madsfw.base.arrays import Floats, Mask
+from madsfw.base.arrays import Floats
 from madsfw.mads.strategy import State
-from madsfw.search.common.constants import ROUNDOFF, TINY
+from madsfw.search.common.constants import TINY
 from madsfw.search.common.known import minimise_within
 from madsfw.search.common.merit import Merit
 from madsfw.search.common.neighbourhood import Neighbourhood
 from madsfw.search.common.program import Box, Quadratics, Solution
+from madsfw.search.common.rounding import rounding_margins
 from madsfw.search.quadratic.lattice import Lattice
 from madsfw.search.quadratic.least_squares import LeastSquaresModels
 from madsfw.search.quadratic.models import QuadraticModels
@@ -44,7 +45,7 @@ from madsfw.search.quadratic.models import QuadraticModels
 #: The share of a step's predicted reduction that its margins may cost.
 _MARGIN_COST = 0.2
 #: The largest margin as a share of v, so that one wild error does not close the region.
-_LARGEST_MARGIN = 0.1
+LARGEST_MARGIN = 0.1
 #: The share of a followed step's reduction that the step with margins must keep.
 _KEPT_REDUCTION = 0.5
 #: A step shorter than this share of the radius says that the region is too large.
@@ -85,49 +86,24 @@ class Subproblem:
         self._planes, self._box, self._radius = planes, box, radius
         #: v, (m,).
         self.variations = models.quadratics.variation(radius)
-        self._first = self._solve(models.quadratics, 0.0)
+        self._first = self._solve(models.quadratics, box)
         if state.space.any_granular:
-            self._hold_granular()
+            size = self.variations[0] + TINY
+            lattice = Lattice(
+                state, near, models.quadratics, planes, radius, lambda Z: Z[..., 0] / size
+            )
+            self._box = lattice.best_box(
+                self._first.step, box, lambda held: self._solve(models.quadratics, held).step
+            )
+            self._first = self._solve(models.quadratics, self._box)
         #: |λ|, (m,).
         self.multipliers = np.abs(self._first.multipliers[: len(near.values)])
 
-    def _hold_granular(self) -> None:
-        """At their rounded values or, if the models prefer them, at those of ``lattice``."""
-        space, near, box, models = self._state.space, self._near, self._box, self._models.quadratics
-        granularity = space.granularity / near.metric.scale * (box[0] < box[1])
-        steps = [near.step(self._state.within(space.snap(near.point(self._first.step)), near.x))]
-        rows = self._planes
-        if (known := self._state.known) is not None:
-            values, gradients = known.planes(near.x, self._state.scales.step)
-            rows = np.vstack([rows, np.column_stack([gradients * near.metric.scale, values])])
-        lattice = Lattice(
-            *self._program(models, 0.0, rows), granularity, near.metric.matrix, self._radius
-        )
-        if ((better := lattice.descend(steps[0], box)) != steps[0]).any():
-            steps.append(better)
-        options = []
-        for step in steps:
-            lower, upper = np.where(space.granular, step, box)
-            held = self._box = lower, upper
-            options.append((self._solve(models, 0.0), held))
-        self._first, self._box = min(options, key=lambda option: lattice.cost(option[0].step))
-
-    def _program(
-        self, models: Quadratics, margins: Floats | float, planes: Floats
-    ) -> tuple[Quadratics, Mask]:
-        """The rows, and which of them are equalities."""
-        program = Quadratics(
-            np.concatenate([models.values + margins, planes[:, -1]]),
-            np.concatenate([models.gradients, planes[:, :-1]]),
-            models.hessians,
-        )
-        return program, np.concatenate([self._near.is_equality, np.zeros(len(planes), dtype=bool)])
-
-    def _solve(self, models: Quadratics, margins: Floats | float) -> Solution:
-        x, metric, firm = self._near.x, self._near.metric, len(self._planes)
-        region = self._box, self._radius, metric.matrix
-        program, equality = self._program(models, margins, self._planes)
-        return minimise_within(self._state, x, metric.scale, program, equality, *region, firm)
+    def _solve(self, models: Quadratics, box: Box) -> Solution:
+        near, planes = self._near, self._planes
+        equality = np.append(near.is_equality, np.zeros(len(planes), dtype=bool))
+        program = models.with_planes(planes), equality, box, self._radius, near.metric.matrix
+        return minimise_within(self._state, near.x, near.metric.scale, *program, len(planes))
 
     def trial(
         self, merit: Merit, error_constants: Floats | float, negligible: float
@@ -139,12 +115,13 @@ class Subproblem:
         options = [(first.step, plain)]
         if isinstance(self._models, LeastSquaresModels):
             step, corrected = self._models.followed(
-                first.step, lambda models: self._solve(models, 0.0).step, merit, self._box
+                first.step, lambda models: self._solve(models, self._box).step, merit, self._box
             )
             options.insert(0, (step, corrected))
         step, models = options[0]
         reduction = here - float(merit(models(step)))
-        second = self._solve(corrected, self._margins(error_constants, step, reduction))
+        margins = self._margins(error_constants, step, reduction)
+        second = self._solve(replace(corrected, values=corrected.values + margins), self._box)
         if (second.feasible or not first.feasible) and self._holds_up(second, merit, reduction):
             options.insert(0, (second.step, corrected))
         reaches_feasibility = second.feasible and state.history.h[near.centre] > 0
@@ -185,12 +162,9 @@ class Subproblem:
         """t, (m,), for a first step with this predicted reduction."""
         state, near, models = self._state, self._near, self._models
         length = near.metric.length(step)
-        margins = np.minimum(error_constants * length**2, _LARGEST_MARGIN * self.variations)
+        margins = np.minimum(error_constants * length**2, LARGEST_MARGIN * self.variations)
         margins *= min(_MARGIN_COST * max(reduction, 0) / (self.multipliers @ margins + TINY), 1)
-        scale = near.metric.scale
-        rounding = state.mesh.size * ~state.space.granular + ROUNDOFF * scale
-        rounding += state.mesh.resolution(near.x)
-        margins += np.abs(models.quadratics.gradients) @ (rounding / scale)
+        margins += rounding_margins(state, near.x, near.metric.scale, models.quadratics.gradients)
         if state.history.h[near.centre] > 0:
             margins += models.curvature * models.noise**2 * (np.abs(near.values) < self.variations)
         margins[near.is_equality] = margins[near.outputs.f] = 0

@@ -23,23 +23,25 @@ claim none of their theorems: the guarantee of convergence is the poll's.
 
 from dataclasses import replace
 
+from numpy.typing import ArrayLike
+
 from madsfw.base.arrays import Floats, Indices
-from madsfw.base.threads import single_thread
 from madsfw.mads.steps import Step
-from madsfw.mads.strategy import Proposal, Search, State
-from madsfw.registry import register
-from madsfw.search.common.constants import max_rounds
+from madsfw.mads.strategy import Proposal, State
+from madsfw.search.common.constants import MIN_RADIUS
+from madsfw.search.common.merit import Merit
 from madsfw.search.common.neighbourhood import quantified
 from madsfw.search.common.reductions import negligible_reduction, significant_reduction
-from madsfw.search.common.scales import CRITICAL_REFINEMENT, FINE_MESH, MIN_RADIUS
+from madsfw.search.common.task import Task, TaskStatus
 from madsfw.search.quadratic import radius
-from madsfw.search.quadratic.descent import Descent
+from madsfw.search.quadratic.descent import Descent, leader
 from madsfw.search.quadratic.geometry import points_around
 from madsfw.search.quadratic.hidden_constraints import FailurePattern
 from madsfw.search.quadratic.hyperparameters import HyperparameterSearch
-from madsfw.search.quadratic.local_model import LocalModel, Region
+from madsfw.search.quadratic.local_model import Ball, LocalModel
 from madsfw.search.quadratic.opening import Opening
-from madsfw.search.quadratic.step import Trial
+from madsfw.search.quadratic.penalty import renewed_merit
+from madsfw.search.quadratic.step import Subproblem, Trial
 
 #: With idle workers, the step is also solved within these multiples of its length.
 _OTHER_RADII = (2.5, 0.4)
@@ -49,49 +51,31 @@ _DISTINCT_LENGTH = 0.2
 _RESERVED_WORKERS = 2
 #: While a step is under way, another is solved only after this many new results.
 _RESULTS_PER_STEP = 2
-#: A descent that has converged has been through the small scales, so the poll only checks them:
-#: the frame shrinks by a factor of 10.
-_FAST_REFINEMENT = 3
 #: So many groups of geometry steps in a row show that the mesh cannot give what the models lack.
 _MOST_GEOMETRY = 5
 #: A shorter move by another search only polishes the point, and does not reopen the region.
 _LEAST_JUMP = 10 * MIN_RADIUS
 
 
-@register("search", "trust_region")
-class TrustRegionSearch(Search):
-    """Quadratic models in a trust region of their own, which learn where the blackbox fails."""
+class TrustRegionTask(Task):
+    """``failures`` is what the run has learnt so far about the blackbox's failures."""
 
-    poll = "ortho_np1"
-    mesh_refinement = FINE_MESH
-    speculate = False
-
-    def __init__(self, model_failures: bool = True) -> None:
-        self._failures = FailurePattern(bool(model_failures))
-        self._descent_number = -1
-        self._local: LocalModel | None = None
-
-    def _begin(self, state: State) -> None:
-        self._descent_number = state.descent
-        self._descent = Descent(state)
-        self._opening = Opening(state, self._descent)
+    def __init__(self, state: State, failures: FailurePattern) -> None:
+        super().__init__()
+        self._failures = failures
+        self.region = Descent(state)
+        self._opening = Opening(state, self.region)
         self._hyperparameters = HyperparameterSearch()
-        self._local = None
-        self._seen = self._stepped_at = len(state.history)
+        self._local: LocalModel | None = None
+        #: How many of its rows have been judged, and how many it had at the last step.
+        self._judged = self._stepped_at = 0
+        self._leader = self.region.centre
         #: Trials under way, each with whether its models were fully linear.
         self._trials: list[tuple[Trial, bool]] = []
         self._geometry_steps = 0
         self._failed_trial: tuple[Trial, bool] | None = None
-        #: The incumbent when the search last had nothing to try, while that lasts.
+        #: The incumbent when the task last had nothing to try, while that lasts.
         self._paused_at: int | None = None
-
-    def rounds(self, state: State) -> int:
-        return max_rounds(state.space.n)
-
-    def refinement_levels(self, state: State) -> int:
-        if self._descent_number != state.descent or self._descent.radius >= MIN_RADIUS:
-            return 1
-        return _FAST_REFINEMENT if self._descent.radius else CRITICAL_REFINEMENT
 
     def rank(self, state: State, points: Floats) -> Indices | None:
         if self._local is None or self._local.models is None:
@@ -100,26 +84,35 @@ class TrustRegionSearch(Search):
         return state.order_by_prediction(Z[:, state.history.outputs.f], state.history.excess(Z))
 
     def propose(self, state: State, count: int) -> Proposal | None:
-        if self._descent_number != state.descent:
-            self._begin(state)
-        descent = self._descent
         if self._paused_at is not None and not self._resume(state, self._paused_at):
             return None
-        with single_thread():
-            self._judge_trials(state)
-            pause = descent.smoothness.calls_for_pause(descent.radius)
-            proposal = None if pause else self._retry(state) or self._next(state, count)
-        geometric = proposal is not None and proposal.step == Step.GEOMETRY
-        self._geometry_steps = (self._geometry_steps + (not self._trials)) * geometric
+        self._judge_trials(state)
+        self.status = TaskStatus.RUNNING
+        if self.region.smoothness.calls_for_pause(self.region.radius):
+            return self._pause(state, TaskStatus.NONSMOOTH)
+        geometry_steps, self._geometry_steps = self._geometry_steps, 0
+        return self._retry(state) or self._next(state, count, geometry_steps)
+
+    def _pause(self, state: State, status: TaskStatus) -> Proposal | None:
+        if status is not TaskStatus.NONSMOOTH:
+            self.region.radius = min(self.region.radius, MIN_RADIUS / 2)
+        elif self.region.radius < MIN_RADIUS:
+            status = TaskStatus.STALLED
+        if status is TaskStatus.STALLED and state.history.h[self.region.centre] > 0:
+            status = TaskStatus.INFEASIBLE
+        self.status, self._paused_at = status, state.centre
+        return None
+
+    def _geometry(self, state: State, points: ArrayLike, in_a_row: int) -> Proposal | None:
+        self._geometry_steps = in_a_row + (not self._trials)
         if self._geometry_steps > _MOST_GEOMETRY * state.simplex:
-            proposal, descent.radius, self._geometry_steps = None, MIN_RADIUS / 2, 0
-        if proposal is None:
-            self._paused_at = state.centre
-        return proposal
+            self._geometry_steps = 0
+            return self._pause(state, TaskStatus.STALLED)
+        return Proposal(points, Step.GEOMETRY, projected=True)
 
     def _resume(self, state: State, paused_at: int) -> bool:
         """Take up what others found meanwhile; False if the descent is over all the same."""
-        descent, history = self._descent, state.history
+        descent, history = self.region, state.history
         f = history.f[paused_at]
         helped = history.f[state.centre] < f - significant_reduction(history, f)
         descent.smoothness.note_pause(descent.radius, helped)
@@ -130,14 +123,13 @@ class TrustRegionSearch(Search):
             self._paused_at = state.centre
             if distance > _LEAST_JUMP:
                 descent.radius = radius.after_jump(descent.radius, distance)
-        self._seen = len(history)
         if descent.radius >= MIN_RADIUS:
             self._paused_at = None
         return self._paused_at is None
 
     def _judge_trials(self, state: State) -> None:
         """Learn from the trials that came back. Of several, the best speaks for all."""
-        history, descent = state.history, self._descent
+        history, descent = state.history, self.region
         valued, blocked, waiting = [], [], []
         for trial, fully_linear in self._trials:
             row = history.find(trial.x)
@@ -161,8 +153,9 @@ class TrustRegionSearch(Search):
                 descent.metric = self._local.adapted_metric(state)
         elif blocked:
             descent.note_blocked_step(blocked[0])
-        descent.recentre(state, range(self._seen, len(history)))
-        self._seen = len(history)
+        new_leader = [leader(state)] * (leader(state) != self._leader)
+        descent.recentre(state, [*self.rows[self._judged :], *new_leader])
+        self._judged, self._leader = len(self.rows), leader(state)
         if descent.stalled and self._local is not None:
             descent.restore_feasibility(state, self._local.near)
 
@@ -177,38 +170,60 @@ class TrustRegionSearch(Search):
         self._trials.append((replace(trial, x=x), fully_linear))
         return Proposal(x, Step.TRUST_REGION, projected=True)
 
-    def _next(self, state: State, count: int) -> Proposal | None:
+    def _next(self, state: State, count: int, geometry_steps: int) -> Proposal | None:
         """Steps 4 to 6."""
-        descent, history = self._descent, state.history
+        descent, history = self.region, state.history
         if points := self._opening.points(state, count):
-            return Proposal(points, Step.GEOMETRY, projected=True)
+            return self._geometry(state, points, geometry_steps)
         local = self._local = LocalModel(state, descent, self._hyperparameters, self._failures)
         negligible = negligible_reduction(history, descent.centre, descent.first_f)
         while descent.radius >= MIN_RADIUS:
-            region = Region(state, local, descent.radius)
-            if self._trials and len(history) < self._stepped_at + _RESULTS_PER_STEP:
+            ball = Ball(state, local, descent.radius)
+            if self._trials and len(self.rows) < self._stepped_at + _RESULTS_PER_STEP:
                 around = points_around(state, local.near, self._trials[-1][0].x, count)
-                return Proposal(around, Step.GEOMETRY, projected=True)
-            suspect = descent.check_geometry and count == 1 and not region.fully_linear
+                return self._geometry(state, around, geometry_steps)
+            suspect = descent.check_geometry and count == 1 and not ball.fully_linear
             descent.check_geometry = False
-            if (region.badly_poised or suspect) and (points := region.geometry_points(count)):
-                return Proposal(points, Step.GEOMETRY, projected=True)
-            trial = region.trial(negligible)
+            if (ball.badly_poised or suspect) and (points := ball.geometry_points(count)):
+                return self._geometry(state, points, geometry_steps)
+            trial = self._trial(state, local, ball, negligible)
             if trial is not None:
-                return self._batch(state, local, trial, region.fully_linear, count, negligible)
-            if state.known is not None:
-                # On an edge or a vertex, the step often ends where a first geometry step did.
-                descent.recentre(state, range(state.centre, state.centre + 1))
-                if descent.centre != local.near.centre:
-                    return self._next(state, count)
-            may_hide_more = region.error > negligible and not region.fully_linear
-            if may_hide_more and (points := region.geometry_points(count)):
-                return Proposal(points, Step.GEOMETRY, projected=True)
-            critical = region.error < negligible and not region.has_planes
+                return self._batch(state, local, trial, ball.fully_linear, count, negligible)
+            # The step may have ended on a point that is known already, such as a geometry step's.
+            descent.recentre(state, [state.centre])
+            if descent.centre != local.near.centre:
+                return self._next(state, count, geometry_steps)
+            may_hide_more = ball.error > negligible and not ball.fully_linear
+            if may_hide_more and (points := ball.geometry_points(count)):
+                return self._geometry(state, points, geometry_steps)
+            critical = ball.error < negligible and not len(ball.planes)
             if critical and history.h[descent.centre] == 0:
-                descent.radius = 0.0
-            descent.radius = radius.after_no_step(descent.radius, region.has_planes)
-        return self._next(state, count) if descent.restore_feasibility(state, local.near) else None
+                if descent.free_granular(state):
+                    continue
+                return self._pause(state, TaskStatus.CRITICAL)
+            descent.radius = radius.after_no_step(descent.radius, len(ball.planes) > 0)
+        if descent.restore_feasibility(state, local.near):
+            return self._next(state, count, geometry_steps)
+        return self._pause(state, TaskStatus.STALLED)
+
+    def _trial(
+        self,
+        state: State,
+        local: LocalModel,
+        ball: Ball,
+        negligible: float,
+        merit: Merit | None = None,
+    ) -> Trial | None:
+        """The step. Unless ``merit`` is given, the descent's merit is renewed to suit it."""
+        descent, near = self.region, local.near
+        if local.models is None:
+            return None
+        problem = Subproblem(state, near, local.models, ball.planes, ball.box, ball.radius)
+        if merit is None:
+            merit = descent.merit = renewed_merit(
+                near, problem.multipliers, problem.variations, descent.merit, descent.penalty_floor
+            )
+        return problem.trial(merit, descent.error_constants, negligible)
 
     def _batch(
         self,
@@ -222,11 +237,12 @@ class TrustRegionSearch(Search):
         """The trial and, for idle workers, longer and shorter ones and points around it."""
         trials = [trial]
         for factor in _OTHER_RADII[: max(count - _RESERVED_WORKERS, 0)]:
-            other = Region(state, local, factor * trial.length).trial(negligible, trial.merit)
+            ball = Ball(state, local, factor * trial.length)
+            other = self._trial(state, local, ball, negligible, trial.merit)
             if other is not None and abs(other.length / trial.length - 1) > _DISTINCT_LENGTH:
                 trials.append(other)
         self._trials += [(each, fully_linear) for each in trials]
-        self._stepped_at = len(state.history)
+        self._stepped_at = len(self.rows)
         points = [each.x for each in trials]
         if count > len(points):
             points.extend(points_around(state, local.near, trial.x, count - len(points)))

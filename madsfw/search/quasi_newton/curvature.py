@@ -20,7 +20,7 @@ import numpy as np
 from madsfw.base.arrays import Floats, Indices
 from madsfw.mads.strategy import State
 from madsfw.search.common.constants import TINY
-from madsfw.search.common.stages import usable
+from madsfw.search.common.staged import usable
 from madsfw.search.quasi_newton.hessian import Secant
 from madsfw.search.quasi_newton.moves import moved, no_points, room, steps_between
 from madsfw.search.quasi_newton.sweep import blocks_of

@@ -19,7 +19,8 @@ import numpy as np
 from madsfw.base.arrays import Floats, Mask
 from madsfw.mads.strategy import State
 from madsfw.search.common.known import inward
-from madsfw.search.common.stages import usable
+from madsfw.search.common.rounding import difference_steps
+from madsfw.search.common.staged import usable
 from madsfw.search.quasi_newton.moves import steps_between
 
 #: In initial radii: the spacings of the test, the second for outputs that the first did not change;
@@ -29,7 +30,6 @@ _SHORTEST, _LONGEST = 2e-8, 3e-3
 #: The points of the test, in whole moves of which the last has about four spacings.
 _MULTIPLES = np.array([0, 7, 18, 31, 43])
 _MOVES_PER_SPACING = 10
-_LEAST_RESOLUTIONS = 100
 #: The multiples of a move that are tried in turn, while the evaluation fails.
 _TRIES = (1.0, -1.0, 1.7, -0.6)
 
@@ -84,12 +84,6 @@ class Probes:
         return np.flatnonzero((self.rows < 0) & (self._tries < len(_TRIES))).tolist()
 
 
-def probe_lengths(state: State, x: Floats, step: float) -> Floats:
-    """``step`` initial radii along each variable, or more if rounding would spoil that."""
-    least = np.maximum(state.mesh.size, state.mesh.resolution(x)) * _LEAST_RESOLUTIONS
-    return np.maximum(step * state.scales.step, least)
-
-
 class Gradient(Probes):
     """The probes around ``centre``. ``known`` has the rows s_j, and ``slopes`` each g₊·s_j."""
 
@@ -97,9 +91,10 @@ class Gradient(Probes):
         self, state: State, centre: int, step: float, known: Floats, slopes: Floats
     ) -> None:
         space, x = state.space, state.history.X[centre]
-        self._moving, lengths = ~space.granular, probe_lengths(state, x, step)
+        self._moving, steps = ~space.granular, difference_steps(state, x, step)
+        lengths = np.abs(steps)
         inside = self._moving & (x - 2 * lengths > space.lower) & (x + 2 * lengths < space.upper)
-        directions = np.diag(np.where(x + lengths > space.upper, -1.0, 1.0))
+        directions = np.diag(np.sign(steps))
         count = min(len(known), int(inside.sum()) - 1) if len(known) else 0
         self._known, self._slopes = known[: max(count, 0)], slopes[: max(count, 0)]
         measured = self._moving.copy()

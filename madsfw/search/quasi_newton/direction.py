@@ -10,17 +10,18 @@ import numpy as np
 
 from madsfw.base.arrays import Floats, Mask
 from madsfw.mads.strategy import State
-from madsfw.search.common.constants import PENALTY_OVER_MULTIPLIER, ROUNDOFF, TINY
+from madsfw.search.common.constants import TINY
 from madsfw.search.common.known import minimise_within
-from madsfw.search.common.merit import Merit
+from madsfw.search.common.merit import Merit, exact_penalties
 from madsfw.search.common.program import Quadratics, Solution
+from madsfw.search.common.rounding import rounding_margins
 from madsfw.search.quasi_newton.moves import room
 
 #: In initial radii times √n: the longest step.
 _LONGEST = 8.0
 #: In ratios of the objective's slope to a constraint's: the multiplier above which the constraint
-#: is active, the largest, and the penalty of an inactive constraint.
-_ACTIVE, _MOST_MULTIPLIER, _INACTIVE_SHARE = 1e-6, 1e3, 0.1
+#: is active, and the largest.
+_ACTIVE, _MOST_MULTIPLIER = 1e-6, 1e3
 #: The solver's radius, in lengths of the Newton step and of the way to each violated constraint.
 _OF_NEWTON, _OF_VIOLATION = 2, 10
 #: The solver's accuracy, as a share of a step.
@@ -44,8 +45,7 @@ class Direction:
         multipliers[0] = 1
         #: d; and λ, with a 1 for the objective.
         self.step, self.multipliers = d, multipliers
-        penalties = PENALTY_OVER_MULTIPLIER * np.abs(multipliers) + _INACTIVE_SHARE * rates
-        self.merit = Merit(penalties, outputs)
+        self.merit = Merit(exact_penalties(multipliers, rates), outputs)
         self.predicted_reduction = float(self.merit(self.z) - self.merit(self.z + J @ d))
         #: The Lagrangian's slope, and the largest t.
         self.slope = float(multipliers @ J @ d)
@@ -56,8 +56,8 @@ class Direction:
         """x + td, corrected for that error of the linearisation."""
         step, outputs = t * self.step, state.history.outputs
         if outputs.constraints or state.known is not None:
-            rounding = (state.mesh.size + state.mesh.resolution(self.x)) / self.scale + ROUNDOFF
-            margins = margins + np.abs(self.J) @ (rounding + _ACCURACY * np.abs(step))
+            margins = margins + rounding_margins(state, self.x, self.scale, self.J)
+            margins += _ACCURACY * np.abs(self.J) @ np.abs(step)
             values = self.z + error + margins * ~outputs.is_equality
             closest = Quadratics(values, np.vstack([-step, self.J[1:]]), np.eye(len(step))[None])
             step = self._solve(state, closest, self._active, 2 * float(np.linalg.norm(step))).step

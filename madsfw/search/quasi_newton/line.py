@@ -12,7 +12,7 @@ import numpy as np
 
 from madsfw.base.arrays import Floats
 from madsfw.mads.strategy import State
-from madsfw.search.common.stages import usable
+from madsfw.search.common.staged import usable
 from madsfw.search.quasi_newton.direction import Direction
 from madsfw.search.quasi_newton.moves import steps_between
 

@@ -13,7 +13,7 @@ from scipy.linalg import orth
 from madsfw.base.arrays import Floats
 from madsfw.mads.strategy import State
 from madsfw.search.common.constants import TINY
-from madsfw.search.common.stages import usable
+from madsfw.search.common.staged import usable
 from madsfw.search.quasi_newton.moves import moved, no_points, room, steps_between
 
 #: In lengths of the last displacement: each q_i, and the longest step along a principal direction.

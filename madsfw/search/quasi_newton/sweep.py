@@ -12,8 +12,9 @@ import numpy as np
 
 from madsfw.base.arrays import Floats, Indices
 from madsfw.mads.strategy import State
-from madsfw.search.common.stages import usable
-from madsfw.search.quasi_newton.differences import Probes, probe_lengths
+from madsfw.search.common.rounding import difference_steps
+from madsfw.search.common.staged import usable
+from madsfw.search.quasi_newton.differences import Probes
 from madsfw.search.quasi_newton.moves import moved, no_points, steps_between
 
 #: ω. Somewhat short steps leave a displacement that is a better direction for the subspace.
@@ -48,8 +49,7 @@ class Sweep:
         if not self._blocks:
             return no_points(state)
         x, block = state.history.X[self.centre], self._blocks.popleft()
-        lengths = probe_lengths(state, x, self._step)
-        lengths = np.where(x + lengths > state.space.upper, -lengths, lengths)
+        lengths = difference_steps(state, x, self._step)
         moves = (block[:, None] == np.arange(len(x))) * lengths
         self._probes, self._stage = Probes(self.centre, moves), self._after_probes
         return self._after_probes(state, [])

@@ -15,20 +15,18 @@ may find that ``sweeping`` blocks of them gains more; gradients return when the 
 import numpy as np
 
 from madsfw.base.arrays import Floats
-from madsfw.base.checks import whole_number
 from madsfw.mads.steps import Step
 from madsfw.mads.strategy import Proposal, State
-from madsfw.registry import register
 from madsfw.search.common.constants import TINY
 from madsfw.search.common.reductions import negligible_reduction
-from madsfw.search.common.stages import StagedSearch, usable
-from madsfw.search.common.supervisor import Supervisor
+from madsfw.search.common.staged import StagedTask, usable
+from madsfw.search.common.task import TaskStatus
 from madsfw.search.quasi_newton.curvature import CurvatureProbe
 from madsfw.search.quasi_newton.differences import SPACINGS, Gradient, best_step, noise_line
 from madsfw.search.quasi_newton.direction import Direction
 from madsfw.search.quasi_newton.hessian import Hessian, Secant
 from madsfw.search.quasi_newton.line import EndSlope, Line
-from madsfw.search.quasi_newton.moves import no_points, steps_between
+from madsfw.search.quasi_newton.moves import steps_between
 from madsfw.search.quasi_newton.sweeping import Sweeping
 
 #: In initial radii times √n: the length of the first step before the bounds bend it. It is long,
@@ -39,9 +37,6 @@ _LEAST_CURVATURE = 0.01
 #: So many lines in a row that failures cut short end the descent.
 _MOST_CUT = 2
 _MOST_TESTS = 5
-#: In groups of n + 1 evaluations: the other searches' turn at the start of a descent. The trust
-#: region's long first probes and cheap initial radii gain more than a gradient does.
-_HEAD_START = 1.5
 #: A function that was no parabola along the last step is tested again every so many steps.
 _TEST_EVERY = 3
 #: Another search's point is taken up if it adds this share to the last step's reduction.
@@ -52,37 +47,18 @@ _SURVEYS = (2, 5)
 _SURVEY_VARIABLES, _SWEEP_VARIABLES = 30, 70
 
 
-@register("search", "quasi_newton")
-class QuasiNewtonSearch(StagedSearch, Supervisor):
-    """For many variables: finite differences, with the curvature carried from step to step."""
-
+class QuasiNewtonTask(StagedTask):
     step = Step.QUASI_NEWTON
 
-    def __init__(self, least_variables: int = 18) -> None:
-        """With fewer real variables than ``least_variables`` it leaves the work to the others."""
-        super().__init__()
-        self._least = whole_number("search.least_variables", least_variables, 1)
-        self._noisy = self._parallel = False
-        self._ended = -1
+    def __init__(self, state: State) -> None:
+        super().__init__(self._begin)
+        self._parallel = False
 
-    def supervise(self, state: State, count: int, critical: bool) -> Proposal | None:
+    def propose(self, state: State, count: int) -> Proposal | None:
         self._parallel |= count + len(state.pending) > 1
-        if len(state.history) - state.restarted_at < _HEAD_START * state.simplex:
-            return None
-        return self.propose(state, count)
+        return super().propose(state, count)
 
-    def applies(self, state: State) -> bool:
-        # The trust region moves integers too, and makes more of residuals.
-        space = state.space
-        plain = state.history.residuals is None and not (space.granular & ~space.unordered).any()
-        return (
-            plain
-            and not self._noisy
-            and self._ended != state.descent
-            and (~space.granular).sum() >= self._least
-        )
-
-    def begin(self, state: State, rows: list[int]) -> Floats | None:
+    def _begin(self, state: State, rows: list[int]) -> Floats | TaskStatus:
         self._centre, self._tests, self._spacing = state.centre, 0, SPACINGS[0]
         self._first_f = float(state.history.f[self._centre])
         self._hessian, self._cut, self._t = Hessian(), 0, 1.0
@@ -94,12 +70,7 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
         self.stage = self._after_test
         return noise_line(state, self._centre, self._spacing)
 
-    def _end(self, state: State) -> Floats:
-        """No points, now or later in this descent."""
-        self._ended = state.descent
-        return no_points(state)
-
-    def _after_test(self, state: State, rows: list[int]) -> Floats | None:
+    def _after_test(self, state: State, rows: list[int]) -> Floats | TaskStatus:
         history, rows = state.history, [self._centre, *rows]
         self._tests += 1
         Z = history.Z[rows]
@@ -107,16 +78,14 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
             self._spacing = SPACINGS[-1] if usable(state, rows) else self._spacing
             if self._tests < _MOST_TESTS:
                 return noise_line(state, self._centre, self._spacing)
-            return self._end(state)
+            return TaskStatus.STALLED
         step = best_step(Z, self._spacing, history.outputs.is_equality)
         if step is None:
-            # At a minimum the slope is 0, which says nothing of the noise.
-            self._noisy = not state.restarts
-            return self._end(state)
+            return TaskStatus.NOISE_LIMITED
         self._difference = step
         return self._measure(state, None)
 
-    def _measure(self, state: State, slope: EndSlope | None) -> Floats | None:
+    def _measure(self, state: State, slope: EndSlope | None) -> Floats | TaskStatus:
         """Begin a gradient."""
         known, slopes = np.empty((0, state.space.n)), np.empty(0)
         # On a quadratic, a line that seems no parabola only shows the error of the last gradient.
@@ -132,11 +101,11 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
         self.stage = self._after_probes
         return self._gradient.wanted(state, [])
 
-    def _after_probes(self, state: State, rows: list[int]) -> Floats | None:
+    def _after_probes(self, state: State, rows: list[int]) -> Floats | TaskStatus:
         if len(wanted := self._gradient.wanted(state, rows)):
             return wanted
         if (jacobian := self._gradient.jacobian(state)) is None:
-            return self._end(state)
+            return TaskStatus.STALLED
         if self._last is not None and self._line is not None:
             (row, before), Z = self._last, state.history.Z
             s = steps_between(state, row, self._centre)
@@ -156,7 +125,7 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
         sweeps = reals >= _SWEEP_VARIABLES and not self._parallel
         return CurvatureProbe(self._centre, gradient, secants, sweeps)
 
-    def _while_surveying(self, state: State, rows: list[int]) -> Floats | None:
+    def _while_surveying(self, state: State, rows: list[int]) -> Floats | TaskStatus:
         if (survey := self._survey) is not None:
             if len(wanted := survey.wanted(state, rows)):
                 self.stage = self._while_surveying
@@ -164,7 +133,7 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
             self._hessian.preconditioner, self._surveyed = survey.preconditioner, survey.final
         return self._search_line(state)
 
-    def _search_line(self, state: State) -> Floats | None:
+    def _search_line(self, state: State) -> Floats | TaskStatus:
         assert self._last is not None
         jacobian, n = self._last[1], state.space.n
         line = self._line
@@ -180,11 +149,11 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
         line = self._line = Line(direction, self._t, tests)
         negligible = negligible_reduction(history, self._centre, self._first_f)
         if not direction.predicted_reduction > negligible * (history.h[self._centre] == 0):
-            return self._end(state)
+            return TaskStatus.STALLED
         self.stage = self._after_point
         return line.point(state)[None]
 
-    def _after_point(self, state: State, rows: list[int]) -> Floats | None:
+    def _after_point(self, state: State, rows: list[int]) -> Floats | TaskStatus:
         line, history = self._line, state.history
         assert line is not None
         if rows[0] != self._centre and line.goes_on(state, rows[0]):
@@ -192,7 +161,7 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
         self._cut = self._cut + 1 if line.cut_short else 0
         row = line.end(state)
         if self._cut >= _MOST_CUT or (row is None and not self._hessian.secants):
-            return self._end(state)
+            return TaskStatus.STALLED
         if row is None:
             self._hessian, self._t = Hessian(), 1.0
             return self._search_line(state)
@@ -202,7 +171,7 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
         before, here, theirs = line.direction.merit(history.Z[rows])
         if here - theirs > _WORTH_A_MOVE * (before - here):
             if not state.space.same_labels(state.x, history.X[row]):
-                return self.begin(state, [])
+                return self._begin(state, [])
             self._centre, slope = state.centre, None
         if (survey := self._survey) is None or survey.curvature is None:
             return self._measure(state, slope)
@@ -212,9 +181,9 @@ class QuasiNewtonSearch(StagedSearch, Supervisor):
         self.stage = self._while_sweeping
         return self.stage(state, [])
 
-    def _while_sweeping(self, state: State, rows: list[int]) -> Floats | None:
+    def _while_sweeping(self, state: State, rows: list[int]) -> Floats | TaskStatus:
         if not state.space.same_labels(state.x, state.history.X[self._centre]):
-            return self.begin(state, [])
+            return self._begin(state, [])
         if len(wanted := self._sweeping.wanted(state, rows)):
             return wanted
         self._centre, self._last = self._sweeping.centre, None

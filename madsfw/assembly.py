@@ -1,0 +1,143 @@
+"""Checks an ``Optimizer``'s keywords, and builds the solver that they describe."""
+
+import copy
+import logging
+import math
+from types import SimpleNamespace
+from typing import Any
+
+from madsfw import registry
+from madsfw.base.arrays import Floats, Sizes
+from madsfw.base.checks import flag, real_number, whole_number
+from madsfw.definition.translation import Translation
+from madsfw.errors import InputError
+from madsfw.evaluation.ordering import SurrogateOrder
+from madsfw.mads.history import History
+from madsfw.mads.iteration import Mads
+from madsfw.mads.known_space import KnownSpace, make_space
+from madsfw.mads.space import Space
+from madsfw.mads.start import Start, as_seed
+from madsfw.mads.stopping import Limits
+from madsfw.mads.strategy import Poll, Search
+from madsfw.poll.conforming import ConformingPoll
+from madsfw.poll.guard import guarded_poll
+from madsfw.search.common.options import SurrogateOptions
+from madsfw.search.presets import ignored, search_for
+from madsfw.search.scheduler.scheduler import Scheduler
+from madsfw.solver import Solver
+from madsfw.storage import checkpoint
+
+logger = logging.getLogger("madsfw")
+
+_ENSEMBLES = "auto and ensemble_sp1 to ensemble_sp8 use it"
+_REMEDIES = {
+    "restarts": "list restart beside it, as in search=[quad,restart]",
+    "formulation": "the ensemble_sp and kriging_sp searches use it",
+}
+
+
+def build_solver(keywords: dict[str, Any]) -> Solver:
+    given = SimpleNamespace(**keywords | {"seed": as_seed(keywords["seed"])})
+    translation = Translation(
+        given.variables, given.x0, given.maximize, given.residuals, given.objectives
+    )
+    space = _space(given, translation)
+    limits = _limits(given, translation, space)
+    start = _start(given, translation, space, limits)
+    search = _search(given, translation)
+    poll, order = _poll(given, search, space), _order(given, translation)
+    batch_size = whole_number("batch_size", given.batch_size, 1)
+    posterior = search.noise.posterior if isinstance(search, Scheduler) and search.noise else None
+    mads = Mads(
+        start, limits, poll, search, order, flag("opportunistic", given.opportunistic), posterior
+    )
+    return Solver(mads, translation, batch_size, checkpoint.kept(vars(given), space, translation))
+
+
+def _space(given: SimpleNamespace, translation: Translation) -> Space:
+    box = translation.box(given.bounds, given.integrality, given.granularity)
+    space = make_space(box, given.constraints, translation, given.seed)
+    if (
+        given.bounds is None
+        and given.variables is None
+        and space.dimension == 1 < len(space.starts)
+    ):
+        logger.warning(
+            "x0 has the shape %s, so it is %d starts of one variable; flatten it if it is one "
+            "point.",
+            (len(space.starts), 1),
+            len(space.starts),
+        )
+    return space
+
+
+def _limits(given: SimpleNamespace, translation: Translation, space: Space) -> Limits:
+    return Limits(
+        max_evals=_count("max_evals", given.max_evals),
+        max_calls=_count("max_calls", given.max_calls),
+        max_iterations=_count("max_iterations", given.max_iterations, 0),
+        max_stall=_count("max_stall", given.max_stall),
+        target=None if given.target is None else translation.target(given.target),
+        min_frame=_sizes("min_frame", given.min_frame, translation, space),
+        min_mesh=_sizes("min_mesh", given.min_mesh, translation, space),
+    )
+
+
+def _start(given: SimpleNamespace, translation: Translation, space: Space, limits: Limits) -> Start:
+    tolerances = [
+        real_number(key, vars(given)[key], 0) for key in ("equality_tol", "constraint_tol")
+    ]
+    own_tolerance = limits.min_frame.any() or limits.min_mesh.any()
+    spends_budget = limits.room(0, 0) < math.inf and not own_tolerance
+    if given.restarts is not None:
+        spends_budget = flag("restarts", given.restarts)
+    return Start(
+        space,
+        History(
+            space,
+            given.unrelaxable,
+            tolerances[0],
+            tolerances[1],
+            translation.residuals,
+            translation.objectives,
+        ),
+        seed=given.seed,
+        samples=_count("initial_samples", given.initial_samples, 0),
+        frame=_sizes("initial_frame", given.initial_frame, translation, space),
+        h_max=real_number("h_max", given.h_max, 0),
+        restarts=spends_budget or (given.restarts is None and space.any_unordered),
+        spends_budget=spends_budget,
+    )
+
+
+def _search(given: SimpleNamespace, translation: Translation) -> Search:
+    options = SurrogateOptions(given.formulation, given.models, given.weighting, given.uncertainty)
+    options.check_names()
+    search = search_for(given.search, options, translation.objectives, flag("noisy", given.noisy))
+    for key in ignored(search, options, bool(given.restarts)):
+        logger.warning(
+            "%s has no effect with this search; %s.", key, _REMEDIES.get(key, _ENSEMBLES)
+        )
+    return search
+
+
+def _poll(given: SimpleNamespace, search: Search, space: Space) -> Poll:
+    poll = registry.create_as(Poll, "poll", search.poll if given.poll is None else given.poll)
+    poll = guarded_poll(copy.deepcopy(poll))
+    return ConformingPoll(poll) if isinstance(space, KnownSpace) else poll
+
+
+def _order(given: SimpleNamespace, translation: Translation) -> SurrogateOrder | None:
+    if given.surrogate is None:
+        return None
+    if not callable(given.surrogate):
+        raise InputError(f"surrogate must be a function, not {given.surrogate!r}.")
+    return SurrogateOrder(given.surrogate, translation)
+
+
+def _count(name: str, value: int | None, least: int = 1) -> int | None:
+    return None if value is None else whole_number(name, value, least)
+
+
+def _sizes(name: str, value: Sizes, translation: Translation, space: Space) -> Floats:
+    return translation.lengths(name, value, space.dimension)[space.free]

@@ -1,0 +1,55 @@
+"""The rules by which a local run ends before its mesh has converged."""
+
+from enum import StrEnum
+
+import numpy as np
+
+from madsfw.mads.strategy import State
+from madsfw.search.common.reductions import significant_reduction
+from madsfw.search.scheduler.local_run import LocalRun
+from madsfw.search.scheduler.settings import LONG, SETTLED, SHORT, SLOW
+
+
+class End(StrEnum):
+    """Why a local run ended. The journal records these words."""
+
+    CONVERGED = "converged"
+    #: Its models show that nothing is left to gain.
+    CRITICAL = "critical"
+    #: It has come far enough to show what its basin is worth.
+    APPRAISED = "appraised"
+    STAGNATED = "stagnated"
+    #: It gains too slowly to catch up with the best.
+    BEHIND = "behind"
+    #: It has run into the basin of an earlier one.
+    MERGED = "merged"
+    INFEASIBLE = "infeasible"
+
+
+def end_behind(state: State, run: LocalRun) -> End | None:
+    """For a run that has not caught up with the best point. One failed poll ends it."""
+    h, f, start, centre = state.history.h, state.history.f, run.incumbents[0], state.centre
+    gain = run.gain(state, _window(state))
+    if h[centre] > 0:
+        return End.INFEASIBLE if state.failures or not gain else None
+    own = f[start] - f[centre] if h[start] == 0 else np.inf
+    # A run that still gains much by its own measure may be entering a narrow well.
+    levelled = gain <= SLOW * own or run.age > 2 * LONG
+    hopeless = run.age > SHORT + 1 and gain < SLOW * (f[centre] - f[state.history.best])
+    return End.BEHIND if state.failures or (hopeless and levelled) else None
+
+
+def end_ahead(state: State, run: LocalRun, spread: float | None, least_age: float) -> End | None:
+    """For the run that holds the best point. ``spread`` is given if the function is multimodal."""
+    history = state.history
+    if history.h[state.centre] > 0:
+        return End.INFEASIBLE if state.failures > 1 and not run.gain(state, LONG) else None
+    if spread and run.age > least_age and run.gain(state, _window(state)) < SETTLED * spread:
+        return End.APPRAISED
+    slight = significant_reduction(history, history.f[state.centre])
+    return End.STAGNATED if state.failures > 1 and run.gain(state, LONG) < slight else None
+
+
+def _window(state: State) -> float:
+    """With constraints the incumbent moves only now and then, so it is watched for longer."""
+    return SHORT * (2 if state.history.outputs.constraints else 1)
