@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 from madsfw.base.arrays import Floats
 
-#: Two objectives are as good within this share of the whole decrease, or of their size.
-_OF_DECREASE, _OF_SIZE = 1e-9, 1e-12
+#: The relative accuracy beyond which a simulation's output is not expected to mean anything.
+ACCURACY = 1e-12
+#: Two objectives are also as good within this share of the whole decrease.
+_OF_DECREASE = 1e-9
 
 
 class Answer:
@@ -45,5 +47,5 @@ class Answer:
         if self.row is None or self.first_feasible is None or h[row] > 0:
             return row == self.row
         best = f[self.row]
-        slack = _OF_DECREASE * (f[self.first_feasible] - best) + _OF_SIZE * abs(best)
+        slack = _OF_DECREASE * (f[self.first_feasible] - best) + ACCURACY * abs(best)
         return bool(f[row] - best <= slack)

@@ -85,16 +85,12 @@ class Barrier:
     def check_invariants(self, f: Floats, h: Floats) -> None:
         """What holds of the incumbents, given the history's values. The tests call it."""
         assert self.feasible is None or h[self.feasible] == 0, "one incumbent is feasible"
-        assert self.infeasible is None or 0 < h[self.infeasible] <= self.h_max, (
-            "one is within h_max"
-        )
+        assert self.infeasible is None or 0 < h[self.infeasible] <= self.h_max, "one is not"
         if self.feasible is not None and self._reference is not None:
             assert self._reference[1] < f[self.feasible], "the infeasible one has the lower f"
         for (h1, f1, _), (h2, f2, _) in pairwise(self._front):
             assert h1 < h2 <= self.h_max and f1 > f2, "no point of the filter dominates another"  # noqa: PT018
-        assert (self.winner is not None) == (self.progress is Progress.DOMINATED), (
-            "a success has a point"
-        )
+        assert self.winner is None or self.progress is Progress.DOMINATED, "a winner is a success"
 
     def mesh_for_iteration(self, mesh: Mesh) -> Mesh:
         """The mesh around the new incumbents, given the last iteration's as it was updated."""

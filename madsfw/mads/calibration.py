@@ -20,15 +20,16 @@ from madsfw.mads.scales import Scales
 from madsfw.mads.strategy import State
 
 #: Ratios |Δ| / |z| that make a step too long, if it came from the start or from a range; the one
-#: that a shorter step aims at, and one that will do.
-_TOO_LONG, _TOO_LONG_IN_RANGE, _AIM_DOWN, _SHORT_ENOUGH = 100.0, 1e3, 0.5, 10.0
-#: The ratio that makes a step too short, and the one that a longer step aims at.
-_TOO_SHORT, _AIM_UP = 1e-3, 0.3
+#: that another step aims at, and one that will do.
+_TOO_LONG, _TOO_LONG_IN_RANGE, _AIM, _SHORT_ENOUGH = 100.0, 1e3, 0.5, 10.0
+#: The ratio that makes a step too short.
+_TOO_SHORT = 1e-3
 #: A fit's models make use of a slighter change, and a far longer step may strand it on a plateau.
 _TOO_SHORT_IN_FIT = 1e-6
 #: One output's ratio makes a step too long by itself if it is this large and rises with a power of
 #: the step above the second number.
 _SOARING, _CURVED = 1e6, 1.5
+#: A higher power is an exponential's, and would shorten the step too little.
 _HIGHEST_POWER = 10.0
 #: The largest factor from one step to a longer one.
 _MOST_FACTOR = 1e6
@@ -40,6 +41,7 @@ _NEARLY_ZERO = 1e-3
 _PLAIN_STEP = 0.5
 #: A longer step that gives under this share of a straight line's change met a plateau or a wave.
 _SATURATED = 0.1
+#: Each round costs an evaluation for each variable in doubt.
 _MOST_ROUNDS = 6
 
 
@@ -116,7 +118,7 @@ def _shorten(axis: Axis, probe: Probe, sizes: Floats, limit: float, least: float
             powers = _powers(last, probe, sizes)
             changed = ratios > 0
             if changed.any() and ratios[changed].min() >= limit:
-                factor = ((ratios / _AIM_DOWN) ** (1 / powers))[changed].min()
+                factor = ((ratios / _AIM) ** (1 / powers))[changed].min()
                 limit, dwarfed = _SHORT_ENOUGH, True
             elif (soaring := (ratios > _SOARING) & (powers > _CURVED)).any():
                 # Another output may be bounded, and so hide that the step is too long.
@@ -151,7 +153,7 @@ def _lengthen(axis: Axis, probe: Probe, sizes: Floats) -> Probe:
         if ratio >= enough or 2 * length > axis.longest or (not ratio and length >= _NEARLY_ZERO):
             break
         if ratio:
-            longer = _probe(axis, length * min(_AIM_UP / ratio, _MOST_FACTOR))
+            longer = _probe(axis, length * min(_AIM / ratio, _MOST_FACTOR))
         else:
             longer = _probe(axis, _PLAIN_STEP if round_ else length * _MOST_FACTOR)
         if longer.change is None:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from madsfw.base.arrays import Floats, Mask
+from madsfw.mads.answer import ACCURACY
 from madsfw.mads.axes import ROUNDING, Axis, row_of, together
 from madsfw.mads.scales import Scales
 from madsfw.mads.strategy import State
@@ -21,16 +22,13 @@ from madsfw.mads.strategy import State
 _FIRST_RUNG, _RUNG = 100.0, 1e3
 #: The ends of the ladder, in the run's initial radii.
 _LOWEST, _HIGHEST = 1e-24, 1e12
-#: A decrease counts above this share of the value, which is all that a simulation gives.
-_ACCURACY = 1e-12
 #: For a step below the first share of the variable, and of its size, a decrease must also exceed
 #: the second share of the descent's. A minimum of 0 would else be polished to the last bit.
 _SLIGHT_STEP, _SLIGHT_DECREASE = 1e-4, 1e-8
+#: Nobody reads a variable beyond this.
 _SIXTH_DIGIT = 1e-6
 #: A step that gains grows by this factor for as long as it gains more.
-_EXPANSION, _MOST_EXPANSIONS = 10.0, 20
-#: The decades that a step toward a bound can leave to go, in a float.
-_DECADES = 15
+_EXPANSION = 10.0
 
 
 class Finding(NamedTuple):
@@ -79,11 +77,9 @@ def confirm(
 
 def better_label(state: State, centre: int) -> int | None:
     """A row that differs from ``centre`` in one label and beats it. May raise ``Unevaluated``."""
-    history = state.history
-    rows = together(
-        partial(row_of, state, centre=centre), state.space.relabelled(history.X[centre])
-    )
-    best = min([centre, *rows], key=lambda row: (history.h[row], history.f[row]))
+    history, others = state.history, state.space.relabelled(state.history.X[centre])
+    rows = together(partial(row_of, state, centre=centre), others)
+    best = min([centre, *rows], key=history.standing)
     return None if best == centre else best
 
 
@@ -96,9 +92,7 @@ def _with_zeros(state: State, centre: int, scales: Scales, checked: Mask) -> int
     x = history.X[centre]
     tiny = checked & (np.abs(x) * _SLIGHT_STEP < _FIRST_RUNG * scales.tolerance)
     row = row_of(state, state.space.snap(np.where(tiny, 0.0, x)), centre)
-    return (
-        row if (history.h[row], history.f[row]) < (history.h[centre], history.f[centre]) else centre
-    )
+    return min(centre, row, key=history.standing)
 
 
 class _Ladder:
@@ -109,7 +103,7 @@ class _Ladder:
         self._feasible = history.h[axis.centre] == 0
         self._values = history.f if self._feasible else history.h
         self._value = float(self._values[axis.centre])
-        self._resolved = _ACCURACY * abs(self._value)
+        self._resolved = ACCURACY * abs(self._value)
         self._slight = max(self._resolved, _SLIGHT_DECREASE * self._decrease(state.restarted_at))
         self._start, self.size = _FIRST_RUNG * scales.tolerance[i], first.step[i]
         self._shortest = max(axis.shortest, _LOWEST * self.size)
@@ -175,7 +169,7 @@ class _Ladder:
             end = min(
                 self.axis.room[side], -side * self.axis.x if side * self.axis.x < 0 else np.inf
             )
-            decades = 10.0 ** -np.arange(1, _DECADES)
+            decades = 10.0 ** -np.arange(1, np.finfo(float).precision)
             steps = [length * share for share in (0.01, 0.1) if length * share < end]
             for step in [*steps, *(end * (1 - decades) if end <= length else ())]:
                 gain = self._gain(self.axis.row(side * step))
@@ -210,9 +204,7 @@ class _Ladder:
 
     def _expand(self, step: float) -> Finding:
         gain = self._gain(self.axis.row(step))
-        for _ in range(_MOST_EXPANSIONS):
-            if abs(step) >= self.axis.longest:
-                break
+        while abs(step) < self.axis.longest:
             further = self._gain(self.axis.row(_EXPANSION * step))
             if not further > gain:
                 break

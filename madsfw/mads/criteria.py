@@ -19,7 +19,7 @@ class StoppingCriteria:
         self._status = Status.RUNNING
         self.evaluations = self._calls = self._improved_at = 0
         #: The rows that the solver asked for. Only they can show that it has stopped gaining.
-        self._asked_rows: list[int] = []
+        self._asked: list[int] = []
         #: The best incumbent, as a row of the history, around which a mesh has converged.
         self.converged_at: int | None = None
         #: The estimate that last counted as an improvement.
@@ -35,7 +35,7 @@ class StoppingCriteria:
         counted, asked = row not in history.uncounted, history.asked[row] is not None
         self.evaluations += counted
         self._calls += counted or asked
-        self._asked_rows += [row] * asked
+        self._asked += [row] * asked
         improved = history.answer.improved_by == row
         if history.h[row] == 0 and history.F[row].min() <= -HUGE:
             self.stop(Status.UNBOUNDED)
@@ -46,7 +46,7 @@ class StoppingCriteria:
             target = limits.target
             if target is not None and (history.F[row] <= target).all() and not history.h[row]:
                 self.stop(Status.TARGET)
-        due = self.front and asked and len(self._asked_rows) % state.simplex == 0
+        due = self.front and asked and len(self._asked) % state.simplex == 0
         if due and not state.spends_budget and self.converged:
             self.stop(Status.FRONT_SETTLED)
         if self.room <= 0:
@@ -77,9 +77,7 @@ class StoppingCriteria:
         if self._status in (Status.OUTAGE, Status.EXHAUSTED):
             return False
         if self.front and self._status is not Status.MIN_MESH:
-            return self.front.has_settled(
-                history.F, history.h, self._asked_rows, self._state.simplex
-            )
+            return self.front.has_settled(history.F, history.h, self._asked, self._state.simplex)
         if self.posterior is not None and self.posterior.in_charge:
             return self.posterior.settled
         if self.status is Status.MIN_MESH or self.converged_at is None:

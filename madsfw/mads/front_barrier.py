@@ -29,6 +29,7 @@ from madsfw.mads.strategy import State
 
 #: A centre's frame is at least this share of the largest, less a little for rounding.
 _ELIGIBLE = 0.099
+#: The lead of the infeasible centre, as a share of the front's extent, at which it is polled fully.
 _LEAD = 0.1
 
 

@@ -16,8 +16,9 @@ from madsfw.mads.residuals import Residuals
 from madsfw.mads.space import Space
 from madsfw.mads.steps import Origin
 
-#: ``nearest`` looks at this many recent points, and at this many on each side of the centre.
-_RECENT, _AROUND = 1500, 250
+#: So that the cost does not grow with the history, a look for close points reads this many recent
+#: ones, and this many on each side of its centre.
+RECENT, _AROUND = 1500, 250
 
 
 class History:
@@ -123,6 +124,11 @@ class History:
     def is_earlier_data(self, row: int) -> bool:
         """Whether a row was neither asked for nor charged to the budget."""
         return self.asked[row] is None and row in self.uncounted
+
+    def standing(self, row: int) -> tuple[bool, float, float]:
+        """What orders evaluations, the best first: success, then violation, then objective."""
+        ok = self.ok[row]
+        return not ok, self.h[row], self.f[row] if ok else 0.0
 
     def find(self, x: Floats) -> int | None:
         """The row of a point, if it was evaluated."""
@@ -259,7 +265,7 @@ class History:
         ``any_labels``. The cost does not grow with a long history, of which only the recent part
         and the part around ``centre`` are read.
         """
-        recent = max(self._size - _RECENT, 0)
+        recent = max(self._size - RECENT, 0)
         rows = np.arange(recent, self._size)
         points = self._X[recent : self._size]
         if recent > 0 and centre - _AROUND < recent:

@@ -271,7 +271,7 @@ class Mads:
             self._begin_iteration()
             return
         rows = (row for row in (self.stopping.converged_at, state.centre) if row is not None)
-        self.stopping.converged_at = min(rows, key=lambda row: (history.h[row], history.f[row]))
+        self.stopping.converged_at = min(rows, key=history.standing)
         # A descent that has converged behind the answer must not end the run.
         goes_on = state.spends_budget or (state.restarts and not self._holds_answer(state.centre))
         if not (goes_on and self._restart(converged=True)):
@@ -289,17 +289,12 @@ class Mads:
         self._polling.last_move = None
 
     def _begin_iteration(self) -> None:
-        state = self.state
+        state, most = self.state, self._limits.max_iterations
         self._queue.clear()
-        self._poll_queue = None
-        self._directed.clear()
-        self._spare.clear()
+        self._poll_queue, self._directed, self._spare = None, set(), set()
         if state.space.n == 0:
             self.stopping.stop(Status.MIN_MESH)
-        elif (
-            self._limits.max_iterations is not None
-            and state.iteration >= self._limits.max_iterations
-        ):
+        elif most is not None and state.iteration >= most:
             self.stopping.stop(Status.MAX_ITERATIONS)
         else:
             state.iteration += 1
@@ -399,15 +394,8 @@ class Mads:
         if isinstance(proposal, Restart):
             self._begin_anew(proposal)
             return True
-        if (
-            isinstance(proposal, JudgeByEstimates)
-            and self.stopping.posterior
-            and self.stopping.posterior.estimate
-        ):
-            state.barrier, state.may_restart = (
-                EstimatedBarrier(self.stopping.posterior.estimate),
-                False,
-            )
+        if isinstance(proposal, JudgeByEstimates):
+            state.barrier, state.may_restart = EstimatedBarrier(proposal.estimate), False
             self._begin_iteration()
             return True
         if not isinstance(proposal, Proposal):
@@ -420,11 +408,10 @@ class Mads:
         if self._order is not None and len(points) > 1:
             points = points[self._order(state, points)]
         origin = self._origin._replace(step=proposal.step, details=proposal.details)
+        again = origin._replace(step=Step.REPEAT)
         for x in points:
             repeat = isinstance(proposal, Repeat) and not state.is_new(x)
-            self._queue.append(
-                Trial(x, origin._replace(step=Step.REPEAT) if repeat else origin, repeat)
-            )
+            self._queue.append(Trial(x, again if repeat else origin, repeat))
         return True
 
     def _polled(self) -> deque[Trial]:

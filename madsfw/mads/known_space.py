@@ -21,14 +21,15 @@ T = TypeVar("T")
 #: Steps are measured against the user's ranges, up to this many times the set's own. A step that
 #: is too long for the set is cut short at no cost.
 _WIDER = 4
-_BISECTIONS = 30
+#: The steps of a bisection, or along a curved boundary toward a start that lies outside. They halve
+#: a length down to 1e-9 of it.
+_HALVINGS = 30
 #: Where the constraints' slopes lead nowhere, random points are tried: at each of these distances
 #: in scales, so many of which the first few are also projected.
 _REACHES, _DRAWS, _PROJECTED_DRAWS = (0.01, 0.1, 1.0, 10.0, 1000.0), 2000, 10
-#: Steps along a curved boundary, toward a start that lies outside.
-_SLIDES = 30
 #: A moved start keeps the digits that values of this many times its size would.
 _COARSE = 100
+#: A point is often asked about several times, so this many answers are kept.
 _REMEMBERED = 2048
 
 
@@ -59,33 +60,31 @@ class KnownSpace(Space):
     """
 
     def __init__(
-        self, box: dict[str, Any], known: list[Constraint], translation: Translation, seed: int
+        self, box: dict[str, Any], given: list[Constraint], translation: Translation, seed: int
     ) -> None:
         whole = Space(**box)
         unordered = np.broadcast_to(box.get("unordered", False), whole.dimension)
-        constraints = self._constraints = KnownConstraints(
-            known, translation, whole.definition, unordered
-        )
+        known = self._known = KnownConstraints(given, translation, whole.definition, unordered)
         lower, upper, _ = whole.definition
         width = upper - lower
         starts = whole.expand(whole.starts)
         middle = np.where(np.isfinite(width), np.nan_to_num(width) / 2, 0)
         middle = np.clip(np.where(np.isfinite(width), lower, 0) + middle, lower, upper)
         size = np.where(np.isfinite(width), width, np.abs(starts).max(initial=1.0))
-        polytope = constraints.polytope
+        polytope = known.polytope
         if polytope.closest(translation.decode(middle), size + (size == 0), width == 0) is None:
             raise empty_set()
 
-        bounds = np.where(constraints.dependent, 0.0, constraints.box).T
+        bounds = np.where(known.dependent, 0.0, known.box).T
         # A linear constraint tells the two ends of a period apart.
-        periodic = np.asarray(box.get("periodic", False)) & ~constraints.involved
+        periodic = np.asarray(box.get("periodic", False)) & ~known.involved
         box = box | {"x0": None, "bounds": bounds, "periodic": periodic}
         super().__init__(**box)
-        self._fixed = np.where(constraints.dependent, middle, self.definition[0])
+        self._fixed = np.where(known.dependent, middle, self.definition[0])
         self.definition = whole.definition
         self.span = np.minimum(width[self.free], _WIDER * self.span)
         #: Whether some inequality is not linear in the free variables.
-        self.curved = constraints.curved
+        self.curved = known.curved
         self._memory: dict[tuple[Any, ...], Any] = {}
         #: The starts as the user wrote them, whose dependent variables may differ in the last bit.
         self._written = {self._free(full).tobytes(): full for full in starts if self.admits(full)}
@@ -110,22 +109,22 @@ class KnownSpace(Space):
         return np.reshape(np.array(points), (*x.shape[:-1], self.dimension))
 
     def admits(self, full: Floats) -> bool:
-        constraints = self._constraints
-        return super().admits(full) and self.contains(full) and constraints.keeps_inequalities(full)
+        known = self._known
+        return super().admits(full) and self.contains(full) and known.keeps_inequalities(full)
 
     def contains(self, full: Floats) -> bool:
-        fixed = ~self._constraints.dependent
+        fixed = ~self._known.dependent
         fixed[self.free] = False
-        return np.array_equal(
-            full[fixed], self._fixed[fixed]
-        ) and self._constraints.keeps_equalities(full)
+        return np.array_equal(full[fixed], self._fixed[fixed]) and self._known.keeps_equalities(
+            full
+        )
 
     def allows(self, x: Floats) -> bool:
         """Whether a snapped point may be evaluated."""
 
         def compute() -> bool:
             full, possible = self._completed(x)
-            return possible and self._constraints.keeps_inequalities(full)
+            return possible and self._known.keeps_inequalities(full)
 
         return self._remembered(compute, "allows", x)
 
@@ -133,9 +132,7 @@ class KnownSpace(Space):
         """An allowed point close to ``x``; at worst one on the way to it from ``centre``."""
 
         def compute() -> Floats:
-            found = self._constraints.closest(
-                self._widened(x), self._full_scale(scale), self._accept
-            )
+            found = self._known.closest(self._widened(x), self._full_scale(scale), self._accept)
             return self._farthest(centre, x) if found is None else self._free(found)
 
         return self._remembered(compute, "back", x, centre, scale)
@@ -150,21 +147,19 @@ class KnownSpace(Space):
 
         def compute() -> Floats:
             gradients = self._linearised(x, scale)[1]
-            hessians = self._constraints.hessians(
-                self.expand(x), self._full_scale(scale), gradients
-            )
+            hessians = self._known.hessians(self.expand(x), self._full_scale(scale), gradients)
             return hessians[:, self.free][:, :, self.free]
 
         return self._remembered(compute, "hessians", x, scale)
 
     def metric(self, x: Floats, scale: Floats) -> Floats:
         """M, (n, n), by which dᵀMd counts the moves of the dependent variables as well."""
-        motion = self._constraints.motion(self.expand(x), self._full_scale(scale))[:, self.free]
+        motion = self._known.motion(self.expand(x), self._full_scale(scale))[:, self.free]
         return motion.T @ motion
 
     def _linearised(self, x: Floats, scale: Floats) -> tuple[Floats, Floats]:
         def compute() -> tuple[Floats, Floats]:
-            return self._constraints.linearised(self.expand(x), self._full_scale(scale))
+            return self._known.linearised(self.expand(x), self._full_scale(scale))
 
         return self._remembered(compute, "planes", x, scale)
 
@@ -184,7 +179,7 @@ class KnownSpace(Space):
     def _completed(self, x: Floats) -> tuple[Floats, bool]:
         if (written := self._written.get(x.tobytes())) is not None:
             return written, True
-        return self._constraints.completed(self._widened(x))
+        return self._known.completed(self._widened(x))
 
     def _free(self, full: Floats) -> Floats:
         return full[self.free]
@@ -196,12 +191,12 @@ class KnownSpace(Space):
 
     def _accept(self, full: Floats) -> tuple[Floats, bool]:
         full, possible = self._completed(self.snap(self._free(full)))
-        return full, possible and self._constraints.keeps_inequalities(full)
+        return full, possible and self._known.keeps_inequalities(full)
 
     def _farthest(self, inside: Floats, outside: Floats) -> Floats:
         """By bisection, the last allowed point on the way, which keeps the labels of its end."""
         best, low, high = inside, 0.0, 1.0
-        for _ in range(_BISECTIONS):
+        for _ in range(_HALVINGS):
             share = (low + high) / 2
             x = inside + share * self.offsets(outside, inside)
             x = self.snap(np.where(self.unordered, outside, x))
@@ -214,13 +209,13 @@ class KnownSpace(Space):
     def _closest_start(self, full: Floats, size: Floats, rng: np.random.Generator) -> Floats:
         if self._free(full).tobytes() in self._written and self.admits(full):
             return self._free(full)
-        found = self._constraints.closest(full, size, self._accept)
+        found = self._known.closest(full, size, self._accept)
         x = self._any_allowed(full, size, rng) if found is None else self._free(found)
         share = 1.0
-        for _ in range(_SLIDES * self.curved):
+        for _ in range(_HALVINGS * self.curved):
             here = self.expand(x)
             aim = np.where(self.definition[2] > 0, here, here + share * (full - here))
-            found = self._constraints.closest(aim, size, self._accept)
+            found = self._known.closest(aim, size, self._accept)
             moved = self._farthest(x, self._free(aim)) if found is None else self._free(found)
             gaps = (np.array([self.expand(moved), here]) - full) / (size + (size == 0))
             if np.less(*np.square(gaps).sum(axis=1)):
@@ -239,12 +234,12 @@ class KnownSpace(Space):
                 if self.allows(y):
                     return y
                 if i < _PROJECTED_DRAWS:
-                    found = self._constraints.closest(
+                    found = self._known.closest(
                         self._widened(y), self._full_scale(scale), self._accept
                     )
                     if found is not None:
                         return self._free(found)
-        fault = self._constraints.functions.fault
+        fault = self._known.functions.fault
         raise InputError(
             "No point was found that satisfies the constraints that have keep_feasible; if there "
             "is one, give it as x0."

@@ -72,9 +72,7 @@ class Mesh:
         steps = self.size[granular] / granularity[granular]
         assert np.allclose(steps, np.rint(steps)), "a granular variable moves by whole steps"
         # So size / frame tends to 0 with the frame, and the poll's directions can become dense.
-        assert (self.size / self.frame <= 10 * self.frame / self.scale)[~granular].all(), (
-            "δ = O(Δ²)"
-        )
+        assert (self.size * self.scale <= 10 * self.frame**2)[~granular].all(), "δ = O(Δ²)"
 
     def below_resolution(self, x: Floats) -> Mask:
         """The variables that a step of a whole frame from ``x`` no longer changes."""

@@ -9,7 +9,7 @@ from madsfw.mads.strategy import Poll, Search, State
 
 Order = Callable[[State, Floats], Indices]
 
-_BOTH_WAYS = np.array([[1.0], [-1.0]])
+#: Some of the points for idle workers are not new, so this many are drawn.
 _EXTRA_POINTS = 8
 
 
@@ -28,7 +28,7 @@ class Polling:
         order = self._rank(points)
         labels = [self._other_labels()] if state.space.any_unordered else []
         others = state.history.X[state.barrier.centres[1:]]
-        pairs = [state.mesh.step(x, steps[order[0]] * _BOTH_WAYS) for x in others]
+        pairs = [state.mesh.step(x, np.outer([1, -1], steps[order[0]])) for x in others]
         return [points[order], *labels, *pairs]
 
     def extra(self, centre: Floats) -> Floats:

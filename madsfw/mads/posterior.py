@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 #: A noisy inequality holds at the answer by this many standard errors: with 95% confidence.
 CONFIDENCE, STANDARD_ERRORS = 0.95, 1.645
+#: A difference of under so many deviations may be noise.
+BLUR = 4.0
 
 
 class Estimate(NamedTuple):
@@ -27,7 +29,7 @@ class Estimate(NamedTuple):
 
     def reaches(self, target: float, regressed: bool) -> bool:
         """The best of many single values is a lucky one, so it needs a far wider margin."""
-        margin = STANDARD_ERRORS * (1 if regressed else 4) * self.errors[0]
+        margin = STANDARD_ERRORS * (1 if regressed else BLUR) * self.errors[0]
         return not self.violation and self.values[0] + margin <= target
 
     def beats(self, other: "Estimate") -> bool:

@@ -17,9 +17,9 @@ from madsfw.mads.posterior import CONFIDENCE, Estimate
 from madsfw.mads.stopping import Status
 from madsfw.mads.strategy import State
 
+_CONVERGED = (Status.MIN_MESH, Status.NOISE_LEVEL, Status.FRONT_SETTLED)
 #: No smooth objective leaves a gap of this factor among its worse values.
 _GAP = 1000
-_CONVERGED = (Status.MIN_MESH, Status.NOISE_LEVEL, Status.FRONT_SETTLED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +99,7 @@ def build_result(
         step=tuple(str(origin.step) for origin in history.origins),
         error=tuple(map(history.errors.get, range(len(history)))),
     )
-    estimate = (
-        None if mads.stopping.posterior is None else mads.stopping.posterior.final(mads.state)
-    )
+    estimate = posterior.final(mads.state) if (posterior := mads.stopping.posterior) else None
     best, message = history.best if estimate is None else estimate.row, mads.stopping.status.reason
     if mads.stopping.status is Status.OUTAGE:
         message += f" The last error: {next(reversed(history.errors.values()))}"
@@ -167,10 +165,8 @@ def best_so_far(mads: Mads, translation: Translation) -> OptimizeResult | None:
     if row is None:
         return None
     estimate = None if mads.stopping.posterior is None else mads.stopping.posterior.estimate
-    F = (
-        translation.signs
-        * (history.values[row] if estimate is None else estimate.values)[history.outputs.F]
-    )
+    values = history.values[row] if estimate is None else estimate.values
+    F = translation.signs * values[history.outputs.F]
     return OptimizeResult(
         x=translation.point(history.full_X[row]),
         fun=F if len(F) > 1 else F.item(),

@@ -14,6 +14,7 @@ _TOLERANCE = 1e-8
 _LATE_TOLERANCE = 1e-4
 #: A range this many times the start may be there for safety, and the start may be the size.
 _WIDE = 1e3
+#: One start in this many may be that small by chance.
 _MANY = 14
 #: If all starts are small within their ranges, steps are shorter, down to this share of a frame.
 _LEAST_SHARE = 0.03

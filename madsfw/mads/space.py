@@ -12,7 +12,9 @@ from madsfw.errors import InputError
 
 #: A bound this large is how many programs write "none".
 NO_BOUND = 1e20
+#: A value this close to a multiple of its granularity, as a share of that, is one.
 _GRANULARITY_TOLERANCE = 1e-7
+#: The digits that `tidy` leaves, and the limit that keeps its power of 10 finite.
 _DIGITS, _LARGEST_EXPONENT = 14, 300
 #: A value this many times its variable's size has an offset, and needs every bit.
 _OFFSET = 1e3
@@ -60,10 +62,8 @@ class Space:
         self.bounded = np.isfinite(self.lower) & np.isfinite(self.upper)
         self.unordered: Mask = np.broadcast_to(unordered, self.dimension)[self.free]
         self.periodic: Mask = np.broadcast_to(periodic, self.dimension)[self.free]
-        self.any_unordered, self.any_periodic = (
-            bool(self.unordered.any()),
-            bool(self.periodic.any()),
-        )
+        self.any_unordered = bool(self.unordered.any())
+        self.any_periodic = bool(self.periodic.any())
         self._rounding = [
             (column, np.vectorize(rounding[i], otypes=[float]))
             for column, i in enumerate(self.free.tolist())

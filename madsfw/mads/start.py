@@ -21,8 +21,8 @@ from madsfw.mads.strategy import State
 
 #: Without a budget, give up once this many times n + 1 evaluations have all failed.
 _RESCUE_LIMIT = 50
-#: Where a bound is missing, samples reach this many first frames from the start.
-_REACH = 10
+#: Where a bound is missing, samples reach this many frames from their centre.
+REACH = 10
 #: A discrete space of up to this size is looked through for untried points.
 _MOST_CANDIDATES = 10**4
 #: A Latin hypercube is held in memory whole.
@@ -124,7 +124,7 @@ class Start:
     def _sample(self, state: State, count: int) -> Floats:
         if self.space.n == 0:
             return np.empty((1, 0))
-        lower, upper = self.space.box(self._anchor(), _REACH * state.mesh.scale)
+        lower, upper = self.space.box(self._anchor(), REACH * state.mesh.scale)
         # Half a step beyond each bound gives the end values their fair share.
         margin = self.space.granularity / 2
         points = latin_hypercube(lower - margin, upper + margin, count, state.rng)

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from madsfw.base.arrays import Floats, Indices
 from madsfw.mads.barrier import Barrier
-from madsfw.mads.history import History
+from madsfw.mads.history import RECENT, History
 from madsfw.mads.known_space import KnownSpace
 from madsfw.mads.mesh import Mesh
+from madsfw.mads.posterior import Estimate
 from madsfw.mads.scales import Scales
 from madsfw.mads.space import Space
 from madsfw.mads.steps import Origin, Step
@@ -23,8 +24,6 @@ POLL_PERIOD = 30
 #: Shares of a step, a scale and a value below which two points that were pulled back are one, and
 #: a point lies on a known constraint.
 _OF_STEP, _OF_SCALE, _OF_VALUE = 1e-9, 1e-12, 4e-15
-#: So many of the latest evaluations are compared with such a point.
-_RECENT = 500
 #: Half of a start is too long a step for the slopes of residuals, so a fit takes this share of it.
 _FIT_SHARE = 0.2
 
@@ -121,7 +120,7 @@ class State:
         if centre is None:
             centre = self.x if self.barrier.centres else known.anchor
         rows = np.array(points, ndmin=2)
-        recent = self.history.X[-_RECENT:][self.history.h[-_RECENT:] < np.inf]
+        recent = self.history.X[-RECENT:][self.history.h[-RECENT:] < np.inf]
         earlier = np.vstack([centre, recent, *(x for x, _ in self.pending.values())])
         scale = self.scales.step
         first = len(earlier)
@@ -200,7 +199,9 @@ class Repeat(Proposal):
 
 @dataclass(frozen=True)
 class JudgeByEstimates(Proposal):
-    """Asks MADS to judge by the estimates from here on, until the next restart."""
+    """Asks MADS to judge by the estimates from this one on, until the next restart."""
+
+    estimate: Estimate = field(kw_only=True)
 
 
 class Search(ABC):

@@ -10,18 +10,21 @@ of the genetic algorithm Differential Evolution*, 2006.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from madsfw.base.arrays import Floats, Mask
 from madsfw.mads.known_space import KnownSpace
 
-_PER_VARIABLE, _EXTRA_WALKERS = 2, 16
+#: There are two walkers for each variable and this many more, so that their differences span the
+#: set.
+_EXTRA_WALKERS = 16
 #: Steps of each walker before its first use, for each variable and at most; and between two uses.
 #: Within planes a step costs next to nothing, and within functions some calls of them.
 _FLAT_SWEEPS, _CURVED_SWEEPS = (30, 1000, 10), (6, 80, 1)
-#: The interval's length in differences, and the draws from it before a walker stays put.
-_INTERVAL, _DRAWS = 2.0, 6
+#: The draws before a walker stays put.
+_DRAWS = 6
 #: A first walker is a mean of so many projected points.
 _MIXED = 3
 
@@ -36,7 +39,7 @@ class Walkers:
         """``count`` allowed points from about this box."""
         per_variable, most, sweeps = _CURVED_SWEEPS if space.curved else _FLAT_SWEEPS
         if self._points is None or len(self._points) < count:
-            walkers = max(count, _PER_VARIABLE * space.n + _EXTRA_WALKERS)
+            walkers = max(count, 2 * space.n + _EXTRA_WALKERS)
             self._points = _first(space, lower, upper, walkers, rng)
             sweeps = min(per_variable * space.n, most)
         values, gradients = space.planes(space.anchor, upper - lower)
@@ -53,12 +56,8 @@ class Walkers:
 
 
 def _allowed(space: KnownSpace, points: Floats, scale: Floats) -> Floats:
-    return np.array(
-        [
-            x if space.allows(x) else space.pulled_back(x, space.anchor, scale)
-            for x in space.snap(points)
-        ]
-    )
+    back = partial(space.pulled_back, centre=space.anchor, scale=scale)
+    return np.array([x if space.allows(x) else back(x) for x in space.snap(points)])
 
 
 def _first(
@@ -81,8 +80,8 @@ def _sweep(
 ) -> None:
     count = len(points)
     lines = points[rng.permutation(count)] - points[rng.permutation(count)]
-    low = -_INTERVAL * rng.random(count)
-    high, waiting = low + _INTERVAL, np.ones(count, dtype=bool)
+    low = -2 * rng.random(count)
+    high, waiting = low + 2, np.ones(count, dtype=bool)
     # A walker that the box has left behind may come closer, but not go farther.
     lower, upper = np.minimum(lower, points), np.maximum(upper, points)
     for _ in range(_DRAWS):

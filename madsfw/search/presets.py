@@ -24,20 +24,12 @@ from madsfw.search.scheduler.scheduler import Scheduler
 
 #: Models rank the poll's directions well, so half of them will do.
 _POLL = "ortho_np1"
+_AUTO = "discrete", "trust_region", "cutting_planes", "explore", "restart", "quasi_newton"
 
 
 @register("search", "auto")
 def auto(
-    options: SurrogateOptions,
-    parts: Sequence[Any] = (
-        "discrete",
-        "trust_region",
-        "cutting_planes",
-        "explore",
-        "restart",
-        "quasi_newton",
-    ),
-    bonus: str | None = None,
+    options: SurrogateOptions, parts: Sequence[Any] = _AUTO, bonus: str | None = None
 ) -> Scheduler:
     """The default: a trust region, cutting planes, and a global search on the ensemble."""
     if bonus is not None:
@@ -149,12 +141,7 @@ def search_for(spec: Any, options: SurrogateOptions, objectives: int, noisy: boo
 def _suits_fronts(parts: Parts) -> bool:
     """A plugin is trusted to know what it is for."""
     general = (LatinHypercubeSearch, NoSearch, GuardedSearch)
-    ours = (
-        (parts.discrete and not parts.for_front)
-        or parts.quasi_newton
-        or parts.jumps
-        or parts.multistart
-    )
+    ours = parts.quasi_newton or parts.jumps or parts.multistart or parts.discrete > parts.for_front
     return not ours and len(parts.local) == sum(isinstance(s, general) for s in parts.searches)
 
 
@@ -167,6 +154,5 @@ def ignored(search: Search, options: SurrogateOptions, restarts: bool) -> list[s
     if parts.jumps or parts.multistart or parts.for_front:
         used |= {"models", "weighting", "uncertainty"}
     given = [key for key, value in vars(options).items() if value is not None]
-    return [key for key in given if key not in used] + ["restarts"] * (
-        restarts and not parts.multistart
-    )
+    used |= {"restarts"} if parts.multistart else set()
+    return [key for key in given + ["restarts"] * restarts if key not in used]

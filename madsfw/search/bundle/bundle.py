@@ -30,25 +30,21 @@ import numpy as np
 
 from madsfw.base.arrays import Floats
 from madsfw.mads.strategy import State
-from madsfw.search.common.constants import TINY
+from madsfw.search.common.constants import MIN_RADIUS, TINY
 from madsfw.search.common.known import minimise_within
 from madsfw.search.common.merit import Merit, exact_penalties
+from madsfw.search.common.moves import room
 from madsfw.search.common.program import Quadratics
 from madsfw.search.common.rounding import rounding_margins
 
-#: A vertex takes n + 1 planes. So many groups of them are kept beside the newest, up to a limit
-#: that keeps the subproblem cheap.
-_GROUPS, _MOST_PLANES = 3, 60
+#: A vertex takes n + 1 planes. So many times that are kept, up to a limit that keeps a step cheap.
+_KEPT, _MOST_PLANES = 3, 60
 #: Planes from within this distance are as good as taken at the centre.
 _LOCAL = 1e-5
 #: When distant planes are dropped, those within this share of the greatest distance stay.
 _KEPT_SHARE = 0.1
-#: Added to the squared distances in γ, since the errors of points closer than 1e-7 are rounding.
-_LEAST_SQUARE = 1e-14
 #: The part of r, as a share of Δ, that covers the error of the finite differences.
 _SLOPE_ERROR = 1e-6
-#: The solver needs a box for t: this many times the most that a plane can fall within Δ.
-_T_BOUND = 2
 #: Stopping just short of the kink keeps the next differences on one side of it.
 _SHORT_OF_KINK = 0.999
 
@@ -72,7 +68,7 @@ class Bundle:
         return len(self._rows)
 
     def add(self, row: int, gradients: Floats) -> None:
-        kept = min(_GROUPS * (len(self._scale) + 1), _MOST_PLANES)
+        kept = min(_KEPT * (len(self._scale) + 1), _MOST_PLANES)
         self._rows = [*self._rows[-kept:], row]
         self._gradients = [*self._gradients[-kept:], gradients]
 
@@ -96,13 +92,13 @@ class Bundle:
         squares = np.einsum("kln,kln->kl", moves, moves)
         # −e, by plane, point and output. The last point is the centre.
         overshoots = Z[:-1, None] + moves @ G.transpose(0, 2, 1) - Z[None]
-        gamma = (overshoots / (squares[:, :, None] + _LEAST_SQUARE))[:, :-1].max(axis=(0, 1))
+        gamma = (overshoots / (squares[:, :, None] + MIN_RADIUS**2))[:, :-1].max(axis=(0, 1))
         alpha = np.maximum(np.abs(overshoots[:, -1]), 0.5 * gamma * squares[:, -1:])
         return alpha - alpha.min(axis=0), squares[:, -1]
 
     def step(self, state: State, centre: int, radius: float) -> BundleStep:
         """The solution of the subproblem, on the mesh."""
-        history, space, n = state.history, state.space, state.space.n
+        history, n = state.history, state.space.n
         x, z, G = history.X[centre], history.Z[centre], np.array(self._gradients)
         alpha, distances = self._locality(state, centre)
         rank = np.argsort(np.argsort(distances, kind="stable"))
@@ -122,11 +118,9 @@ class Bundle:
         gradients[1:, :n] = slopes
         gradients[:, n] = steepest * np.append(1, -1.0 * objective)
         program = Quadratics(np.append(0, values), gradients, np.zeros((0, n + 1, n + 1)))
-        lower, upper = (
-            np.where(space.granular, 0, (end - x) / self._scale)
-            for end in (space.lower, space.upper)
-        )
-        box = np.append(lower, -_T_BOUND * radius), np.append(upper, _T_BOUND * radius)
+        lower, upper = room(state, centre)
+        # In these units no plane falls by more than Δ, so the box on t does not bind.
+        box = np.append(lower, -2 * radius), np.append(upper, 2 * radius)
         ball = np.diag(np.append(np.ones(n), 0))
         equality = np.append(False, equality)
         solution = minimise_within(state, x, self._scale, program, equality, box, radius, ball)

@@ -22,10 +22,6 @@ from madsfw.search.common.known import two_sided
 _UNEVEN = 0.6
 #: Second differences below this share of the first ones are a straight line.
 _STRAIGHT = 0.05
-#: The fewest points that give a fourth difference.
-_POINTS = 5
-#: An output that changes only this often jumps, as a binary one does, and has no useful planes.
-_JUMPS = 2
 
 
 def line_through(state: State, scale: Floats, reach: float) -> Floats:
@@ -35,7 +31,7 @@ def line_through(state: State, scale: Floats, reach: float) -> Floats:
     half = direction * scale * (reach / np.linalg.norm(direction))
     room = np.minimum(x - space.lower, space.upper - x)
     half = two_sided(state, x, np.clip(half, -room, room))
-    return state.project(x + np.outer(np.linspace(-1, 1, _POINTS), half))
+    return state.project(x + np.outer(np.linspace(-1, 1, 5), half))
 
 
 def zoom(state: State, line: Floats, middle: int) -> Floats:
@@ -43,7 +39,7 @@ def zoom(state: State, line: Floats, middle: int) -> Floats:
 
     A kink looks the same at every scale, whereas a smooth wave flattens out.
     """
-    points = np.repeat(line[middle - 1 : middle + 2], 2, axis=0)[:_POINTS]
+    points = np.repeat(line[middle - 1 : middle + 2], 2, axis=0)[:5]
     points[1::2] = state.project((points[:-1:2] + points[2::2]) / 2)
     return points
 
@@ -55,7 +51,8 @@ def find_kink(Z: Floats, outputs: Outputs) -> int | None:
     uneven = np.maximum(np.abs(second[0] - second[2]), np.abs(np.diff(second, 2, axis=0)[0]))
     matters = outputs.is_equality | (Z.max(axis=0) > -rise)
     matters[outputs.f] = True
-    varies = (first != 0).sum(axis=0) > _JUMPS
+    # An output that changes less often jumps, as a binary one does, and has no useful planes.
+    varies = (first != 0).sum(axis=0) > 2
     kinked = np.flatnonzero(
         matters & varies & (uneven > _UNEVEN * bend) & (bend > _STRAIGHT * rise)
     )

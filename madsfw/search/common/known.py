@@ -6,11 +6,9 @@ from madsfw.base.arrays import Floats, Mask
 from madsfw.base.least_distance import least_distance
 from madsfw.mads.known_space import KnownSpace
 from madsfw.mads.strategy import State
+from madsfw.search.common.constants import CORRECTIONS, SOLVER_ACCURACY
 from madsfw.search.common.program import Box, Quadratics, Solution, minimise
 
-#: A curved constraint's model is corrected at most so often, until it is right at the step to
-#: this share of its variation.
-_CORRECTIONS, _ACCURACY = 8, 1e-6
 #: Of a large set of candidates, so many are tested one by one, and so many pulled back.
 MOST_TESTED, _MOST_PULLED = 32, 4
 
@@ -53,33 +51,26 @@ def minimise_within(
     if not known.curved:
         return solve(rows)
     rows.hessians = known.hessians(x, unit) * np.outer(scale, scale)
-    solution, cuts, last = (
-        solve(rows),
-        np.empty((0, n + 1)),
-        np.column_stack([rows.gradients, values]),
-    )
-    for _ in range(_CORRECTIONS):
+    solution, cuts = solve(rows), np.empty((0, n + 1))
+    last = np.column_stack([rows.gradients, values])
+    for _ in range(CORRECTIONS):
         y = known.snap(x + solution.step[:n] * scale)
         step, (values, gradients) = known.offsets(y, x) / scale, known.planes(y, unit)
         if values.shape != rows.values.shape:
             break
-        error, leeway = values - rows(step), _ACCURACY * rows.variation(radius)
+        error, leeway = values - rows(step), SOLVER_ACCURACY * rows.variation(radius)
         wrong = (np.maximum(values, values - error) > -leeway) & (np.abs(error) > leeway)
         if not wrong.any():
             break
         # Where the model was too lenient its last tangent stays, in case a kink lies between.
         cuts = np.vstack([cuts, last[wrong & (error > 0) & (last[:, -1] <= leeway)]])
         gradients = gradients * scale
-        last, bend = (
-            np.column_stack([gradients, values - gradients @ step]),
-            np.zeros_like(gradients),
-        )
+        last = np.column_stack([gradients, values - gradients @ step])
+        bend = np.zeros_like(gradients)
         bend[: len(rows.hessians)] = rows.hessians @ step
         rows = Quadratics(last[:, -1] + bend @ step / 2, gradients - bend, rows.hessians)
-        values, gradients = (
-            np.append(rows.values, cuts[:, -1]),
-            np.vstack([rows.gradients, cuts[:, :-1]]),
-        )
+        values = np.append(rows.values, cuts[:, -1])
+        gradients = np.vstack([rows.gradients, cuts[:, :-1]])
         solution = solve(Quadratics(values, gradients, rows.hessians))
     return solution
 
@@ -133,7 +124,7 @@ def on_boundary(state: State) -> bool:
     """Whether there are known constraints, and the incumbent lies on the boundary of their set."""
     known = state.known
     return known is not None and bool(
-        (_active_normals(known, state.x, state.scales.step)[1] < _ACCURACY).any()
+        (_active_normals(known, state.x, state.scales.step)[1] < SOLVER_ACCURACY).any()
     )
 
 

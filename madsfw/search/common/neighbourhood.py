@@ -23,11 +23,10 @@ from madsfw.search.common.metric import Metric
 
 #: The terms of the limit on p.
 _EXTRA_POINTS, _AFFORDABLE_POINTS, _LEAST_POINTS_PER_VARIABLE = 4, 110, 3
-#: This many times more are fetched, since some have failed and the metric ranks them anew.
-_OVERSAMPLING = 2
 #: The first n points differ from the start in one variable each, so a smooth output can show just
 #: two values there. It takes more than this many further points to call it binary.
 _BINARY_EVIDENCE = 3
+#: At half a period a step could not be told from the opposite one.
 _HALF_TURN = 0.49
 
 
@@ -50,7 +49,8 @@ class Neighbourhood:
         lower, upper = self._bounds = limits_around(space, self.x)
         #: The bounds, as steps.
         self.box = self.step(lower), self.step(upper)
-        rows = history.nearest(centre, metric.scale, _OVERSAMPLING * capacity(n), failed=True)
+        # More are fetched, since some have failed and the metric ranks them anew.
+        rows = history.nearest(centre, metric.scale, 2 * capacity(n), failed=True)
         steps = self.step(history.X[rows])
         lengths = metric.length(steps)
         order = np.argsort(lengths, kind="stable")

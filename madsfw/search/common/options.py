@@ -5,7 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from madsfw import registry
-from madsfw.surrogates import Ensemble
+from madsfw.surrogates import Ensemble, Kriging
+
+#: A fit that begins at the last one's length scales needs few steps.
+_KRIGING_ITERATIONS = 10
+
+
+def warm_kriging() -> Kriging:
+    return Kriging(max_iterations=_KRIGING_ITERATIONS, warm_start=True)
 
 
 @dataclass(frozen=True)

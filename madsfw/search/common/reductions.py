@@ -10,16 +10,13 @@ Terms with f* are 0 until a point is feasible. Both scale with f, so its unit do
 fit, 1e-12 stands for the first 1e-3.
 """
 
+from madsfw.mads.answer import ACCURACY
 from madsfw.mads.history import History
 
 #: A step toward feasibility makes progress if it brings the violation h below this share.
 LESS_VIOLATION = 0.5
-#: The relative accuracy beyond which an objective is not expected to mean anything.
-_ACCURACY = 1e-12
 #: Where f tends to 0, this share of the descent's progress stands in for its size.
 _SIZE_AT_ZERO = 1e-3
-#: Residuals that are accurate to 1e-12 of their first size give a far more accurate sum.
-_SIZE_AT_ZERO_OF_FIT = 1e-12
 #: A basin that is worse than the best is resolved only to this share of the gap.
 _NEGLIGIBLE_OF_GAP = 1e-3
 #: A significant reduction, as shares of the run's progress and of the gap to the best value.
@@ -29,9 +26,10 @@ _SIGNIFICANT_OF_PROGRESS, _SIGNIFICANT_OF_GAP = 2e-3, 0.02
 def negligible_reduction(history: History, centre: int, first_f: float) -> float:
     """A reduction not worth an evaluation, in a descent that began at ``first_f``."""
     f = float(history.f[centre])
-    share = _SIZE_AT_ZERO if history.residuals is None else _SIZE_AT_ZERO_OF_FIT
+    # Accurate residuals give a far more accurate sum of squares.
+    share = _SIZE_AT_ZERO if history.residuals is None else ACCURACY
     size = abs(f) + share * abs(first_f - f)
-    return max(_ACCURACY * size, _NEGLIGIBLE_OF_GAP * _gap(history, f))
+    return max(ACCURACY * size, _NEGLIGIBLE_OF_GAP * _gap(history, f))
 
 
 def significant_reduction(history: History, f: float) -> float:

@@ -2,7 +2,9 @@
 
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from itertools import islice
+from typing import Protocol
 
 from madsfw.base.arrays import Floats
 from madsfw.mads.strategy import Proposal, State
@@ -10,6 +12,11 @@ from madsfw.search.common.neighbourhood import quantified
 from madsfw.search.common.task import Task, TaskStatus
 
 Stage = Callable[[State, list[int]], Floats | TaskStatus]
+
+
+class Part(Protocol):
+    def wanted(self, state: State, rows: list[int]) -> Floats:
+        """Take the rows of the last points; returns the next, or none at the end."""
 
 
 class StagedTask(Task):
@@ -43,6 +50,11 @@ class StagedTask(Task):
                 self.status = outcome
                 return None
             self._wanted = deque(outcome)
+
+    def after(self, part: Part, then: Stage, state: State, rows: list[int]) -> Floats | TaskStatus:
+        """A stage that evaluates what ``part`` wants, and goes on to ``then`` once it is done."""
+        self.stage = partial(self.after, part, then)
+        return points if len(points := part.wanted(state, rows)) else then(state, [])
 
 
 def usable(state: State, rows: list[int]) -> bool:

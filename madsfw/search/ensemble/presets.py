@@ -6,16 +6,13 @@ from typing import Any
 from madsfw.mads.steps import Step
 from madsfw.mads.strategy import State
 from madsfw.registry import register
-from madsfw.search.common.options import SurrogateOptions
+from madsfw.search.common.options import SurrogateOptions, warm_kriging
 from madsfw.search.ensemble.formulations import TABLE
 from madsfw.search.ensemble.search import SurrogateSearch
 from madsfw.search.ensemble.settings import Settings
-from madsfw.surrogates import Kriging
 
 #: From this many variables on, the default models are the light ones.
 _MANY_VARIABLES = 50
-#: A fit that begins at the last iteration's length scales needs few steps.
-_KRIGING_ITERATIONS = 10
 
 
 class EnsembleSearch(SurrogateSearch):
@@ -85,8 +82,7 @@ class KrigingSearch(SurrogateSearch):
             order_poll=order_poll,
             propose=propose,
         )
-        model = Kriging(max_iterations=_KRIGING_ITERATIONS, warm_start=True)
-        super().__init__(model, Step.KRIGING, formulation, preset, settings)
+        super().__init__(warm_kriging(), Step.KRIGING, formulation, preset, settings)
 
 
 for _preset, (_, _summary) in TABLE.items():

@@ -17,12 +17,11 @@ import numpy as np
 from madsfw import registry
 from madsfw.base.arrays import Floats, Indices
 from madsfw.mads.strategy import State
-from madsfw.search.common.constants import TINY
+from madsfw.search.common.constants import LEAST_POINTS, MIN_RADIUS, TINY
 from madsfw.search.common.neighbourhood import binary_constraints, quantified
-from madsfw.search.common.options import SurrogateOptions
+from madsfw.search.common.options import SurrogateOptions, warm_kriging
 from madsfw.search.exploration.archive import squared_distances
-from madsfw.search.exploration.categorical import CategoricalKernel
-from madsfw.surrogates import Kriging
+from madsfw.search.exploration.categorical import VIOLATION_COST, CategoricalKernel
 from madsfw.surrogates.base import CannotFitError
 
 #: What may stand for σ. All but the first are there for comparison.
@@ -30,13 +29,6 @@ BONUSES = ("sigma", "none", "distance", "kriging")
 #: The objective is cut off this many interquartile ranges above the upper quartile, so that a
 #: cliff does not flatten all else.
 _FENCE = 2.0
-_VIOLATION_COST, _RISK_COST, _CROWDING_COST = 3.0, 0.5, 2.0
-#: The risk's weights are the squared distances, floored, to this power.
-_RISK_POWER, _LEAST_SQUARE = -3, 1e-12
-#: With fewer points the ensemble cannot rank.
-_LEAST_POINTS = 3
-#: A fit that begins at the last one's length scales needs few steps.
-_KRIGING_ITERATIONS = 5
 
 
 class Models:
@@ -46,7 +38,7 @@ class Models:
         if bonus not in BONUSES:
             raise registry.unknown("search.bonus", bonus, BONUSES)
         self.ensemble, self.bonus = options.ensemble(models="trend"), bonus
-        self.kriging = Kriging(max_iterations=_KRIGING_ITERATIONS, warm_start=True)
+        self.kriging = warm_kriging()
 
 
 class Acquisition:
@@ -58,6 +50,7 @@ class Acquisition:
         history, outputs = state.history, state.history.outputs
         self._state, self._origin, self._unit, self._models = state, origin, unit, models
         self._kernel = CategoricalKernel(state, rows, unit) if state.space.any_unordered else None
+        self._outputs = outputs
         self.rows, self.known = rows, self.steps(history.X[rows])
         Z, ok = history.inequalities(rows), history.ok[rows]
         binary = binary_constraints(Z[ok], outputs, state.space.n)
@@ -68,7 +61,7 @@ class Acquisition:
         self.merits = np.full(len(rows), np.inf)
         #: The ensemble's weights, if it could be fitted.
         self.details: dict[str, Any] | None = None
-        if len(Z) < _LEAST_POINTS:
+        if len(Z) < LEAST_POINTS:
             return
         F = Z[:, outputs.F]
         low, high = np.quantile(F, [0.25, 0.75], axis=0)
@@ -99,10 +92,10 @@ class Acquisition:
         if state.pending:
             pending = self.steps(np.array([x for x, _ in state.pending.values()]))
             nearest = np.minimum(nearest, squared_distances(steps, pending).min(axis=1))
-        cost = _CROWDING_COST * (nearest < gap**2)
+        cost = 2.0 * (nearest < gap**2)
         if self._bad.any():
-            closeness = np.maximum(squares, _LEAST_SQUARE) ** _RISK_POWER
-            cost += _RISK_COST * (closeness @ self._bad) / closeness.sum(axis=1)
+            closeness = (squares + MIN_RADIUS) ** -3
+            cost += closeness @ self._bad / closeness.sum(axis=1) / 2
         if self.details is not None:
             try:
                 return cost + self._ranked(steps, nearest, weight)
@@ -121,18 +114,16 @@ class Acquisition:
         elif models.bonus == "kriging":
             bonus = models.kriging.predict(steps).sigma.ravel()
         else:
-            bonus = (prediction.sigma / self._deviations)[:, self._state.history.outputs.F].sum(
-                axis=1
-            )
+            bonus = (prediction.sigma / self._deviations)[:, self._outputs.F].sum(axis=1)
         return (1 - weight) * merits + weight * _ranks(-bonus)
 
     def predicted_merits(self, Z: Floats) -> Floats:
         return self._merit(Z)
 
     def _merit(self, Z: Floats) -> Floats:
-        outputs, Z = self._state.history.outputs, Z / self._deviations
+        outputs, Z = self._outputs, Z / self._deviations
         violation = np.maximum(Z[:, outputs.objectives :], 0).sum(axis=1)
-        return Z[:, outputs.f] + _VIOLATION_COST * violation
+        return Z[:, outputs.f] + VIOLATION_COST * violation
 
 
 def _ranks(values: Floats) -> Floats:

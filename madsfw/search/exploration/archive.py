@@ -3,6 +3,7 @@
 import numpy as np
 
 from madsfw.base.arrays import Floats, Indices
+from madsfw.mads.history import RECENT
 from madsfw.mads.strategy import State
 from madsfw.search.common.constants import MODEL_POINTS, local_points
 
@@ -10,8 +11,6 @@ from madsfw.search.common.constants import MODEL_POINTS, local_points
 _WIDTH = 10.0
 #: Points closer than this many units, times √n, are one.
 RESOLUTION = 0.1
-#: Beyond this many points the resolution is coarsened, so that the cost does not grow.
-_MOST_POINTS, _COARSENING = 1000, 1.3
 
 
 class Archive:
@@ -32,16 +31,16 @@ class Archive:
         self._lengths = np.where(space.unordered, space.n**-0.5, self.unit)
         self._ranged = scales.ranged | space.unordered
         self._resolution = RESOLUTION * np.sqrt(space.n)
-        self._rows = np.empty(_MOST_POINTS, dtype=np.intp)
-        self._points = np.empty((_MOST_POINTS, space.n))
+        self._rows = np.empty(RECENT, dtype=np.intp)
+        self._points = np.empty((RECENT, space.n))
         self._size = self._seen = 0
 
     @property
     def rows(self) -> Indices:
         for row in range(self._seen, len(self._state.history)):
-            while self._size == _MOST_POINTS:
+            while self._size == RECENT:
                 rows, self._size = self._rows.copy(), 0
-                self._resolution *= _COARSENING
+                self._resolution *= np.sqrt(2)  # So that the cost does not grow.
                 for earlier in rows.tolist():
                     self._add(earlier)
             self._add(row)
@@ -94,16 +93,9 @@ class Archive:
         place = int(squares.argmin()) if self._size else 0
         if not self._size or squares[place] > self._resolution**2:
             place, self._size = self._size, self._size + 1
-        elif standing(state, row) >= standing(state, self._rows[place]):
+        elif state.history.standing(row) >= state.history.standing(self._rows[place]):
             return
         self._rows[place], self._points[place] = row, point
-
-
-def standing(state: State, row: int) -> tuple[bool, float, float]:
-    """What orders evaluations, the best first: success, then violation, then objective."""
-    history = state.history
-    ok = history.ok[row]
-    return not ok, history.h[row], history.f[row] if ok else 0.0
 
 
 def best_first(state: State, rows: Indices) -> Indices:
@@ -125,7 +117,7 @@ def around(state: State, centre: int, reach: Floats) -> Indices:
     The cells are half a ``reach`` wide.
     """
     history, n = state.history, state.space.n
-    rows = history.nearest(centre, reach, _MOST_POINTS, failed=True, any_labels=True)
+    rows = history.nearest(centre, reach, RECENT, failed=True, any_labels=True)
     cells = np.rint(2 * (history.X[rows] - history.X[centre]) / reach)
     # Irrational weights give each cell a number of its own.
     keys = cells @ np.sqrt(np.arange(2, 2 + n) + np.pi)

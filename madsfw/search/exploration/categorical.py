@@ -33,13 +33,16 @@ from madsfw.search.common.constants import TINY
 from madsfw.search.common.neighbourhood import quantified
 from madsfw.search.exploration.archive import Archive, best_first, squared_distances
 
-_COMBINATION, _NUGGET, _OWN, _DECAY = 0.3, 3e-3, 0.1, 2.0
+#: The weights in the kernel: of the labels' combination, of δ, and of I in T_j.
+_COMBINATION, _NUGGET, _OWN = 0.3, 3e-3, 0.1
 #: The lengths of r, as multiples of the root mean square distance between the points.
 _LENGTHS = (0.5, 1.5, 4.0)
+#: A profile is taken at so many of the best points.
 _PROFILE_POINTS = 12
-#: A choice has at most this many coordinates, and unlike labels lie this many units apart.
-_COORDINATES, _APART = 3, 2.0
-_VIOLATION_COST = 3.0
+#: A choice has at most this many coordinates.
+_COORDINATES = 3
+#: A violation by one deviation of its constraint weighs as much as so many of the objective.
+VIOLATION_COST = 3.0
 #: Keeps s above 0 for an output that mostly is 0, as a share of its mean size.
 _LEAST_SIZE = 1e-3
 
@@ -69,14 +72,14 @@ class CategoricalKernel:
         self._fit(self._length)
 
     def coordinates(self, points: Floats) -> Floats:
-        """A few for each choice, by classical scaling of T_j."""
+        """A few for each choice, by classical scaling of T_j. Unlike labels lie 2 units apart."""
         columns = []
         for T, labels in zip(self._T, self._parts(points)[1].T, strict=True):
             centred = T - T.mean(axis=0) - T.mean(axis=1)[:, None] + T.mean()
             variances, axes = np.linalg.eigh(centred)
             kept = slice(-min(_COORDINATES, len(T) - 1), None)
             columns.append((axes[:, kept] * np.sqrt(np.maximum(variances[kept], 0) / 2))[labels])
-        return _APART * np.hstack(columns)
+        return 2 * np.hstack(columns)
 
     def lower_bounds(self, points: Floats) -> Floats:
         """f + 3 Σ max(c_j, 0), with each output one deviation below its mean."""
@@ -88,7 +91,7 @@ class CategoricalKernel:
         explained = np.square(solve_triangular(self._root, kernel.T, lower=True)).sum(axis=0)
         deviations = np.sqrt(np.maximum(2 * (2 + _COMBINATION) - explained, 0))
         Y = self._mean + kernel @ self._alpha - np.outer(deviations, self._sigma)
-        return Y[:, 0] + _VIOLATION_COST * np.maximum(Y[:, 1:], 0).sum(axis=1)
+        return Y[:, 0] + VIOLATION_COST * np.maximum(Y[:, 1:], 0).sum(axis=1)
 
     def _parts(self, points: Floats) -> tuple[Floats, Indices]:
         unordered = self._space.unordered
@@ -118,7 +121,7 @@ class CategoricalKernel:
             tried = np.unique(labels)
             profiles = (tried[:, None] == labels) @ effects
             squares = squared_distances(profiles, profiles)
-            alike = np.exp(-_DECAY * squares / (squares.mean() + TINY))
+            alike = np.exp(-2 * squares / (squares.mean() + TINY))
             T[np.ix_(tried, tried)] = _OWN * np.eye(len(tried)) + (1 - _OWN) * alike
 
 

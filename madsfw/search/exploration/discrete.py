@@ -14,7 +14,7 @@ from madsfw.mads.steps import Step
 from madsfw.mads.strategy import State
 from madsfw.search.common.staged import StagedTask
 from madsfw.search.common.task import TaskStatus
-from madsfw.search.exploration.archive import RESOLUTION, Archive, standing
+from madsfw.search.exploration.archive import RESOLUTION, Archive
 from madsfw.search.exploration.categorical import by_lower_bound
 
 
@@ -36,12 +36,9 @@ class DiscretePoll(StagedTask):
         if not self._rounds or (self._seeks_feasibility and not state.history.h[self.centre]):
             return TaskStatus.STALLED
         x, steps, self.stage = state.history.X[self.centre], self._rounds.pop(0), self._combine
-        points = (
-            self._relabelled(state, x)
-            if steps is None
-            else self._new(state, state.space.snap(x + steps))
-        )
-        return state.within(points, x)
+        if steps is None:
+            return state.within(self._relabelled(state, x), x)
+        return state.within(self._new(state, state.space.snap(x + steps)), x)
 
     def _relabelled(self, state: State, x: Floats) -> Floats:
         order = state.rng.permutation(len(points := state.space.relabelled(x)))
@@ -52,13 +49,11 @@ class DiscretePoll(StagedTask):
         return chosen
 
     def _combine(self, state: State, rows: list[int]) -> Floats:
-        X, h, centre = state.history.X, state.history.h, self.centre
+        X, f, h, centre = state.history.X, state.history.f, state.history.h, self.centre
         self._base, self._move = X[centre], np.zeros(state.space.n)
-        for row in sorted(rows, key=lambda row: standing(state, row), reverse=True):
+        for row in sorted(rows, key=state.history.standing, reverse=True):
             # A change that only lowers f would lead away from feasibility once it is doubled.
-            if h[row] < h[centre] or (
-                not h[centre] and standing(state, row) < standing(state, centre)
-            ):
+            if h[row] < h[centre] or (h[row] == h[centre] == 0 and f[row] < f[centre]):
                 self._move = np.where(X[row] != self._base, X[row] - self._base, self._move)
                 self.centre = row
         self.stage = self._extend
@@ -66,7 +61,7 @@ class DiscretePoll(StagedTask):
 
     def _extend(self, state: State, rows: list[int]) -> Floats | TaskStatus:
         (row,), space = rows, state.space
-        if standing(state, row) > standing(state, self.centre):
+        if state.history.standing(row) > state.history.standing(self.centre):
             return self._next_round(state, [])
         self.centre, self._move = row, np.where(space.unordered, 1, 2) * self._move
         x = state.within(space.snap(self._base + self._move), self._base)

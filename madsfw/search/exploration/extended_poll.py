@@ -31,7 +31,7 @@ class ExtendedPoll:
         rows = archive.overview(state)
         known = history.X[best_first(state, rows[history.ok[rows]])]
         good = known[: state.simplex]
-        places = np.repeat(good, candidates.count(space.n) // len(good), axis=0)
+        places = np.repeat(good, candidates.COUNT // len(good) + 1, axis=0)
         others = candidates.with_labels(state.rng, space, places, good)
         points = np.vstack([space.relabelled(history.X[history.best]), known, others])
         points = points[[x[space.unordered].tobytes() not in self._visited for x in points]]

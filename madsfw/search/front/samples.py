@@ -42,25 +42,11 @@ class FrontSamples(Task):
     def __init__(self, state: State, sampler: FrontSampler) -> None:
         super().__init__()
         self._sampler = sampler
-        self._ways: dict[bytes | None, int] = {}
 
     def propose(self, state: State, count: int) -> Proposal | None:
-        proposal, way = self._sampler.propose(state, _draw_centre(state), 1)
+        proposal = self._sampler.propose(state, _draw_centre(state), 1)
         self.status = TaskStatus.STALLED if proposal is None else TaskStatus.RUNNING
-        if proposal is not None:
-            self._ways[np.asarray(proposal.points).tobytes()] = way
         return proposal
-
-    def tell(self, state: State, row: int) -> None:
-        super().tell(state, row)
-        self._sampler.credit(self._ways.pop(state.history.asked[row]), has_joined(state, row))
-
-
-def has_joined(state: State, row: int) -> bool:
-    """Whether a row is on the front or, while there is none, the point of least violation."""
-    front = state.history.answer
-    assert isinstance(front, Front)
-    return row in front.rows or row == front.row
 
 
 def _draw_centre(state: State) -> int:

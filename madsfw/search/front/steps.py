@@ -88,10 +88,8 @@ class FrontSteps(Task):
             region = self._first.at(row, added * (DOUBTFUL**2 if history.h[row] else 1))
         if not usable:
             return
-        if (
-            space.any_unordered
-            and (labels := history.X[row, space.unordered].tobytes()) not in self._labels
-        ):
+        labels = history.X[row, space.unordered].tobytes()
+        if space.any_unordered and labels not in self._labels:
             self._labels.add(labels)
             region.grace = _GRACE
         if region.predicted > 0 or region.grace or row == history.best:
@@ -116,9 +114,7 @@ class FrontSteps(Task):
             region.predicted = 0.0 if found is None else found.improvement
             if found is not None and (best is None or found.improvement > best.improvement):
                 best = found
-            if best is not None and (
-                following is None or best.improvement >= following.predicted / 2
-            ):
+            if best is not None and 2 * best.improvement >= (following or region).predicted:
                 break
         return best
 

@@ -19,7 +19,7 @@ from scipy.linalg import block_diag
 
 from madsfw.base.arrays import Floats, Mask
 from madsfw.mads.strategy import State
-from madsfw.search.common.constants import TINY
+from madsfw.search.common.constants import SOLVER_ACCURACY, TINY
 from madsfw.search.common.known import minimise_within
 from madsfw.search.common.program import Box, Quadratics
 from madsfw.search.common.rounding import rounding_margins
@@ -28,11 +28,10 @@ from madsfw.search.quadratic.lattice import Lattice
 from madsfw.search.quadratic.local_model import Ball, LocalModel
 from madsfw.search.quadratic.step import LARGEST_MARGIN
 
+#: ε.
 _AUGMENTATION = 0.01
 #: t is a further variable, of which the region feels this little, within this many radii.
 _SLIGHT, _REACH = 1e-8, 30
-#: The least margin, as a share of the constraint's variation. It covers the accuracy of the solver.
-_LEAST_MARGIN = 1e-6
 #: The least part of a direction, as a share of its largest: with two objectives, and with more.
 _LEAST_SIDE = (0.01, 0.5)
 
@@ -49,33 +48,27 @@ class Subproblem:
         self, state: State, local: LocalModel, ball: Ball, improvement: HypervolumeImprovement
     ) -> None:
         assert local.models is not None
-        self._state, self._near, self._models, self._improvement = (
-            state,
-            local.near,
-            local.models,
-            improvement,
-        )
-        self._planes, self._box, self._radius = ball.planes, ball.box, ball.radius
+        self._state, self._near, self._models = state, local.near, local.models
+        self._improvement = improvement
+        self._ball = ball
         self.variations = local.models.quadratics.variation(ball.radius)
 
     def rough(self, aim: Aim) -> Floats:
         """The first step."""
-        return self._solve(aim, self._models.quadratics, self._box, 0.0)
+        return self._solve(aim, self._models.quadratics, self._ball.box, 0.0)
 
     def refined(self, aim: Aim, step: Floats, errors: Floats | float) -> tuple[Floats, Floats]:
         """The point and its predicted outputs. ``errors`` are the models' at a step of length 1."""
-        state, near, box = self._state, self._near, self._box
+        state, near, box = self._state, self._near, self._ball.box
         models = self._models.corrected_at(step)
         if state.space.any_granular:
-            lattice = Lattice(
-                state, near, models, self._planes, self._radius, partial(self._goal, aim)
-            )
+            lattice = Lattice(state, near, models, self._ball, partial(self._goal, aim))
             box = lattice.best_box(step, box, lambda held: self._solve(aim, models, held, 0.0))
         margins = np.minimum(
             errors * near.metric.length(step) ** 2, LARGEST_MARGIN * self.variations
         )
         margins += rounding_margins(state, near.x, near.metric.scale, models.gradients)
-        margins += _LEAST_MARGIN * self.variations
+        margins += SOLVER_ACCURACY * self.variations
         margins[near.is_equality] = margins[: near.outputs.objectives] = 0
         x = state.project(near.point(self._solve(aim, models, box, margins)), near.x)
         return x, models(near.step(x))
@@ -87,17 +80,13 @@ class Subproblem:
         return (t + _AUGMENTATION * y.sum(axis=-1)) / self._range_of_t(aim)
 
     def _range_of_t(self, aim: Aim) -> float:
-        return (
-            float(
-                (self.variations[: len(aim.anchor)] / self._improvement.unit / aim.direction).max()
-            )
-            + TINY
-        )
+        variations = self.variations[: len(aim.anchor)] / self._improvement.unit
+        return float((variations / aim.direction).max()) + TINY
 
     def _solve(self, aim: Aim, models: Quadratics, box: Box, margins: Floats | float) -> Floats:
-        near, radius, n = self._near, self._radius, len(box[0])
+        near, radius, n = self._near, self._ball.radius, len(box[0])
         box = np.append(box[0], -_REACH * radius), np.append(box[1], _REACH * radius)
-        region = box, radius, block_diag(near.metric.matrix, _SLIGHT), len(self._planes)
+        region = box, radius, block_diag(near.metric.matrix, _SLIGHT), len(self._ball.planes)
         program, equality = self._program(aim, models, margins)
         scale = near.metric.scale
         return minimise_within(self._state, near.x, scale, program, equality, *region).step[:n]
@@ -106,7 +95,7 @@ class Subproblem:
         self, aim: Aim, models: Quadratics, margins: Floats | float
     ) -> tuple[Quadratics, Mask]:
         """In d and t. Its rows: the cost, the objectives in use, the constraints and the planes."""
-        improvement, planes = self._improvement, self._planes
+        improvement, planes = self._improvement, self._ball.planes
         k, (m, n), curved = len(improvement.unit), models.gradients.shape, len(models.hessians)
         units = np.append(improvement.unit, np.ones(m - k))
         values = np.concatenate([[0], (models.values + margins) / units, planes[:, n]])
@@ -122,14 +111,13 @@ class Subproblem:
         used = np.flatnonzero(np.isfinite(aim.direction))
         r = aim.direction[used]
         values[1 + used] -= (values[1 + used] / r).max() * r
-        size = self._range_of_t(aim) / self._radius
+        size = self._range_of_t(aim) / self._ball.radius
         gradients[0, n], gradients[1 + used, n] = size * r.mean(), -size * r
 
         rows = np.concatenate([[0], 1 + used, np.arange(1 + k, len(values))])
         equality = np.concatenate([[False], self._near.is_equality, np.zeros(len(planes), bool)])
-        return Quadratics(values[rows], gradients[rows], hessians[rows[rows <= curved]]), equality[
-            rows
-        ]
+        program = Quadratics(values[rows], gradients[rows], hessians[rows[rows <= curved]])
+        return program, equality[rows]
 
 
 def aims_from(

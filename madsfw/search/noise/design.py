@@ -2,9 +2,9 @@
 
 1. x* minimises the objective's mean, with each inequality's mean 2 standard errors inside. With
    its multipliers λ, the Lagrangian is L = f + Σ λ_j c_j.
-2. *Rivals* x_k are the minimisers when the slopes are drawn from the posterior, and the most
-   promising of some distant points. D_k = L(x_k) − L(x*) has the mean μ_k and the deviation s_k,
-   and the expected loss from preferring x* is s_k ψ(μ_k / s_k), with ψ(t) = φ(t) − t Φ(−t).
+2. The *posterior minimisers* x_k are those of the mean with slopes drawn from the posterior, and
+   the most promising other labels. D_k = L(x_k) − L(x*) has the mean μ_k and the deviation s_k, and
+   the expected loss from preferring x* is s_k ψ(μ_k / s_k), with ψ(t) = φ(t) − t Φ(−t).
 3. An evaluation at c lowers s_k² by cov(D_k, y(c))² / var y(c), and so that loss by this times
    φ(μ_k / s_k) / 2s_k. It also lowers each constraint's margin, which costs 2 λ_j s_j. The
    candidate with the greatest sum is taken, the covariances are conditioned on it, and so on.
@@ -24,29 +24,26 @@ from scipy.special import ndtr
 from madsfw.base.arrays import Floats
 from madsfw.mads.posterior import Estimate
 from madsfw.mads.strategy import State
-from madsfw.search.common.constants import TINY
+from madsfw.search.common.constants import CORRECTIONS, MOST_MULTIPLIER, TINY
 from madsfw.search.common.known import minimise_within
+from madsfw.search.common.merit import exact_penalties
 from madsfw.search.common.program import Quadratics, Solution
-from madsfw.search.exploration import candidates
 from madsfw.search.noise.surface import MOST_POINTS, Surface
 
 #: A little more than the answer needs, since the next data will move the boundary.
 _MARGIN = 2.0
-#: In the surface's units times √n: the first radius of the steps to x*, and that of a rival.
-_RADIUS, _RIVAL_RADIUS = 0.5, 0.7
-_STEPS, _AFTER_SUCCESS, _AFTER_FAILURE = 6, 0.7, 1 / 3
+#: The radius of a step on the means, in the surface's units times √n.
+_RADIUS = 0.6
 #: The slopes are differences over this many units.
 _DIFFERENCE = 0.25
-_RIVALS, _DISTANT, _DISTANT_KEPT, _CANDIDATES = 14, 80, 4, 100
-#: The weights of the distant rivals, and of the error of the reported value, beside the others.
-_DISTANT_WEIGHT, _VALUE_WEIGHT = 0.25, 0.03
-#: Candidates lie between these many units from x*, and at these multiples of a rival's distance.
-_SPREADS, _BEYOND = (0.15, 2.0), (3.0, -3.0)
+#: The posterior minimisers that are drawn, and the candidates among which each point is chosen.
+_MINIMISERS, _CANDIDATES = 14, 100
+#: Candidates lie between these many units from x*.
+_SPREADS = (0.15, 2.0)
+#: The weight of the reported value's error, beside the loss from a wrong place.
+_VALUE_WEIGHT = 0.03
 #: The run has settled when the expected loss and each standard error are these shares of the noise.
 _SETTLED_LOSS, _SETTLED_ERROR = 0.05, 0.2
-#: The penalty of a constraint in multipliers; and the limit on a multiplier, which is huge where no
-#: step is feasible, in ratios of the objective's variation to the constraint's.
-_PENALTY, _MOST_MULTIPLIER = 2.0, 100
 
 
 class Design:
@@ -59,7 +56,7 @@ class Design:
         self._margins[0] = 0
         #: x*, and |λ| with a 1 for the objective.
         self.x, self._multipliers = self._minimiser(state.history.X[estimate.row])
-        self._rivals, loss = self._drawn_rivals()
+        self._minimisers, loss = self._drawn_minimisers()
         noise = surface.noise[modelled] * self._multipliers
         self.settled = bool(
             loss <= _SETTLED_LOSS * np.linalg.norm(noise)
@@ -68,17 +65,12 @@ class Design:
 
     def points(self, count: int) -> list[Floats]:
         """x*, and others up to that count."""
-        surface, distant = self._surface, self._distant_rivals()
-        rivals = np.vstack([self._rivals, distant])
-        points = np.vstack([self.x, rivals, self._candidates()])
-        usable = surface.is_safe(points) & (
-            surface.heights(surface.means(points)) < surface.ceiling
-        )
+        surface, others = self._surface, np.vstack([self._minimisers, self._other_labels()])
+        points = np.vstack([self.x, others, self._candidates()])
+        usable = surface.is_safe(points)
+        usable &= surface.heights(surface.means(points)) < surface.ceiling
         means, covariances, noises = self._posterior(points)
-        k = slice(1, len(rivals) + 1)
-        shares = np.append(
-            np.full(len(self._rivals), 1 / _RIVALS), np.full(len(distant), _DISTANT_WEIGHT)
-        )
+        k = slice(1, len(others) + 1)
         gaps = self._merit(means)[k] - self._merit(means)[0]
         costs = self._multipliers * _MARGIN
         costs[0] = _VALUE_WEIGHT
@@ -86,15 +78,13 @@ class Design:
         pick = 0
         while len(chosen) < count:
             chosen.append(points[pick])
-            spread = (
-                covariances[:, pick]
-                / np.sqrt(covariances[:, pick, pick] + noises[:, pick])[:, None]
-            )
+            deviations = np.sqrt(covariances[:, pick, pick] + noises[:, pick])
+            spread = covariances[:, pick] / deviations[:, None]
             covariances = covariances - spread[:, :, None] * spread[:, None, :]
             variances = np.maximum(covariances.diagonal(axis1=1, axis2=2), 0)
             differences = covariances[:, k] - covariances[:, :1]
             s = self._deviations(covariances)[k]
-            weights = shares * _density(gaps / s) / s
+            weights = _density(gaps / s) / s / _MINIMISERS
             gains = self._multipliers[:, None] ** 2 * (weights @ differences**2)
             gains += (costs / np.sqrt(variances[:, 0] + TINY))[:, None] * covariances[:, 0] ** 2
             pick = int(np.argmax((gains / (variances + noises)).sum(axis=0) * usable))
@@ -119,7 +109,7 @@ class Design:
     def _merit(self, Z: Floats, multipliers: Floats | None = None) -> Floats:
         excess = np.where(self._equality, np.abs(Z), np.maximum(Z + self._margins, 0))
         multipliers = self._multipliers if multipliers is None else multipliers
-        penalties = np.maximum(_PENALTY * multipliers, self._rates)
+        penalties = exact_penalties(multipliers, self._rates)
         return Z[..., 0] + excess[..., 1:] @ penalties[1:]
 
     def _step(self, x: Floats, models: Quadratics, radius: float, held: bool) -> Solution:
@@ -137,53 +127,50 @@ class Design:
         models = surface.taylor(x)
         variations = models.variation(1.0) + TINY
         self._rates = (variations[0] if variations[0] > 2 * TINY else 1) / variations
-        for turn in range(_STEPS):
+        for turn in range(CORRECTIONS):
             solution = self._step(x, models, radius, held=turn % 2 == 1)
             multipliers = np.abs(solution.multipliers)
             y = state.project(x + solution.step * surface.unit)
             there = surface.taylor(y)
             merits = self._merit(np.array([models.values, there.values]), multipliers)
             if merits[1] < merits[0] and surface.is_safe(y[None])[0]:
-                x, models, radius = y, there, radius * _AFTER_SUCCESS
-            else:
-                radius *= _AFTER_FAILURE
-        multipliers = np.minimum(multipliers, _MOST_MULTIPLIER * self._rates)
+                x, models = y, there
+            radius /= 2
+        multipliers = np.minimum(multipliers, MOST_MULTIPLIER * self._rates)
         multipliers[0] = 1
         self._models = models
         return x, multipliers
 
-    def _drawn_rivals(self) -> tuple[Floats, float]:
-        """The rivals near x*, and the mean of what they gain on it under their own draws."""
+    def _drawn_minimisers(self) -> tuple[Floats, float]:
+        """Those near x*, and the mean of what they gain on it under their own draws."""
         state, unit, models = self._state, self._surface.unit, self._models
         n, moves = len(self.x), np.diag(_DIFFERENCE * unit * ~state.space.unordered)
         covariances = self._posterior(self.x + np.vstack([moves, -moves]))[1]
         contrast = np.hstack([np.eye(n), -np.eye(n)]) / (2 * _DIFFERENCE)
         variances, axes = np.linalg.eigh(contrast @ covariances @ contrast.T)
         roots = axes * np.sqrt(np.maximum(variances, 0))[:, None, :]
-        rivals, loss = [], 0.0
-        for _ in range(_RIVALS):
+        minimisers, loss = [], 0.0
+        for _ in range(_MINIMISERS):
             draw = (roots @ state.rng.standard_normal((len(roots), n, 1)))[..., 0]
             drawn = replace(models, gradients=models.gradients + draw)
-            step = self._step(self.x, drawn, _RIVAL_RADIUS, held=False).step
-            rivals.append(state.project(self.x + step * unit))
-            taken = state.space.offsets(rivals[-1], self.x) / unit
-            loss += max(float(self._merit(drawn.values) - self._merit(drawn(taken))), 0) / _RIVALS
-        return np.array(rivals), loss
+            step = self._step(self.x, drawn, _RADIUS, held=False).step
+            minimisers.append(state.project(self.x + step * unit))
+            taken = state.space.offsets(minimisers[-1], self.x) / unit
+            loss += max(float(self._merit(drawn.values) - self._merit(drawn(taken))), 0)
+        return np.array(minimisers), loss / _MINIMISERS
 
-    def _distant_rivals(self) -> Floats:
-        """Of some jumps and some known points, those of the greatest expected improvement."""
-        state, surface, rng = self._state, self._surface, self._state.rng
-        known = state.history.X[rng.choice(surface.rows, _DISTANT // 2)]
-        jumps = candidates.jumps(rng, np.zeros((0, len(self.x))))[: _DISTANT // 2] * 2
-        jumps = candidates.with_labels(
-            rng, state.space, self.x + jumps * surface.unit, self.x[None]
-        )
-        points = np.vstack([self.x, known, state.project(jumps)])
+    def _other_labels(self) -> Floats:
+        """Of x*'s neighbours by label and some known points, those of most expected improvement."""
+        state, surface = self._state, self._surface
+        if not state.space.any_unordered:
+            return np.empty((0, len(self.x)))
+        known = state.history.X[state.rng.permutation(surface.rows)[:_CANDIDATES]]
+        points = np.vstack([self.x, state.within(state.space.relabelled(self.x)), known])
         means, covariances, _ = self._posterior(points)
         s = self._deviations(covariances)
         t = (self._merit(means) - self._merit(means[0])) / s
         gains = s * (_density(t) - t * ndtr(-t)) * surface.is_safe(points)
-        return points[1 + np.argsort(-gains[1:])[:_DISTANT_KEPT]]
+        return points[1 + np.argsort(-gains[1:])[:_MINIMISERS]]
 
     def _candidates(self) -> Floats:
         state, surface, rng = self._state, self._surface, self._state.rng
@@ -195,8 +182,7 @@ class Design:
         moves = rng.standard_normal((_CANDIDATES, len(self.x))) * surface.unit
         pairs = space.offsets(X, self.x)[rng.integers(len(X), size=(2, _CANDIDATES // 2))]
         moves[::2] = pairs[0] - pairs[1] + moves[::2] / 10
-        beyond = np.multiply.outer(_BEYOND, space.offsets(self._rivals, self.x))
-        moves = np.vstack([moves * spreads, *beyond]) * ~space.unordered
+        moves = moves * spreads * ~space.unordered
         return state.project(self.x + moves)
 
 

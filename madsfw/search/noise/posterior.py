@@ -4,19 +4,17 @@ import numpy as np
 
 from madsfw.base.arrays import Floats
 from madsfw.base.threads import single_thread
-from madsfw.mads.posterior import Estimate, Posterior
+from madsfw.mads.posterior import BLUR, Estimate, Posterior
 from madsfw.mads.strategy import State
+from madsfw.search.common.constants import LEAST_POINTS
 from madsfw.search.common.neighbourhood import quantified
 from madsfw.search.noise.repeats import Repeats
 from madsfw.search.noise.surface import Memory, Surface, violations
 
 #: The factors by which the history grows between two fits, and between two of the hyperparameters.
 _REFIT, _RETUNE = 1.07, 1.35
-_LEAST_BATCH, _LONGEST_BATCH = 3, 60
-#: One value that is this many deviations below the estimate is no luck.
-_CLEARLY = 5.0
-#: With fewer points there is nothing to regress.
-_LEAST_POINTS = 4
+#: However long the history, so many calls are planned on one fit at the most.
+_LONGEST_BATCH = 60
 _HEAVY_TAILS = (
     "The noise has heavy tails, or the function jumps: {} values lie far from the estimate at "
     "their points, and {} of them were left out of it. The true mean may be off by more than "
@@ -45,7 +43,7 @@ class RegressionPosterior(Posterior):
         tune = size >= self._tuning_due or self.has_moved(state)
         self.surface, self.in_charge = self._fitted(state, tune), True
         self.estimate = self.surface.answer()
-        self.due = size + int(np.clip((_REFIT - 1) * size, _LEAST_BATCH, _LONGEST_BATCH))
+        self.due = size + int(np.clip((_REFIT - 1) * size, LEAST_POINTS, _LONGEST_BATCH))
         if tune:
             self._tuning_due = int(_RETUNE * size)
         return self.surface
@@ -55,7 +53,7 @@ class RegressionPosterior(Posterior):
         exact = deviations is not None and not deviations.any()
         if self.estimate is None or (self.surface is None and exact):
             return self.estimate
-        if quantified(history.Z[history.ok], history.outputs).sum() < _LEAST_POINTS:
+        if quantified(history.Z[history.ok], history.outputs).sum() <= LEAST_POINTS:
             return self.estimate
         surface = self._fitted(state, True)
         far, left_out = surface.outliers()
@@ -68,7 +66,7 @@ class RegressionPosterior(Posterior):
         assert estimate is not None
         if observed.violation or estimate.violation:
             return observed.violation == 0
-        return bool(observed.values[0] < estimate.values[0] - _CLEARLY * self.deviations(state)[0])
+        return bool(observed.values[0] < estimate.values[0] - BLUR * self.deviations(state)[0])
 
     def deviations(self, state: State) -> Floats:
         """Of each output's noise; NaN if unknown."""

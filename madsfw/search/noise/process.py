@@ -25,12 +25,14 @@ from scipy.optimize import minimize
 from madsfw.base.arrays import Floats, Indices
 from madsfw.search.common.constants import MODEL_POINTS, TINY
 
+#: The prior variance of the linear terms: so wide that the data alone decide them.
 _LINEAR = 10.0
 #: The medians and the logarithmic deviations of the priors: of a, b, ρ and σ², then of each θ d.
 _MEDIANS = np.log([3.0, 1.0, 1e-4, 1e-2, 0.3])
 _WIDTHS = np.array([3.0, 3.0, 4.0, 10.0, 1.2])
 #: The limits of the same, as logarithms. An exact output has the least σ².
 _LOWEST, _HIGHEST = np.log([1e-4, 1e-6, 1e-12, 1e-9, 1e-3]), np.log([1e4, 1e3, 1.0, 10.0, 100.0])
+#: The place of σ² among them.
 _NOISE = 3
 #: A fit begins where the last one ended, so it needs few iterations and little accuracy.
 _OPTIONS = {"maxiter": 12, "ftol": 1e-4}

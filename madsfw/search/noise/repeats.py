@@ -3,6 +3,7 @@
 import numpy as np
 
 from madsfw.base.arrays import Floats
+from madsfw.mads.answer import ACCURACY
 from madsfw.mads.history import History
 from madsfw.mads.strategy import State
 from madsfw.search.common.neighbourhood import quantified
@@ -11,8 +12,6 @@ from madsfw.search.noise.signs import apparent_deviation
 #: The noise may vary over the domain, so only the latest points count, up to so many degrees of
 #: freedom.
 _ENOUGH = 4
-#: Values that agree to this share differ by rounding alone.
-_ROUNDING = 1e-13
 
 
 class Repeats:
@@ -53,7 +52,7 @@ class Repeats:
         for rows in reversed(self._rows.values()):
             Z = history.Z[rows]
             if len(rows) > 1 and quantified(Z, history.outputs).all():
-                varies = np.ptp(Z, axis=0) > _ROUNDING * np.abs(Z[0])
+                varies = np.ptp(Z, axis=0) > ACCURACY * np.abs(Z[0])
                 squares += np.square(Z - Z.mean(axis=0)).sum(axis=0) * varies
                 freedom += len(rows) - 1
             if freedom >= _ENOUGH:

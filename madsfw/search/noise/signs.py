@@ -10,12 +10,14 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
 from madsfw.mads.strategy import State
+from madsfw.search.common.constants import LEAST_POINTS, MODEL_POINTS
 from madsfw.search.common.neighbourhood import quantified
 
-_LATEST = 600
-_PAIRS, _LEAST_PAIRS, _MOST = 12, 4, 0.6
+#: So many of the closest pairs are looked at, and this share of them must be steep.
+_PAIRS, _MOST = 12, 0.6
 #: In initial radii. Between points farther apart, waves may look like noise.
 _CLOSE = 1e-2
+#: The factors of the test above.
 _FARTHER, _STEEPER = 150.0, 5.0
 #: A smaller share of the output's change since the start, or of its size, does not matter.
 _OF_GAIN, _OF_SIZE = 1e-6, 1e-10
@@ -29,9 +31,9 @@ def apparent_deviation(state: State, output: int) -> float:
     """Of that output's noise, or 0 if it shows none."""
     history, space = state.history, state.space
     rows = np.flatnonzero(history.ok & quantified(history.Z, history.outputs))
-    if len(rows) <= _LEAST_PAIRS or space.n == 0:
+    if len(rows) <= LEAST_POINTS or space.n == 0:
         return 0.0
-    first, rows = history.Z[rows[0], output], rows[-_LATEST:]
+    first, rows = history.Z[rows[0], output], rows[-2 * MODEL_POINTS :]
     f = history.Z[rows, output]
     # Any change of a granular variable makes a pair wide.
     unit = np.where(space.granular, space.granularity, state.scales.step)
@@ -49,6 +51,6 @@ def apparent_deviation(state: State, output: int) -> float:
         change, pairs = abs(f[i] - f[partners[i]]), pairs + 1
         if change > steeper * slope * gaps[i] + _OF_GAIN * abs(first - f[i]) + _OF_SIZE * abs(f[i]):
             jumps.append(change)
-    noisy = pairs >= _LEAST_PAIRS and len(np.unique(np.round(np.log(jumps), 3))) >= _MOST * pairs
+    noisy = pairs > LEAST_POINTS and len(np.unique(np.round(np.log(jumps), 3))) >= _MOST * pairs
     # The difference of two normal values has a median size of about their deviation.
     return float(np.median(jumps)) if noisy else 0.0

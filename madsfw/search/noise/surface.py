@@ -21,13 +21,12 @@ from madsfw.search.noise.process import Process, Sample
 REGION = 300
 #: A Gaussian error is never this many times the typical one.
 _OUTLYING = 10.0
-#: The region holds at least so many groups of n + 1 points, and at most so many distinct points.
-_LEAST_GROUPS, MOST_POINTS = 4, 900
+#: The region holds at least so many times n + 1 points, and at most so many distinct points.
+_LEAST_SIZE, MOST_POINTS = 4, 900
 #: Beyond so many constraints, those that are farthest from active get no model.
 _MOST_CONSTRAINTS = 12
-#: The answer is sought among so many points, and an uncertain value counts as this many standard
-#: errors worse.
-_SHORTLIST, _CAUTION = 60, 0.5
+#: Exact errors are costly, so the answer is sought among so many points.
+_SHORTLIST = 60
 #: A noisy equality holds if it is within its tolerance and this many standard errors of 0.
 _EQUALITY_ERRORS = 2.0
 #: The posterior takes the hyperparameters for known, and the answer is chosen where they flatter
@@ -66,7 +65,7 @@ class Surface:
         self._binary = binary_constraints(history.Z[rows], outputs, space.n) & self.exact
         rows = rows[quantified(history.Z[rows], outputs, self._binary)]
         heights = self.heights(history.Z[rows])
-        least = np.sort(heights)[: _LEAST_GROUPS * (space.n + 1)][-1]
+        least = np.sort(heights)[: _LEAST_SIZE * (space.n + 1)][-1]
         #: The greatest height in the region.
         self.ceiling = max(REGION, least)
         rows = rows[(heights <= self.ceiling) | (rows == centre.row)]
@@ -146,7 +145,7 @@ class Surface:
                 variances = process.posterior(self._points[short])[1].diagonal()
                 errors[:, j] = _WIDENING * np.sqrt(np.maximum(variances, 0))
         violated = violations(self._state, Z, errors)
-        k = np.lexsort((Z[:, 0] + _CAUTION * errors[:, 0], violated, ~admitted[short]))[0]
+        k = np.lexsort((Z[:, 0], violated, ~admitted[short]))[0]
         return Estimate(int(self.rows[short[k]]), Z[k], errors[k], float(violated[k]))
 
     def outliers(self) -> tuple[int, int]:

@@ -25,8 +25,8 @@ import numpy as np
 from madsfw.base.arrays import Floats, Mask
 from madsfw.search.common.metric import Metric
 
+#: The shares in the test for a starved variable.
 _STARVED_EFFECT, _STARVED_BEND = 0.03, 0.01
-_STRETCH = 2.0
 
 
 def balanced(
@@ -38,8 +38,8 @@ def balanced(
     effect = slopes * reach + bend
     starved = inside & (effect < _STARVED_EFFECT * effect.max(where=inside, initial=0))
     starved &= bend <= _STARVED_BEND * bend.max(where=inside, initial=0)
-    starved &= _STRETCH * reach * metric.scale < longest
-    return metric.stretched(np.where(starved, _STRETCH, 1.0)) if starved.any() else metric
+    starved &= 2 * reach * metric.scale < longest
+    return metric.stretched(np.where(starved, 2.0, 1.0)) if starved.any() else metric
 
 
 def equilibrated(metric: Metric, sensitivities: Floats, effective: Mask, sizes: Floats) -> Metric:
@@ -50,4 +50,4 @@ def equilibrated(metric: Metric, sensitivities: Floats, effective: Mask, sizes: 
         return metric
     typical = np.median(effects[effective])
     logs = np.log(wanted * typical / np.maximum(effects, typical))
-    return metric.stretched(np.clip(np.exp((logs - logs.mean()) / 2), 1 / _STRETCH, _STRETCH))
+    return metric.stretched(np.clip(np.exp((logs - logs.mean()) / 2), 0.5, 2))

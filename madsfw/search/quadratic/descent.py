@@ -27,11 +27,10 @@ class Descent(TrustRegion):
         super().__init__(state, leader(state), radius.INITIAL_RADIUS)
         self.first_f = float(state.history.f[self.centre])
         self.penalty_floor: Floats | float = 0.0
-        self._freed: set[bytes] = set()
         self.smoothness = SmoothnessMonitor()
         self._blocked = self._stalled = self._restorations = 0
 
-    def note_step(self, history: History, trial: Trial, row: int, fully_linear: bool) -> None:
+    def note_step(self, history: History, trial: Trial, row: int) -> None:
         """Resize the region after a trial that gave values."""
         Z = history.Z
         actual_reduction = float(trial.merit(Z[trial.centre]) - trial.merit(Z[row]))
@@ -41,7 +40,7 @@ class Descent(TrustRegion):
         self.smoothness.note_step(trial, Z[row], poor)
         self._blocked = 0
         self._stalled = self._stalled + 1 if poor and trial.seeks_feasibility else 0
-        self.radius = radius.after_step(self.radius, trial.length, ratio, fully_linear)
+        self.radius = radius.after_step(self.radius, trial.length, ratio, trial.fully_linear)
         self.check_geometry = poor
 
     def note_blocked_step(self, trial: Trial) -> None:
@@ -66,27 +65,13 @@ class Descent(TrustRegion):
         """Other labels are another function, about whose minimum little is known."""
         X = state.history.X
         if state.space.any_unordered and not state.space.same_labels(X[centre], X[self.centre]):
-            self.radius = radius.after_relabelling(self.radius)
+            self.radius = radius.after_jump(self.radius, 1)
             self.smoothness, self.error_constants = SmoothnessMonitor(), 0.0
         self.centre = centre
 
     @property
     def stalled(self) -> bool:
         return self._stalled >= _MAX_STALLED
-
-    def free_granular(self, state: State) -> bool:
-        """Widen the region until the granular variables can move, once for each set of their values.
-
-        A region that has shrunk holds them, although the real ones may make up for a step of theirs.
-        """
-        space, metric = state.space, self.metric
-        values = state.history.X[self.centre, space.granular].tobytes()
-        if values in self._freed or space.all_granular or not (space.granular & ~space.unordered).any():
-            return False
-        self._freed.add(values)
-        steps = np.diag(space.granularity * ~space.unordered / metric.scale)
-        self.radius = max(self.radius, float(metric.length(steps).max()), radius.INITIAL_RADIUS)
-        return True
 
     def restore_feasibility(self, state: State, near: Neighbourhood) -> bool:
         """Leave an infeasible dead end; False if this is none, or there is nowhere to go."""

@@ -26,6 +26,7 @@ import numpy as np
 from madsfw.base.arrays import Floats
 from madsfw.base.least_distance import least_distance
 from madsfw.mads.strategy import State
+from madsfw.search.common.constants import TINY
 from madsfw.search.common.metric import Metric
 from madsfw.search.common.neighbourhood import Neighbourhood
 from madsfw.search.common.program import Box
@@ -36,19 +37,11 @@ _FULLY_LINEAR = 6.0
 _BADLY_POISED = 300.0
 #: Above this Λ some direction has no data at all.
 _DEGENERATE = 1e4
-#: Against division by 0 where no variable can move.
-_TINY_TRACE, _TINY_LENGTH = 1e-300, 1e-200
-#: A step that probably violates a hidden constraint counts with this share of its Λ(d).
-_LIKELY_TO_FAIL = 0.3
 #: Shares of the largest Λ(d). Above the first, steps teach about as much and the merit decides.
 #: Below the second, a step is not worth an evaluation.
 _AS_GOOD, _WORTHLESS = 0.7, 0.2
 #: The shares of their length at which steps are tried, until one gives a new point.
 _SHORTENINGS = (1, 0.7, 0.3)
-#: Room beyond this is as good as no bound, and keeps infinity out of a product.
-_AMPLE_ROOM = 1e9
-#: Points around a trial lie this share of its step from it, about where the next step will end.
-_SPREAD = 0.5
 
 
 class Poisedness:
@@ -79,12 +72,12 @@ class Poisedness:
         n = len(self._granularity)
         # The fourth power of the matrix singles out its leading eigenvector well enough.
         power = self._metric.inverse @ self._covariance
-        power /= power.trace() + _TINY_TRACE
+        power /= power.trace() + TINY
         power = power @ power
         power = power @ power
         half = np.eye(n + 1, n)
         half[n] = power[:, np.argmax(power.diagonal())]
-        half *= (self._radius / (self._metric.length(half) + _TINY_LENGTH))[:, None]
+        half *= (self._radius / (self._metric.length(half) + TINY))[:, None]
         half[:n] = np.maximum(half[:n], np.diag(self._granularity))
         steps = np.concatenate([half, -half])
         steps = steps if self._confine is None else self._confine(steps)
@@ -145,19 +138,18 @@ def geometry_points(
     state: State,
     near: Neighbourhood,
     poisedness: Poisedness,
-    planes: Floats,
     predicted_merit: Callable[[Floats], Floats] | None,
     count: int,
 ) -> list[Floats]:
     """Up to ``count`` new points along the directions in which the gradient is least known.
 
-    ``planes`` are those of ``hidden_constraints``. ``poisedness`` is conditioned on the way.
+    ``poisedness`` is conditioned on the way.
     """
     chosen: dict[bytes, Floats] = {}
     if state.pending:
         poisedness.condition_on(near.step(np.array([x for x, _ in state.pending.values()])))
     while len(chosen) < count:
-        steps = _best_steps(near, poisedness, planes, predicted_merit)
+        steps = _best_steps(near, poisedness, predicted_merit)
         points = (state.project(near.point(d * share)) for share in _SHORTENINGS for d in steps)
         x = next((x for x in points if state.is_new(x) and x.tobytes() not in chosen), None)
         if x is None:
@@ -171,18 +163,15 @@ def geometry_points(
 def _best_steps(
     near: Neighbourhood,
     poisedness: Poisedness,
-    planes: Floats,
     predicted_merit: Callable[[Floats], Floats] | None,
 ) -> Floats:
     """The candidates by Λ(d); among near equals the most promising, or else the most inward."""
-    steps = poisedness.steps
-    beyond = (steps @ planes[:, :-1].T + planes[:, -1] > 0).any(axis=1)
-    worth = poisedness.by_step * np.where(beyond, _LIKELY_TO_FAIL, 1)
+    steps, worth = poisedness.steps, poisedness.by_step
     if predicted_merit is not None:
         preference = predicted_merit(steps)
     else:
-        room = np.clip(np.where(steps > 0, near.box[1], -near.box[0]), 0, _AMPLE_ROOM)
-        preference = -(room * (steps != 0)).max(axis=1)
+        room = np.where(steps > 0, near.box[1], -near.box[0])
+        preference = -room.max(axis=1, where=steps != 0, initial=0)
     tier = np.where(worth > _AS_GOOD * worth.max(), -np.inf, -worth)
     order = np.lexsort((preference, tier))
     return steps[order[worth[order] > _WORTHLESS * worth.max()]]
@@ -191,12 +180,13 @@ def _best_steps(
 def points_around(state: State, near: Neighbourhood, x: Floats, count: int) -> Floats:
     """Points that will keep the sample set well poised if the trial ``x`` becomes the centre.
 
-    They lie in random directions, orthogonal in the metric, and are mirrored at the bounds.
+    They lie half its step away, about where the next step will end. Their directions are random,
+    orthogonal in the metric, and mirrored at the bounds.
     """
     n = len(x)
     bases = [np.linalg.qr(state.rng.standard_normal((n, n)))[0] for _ in range(-(-count // n))]
     directions = np.concatenate(bases)[:count] @ near.metric.cholesky.T @ near.metric.inverse
     step = near.step(x)
-    steps = step + directions * (_SPREAD * near.metric.length(step))
+    steps = step + directions * near.metric.length(step) / 2
     outside = (steps < near.box[0]) | (steps > near.box[1])
     return state.project(near.point(np.where(outside, 2 * step - steps, steps)))

@@ -28,20 +28,17 @@ import numpy as np
 from madsfw._ext import trust_qp
 from madsfw.base.arrays import Floats, Mask
 from madsfw.mads.strategy import State
+from madsfw.search.common.constants import local_points
 from madsfw.search.common.metric import Metric
 
+#: A corner of the region that fails takes several planes, and more than this only fit chance.
 _MAX_PLANES = 3
-#: The nearest points are used: this many groups of n + 1, up to a limit that keeps a fit cheap.
-_GROUPS, _MOST_POINTS = 12, 120
 #: In radii: bad points beyond the first get no plane, and beyond the second no further one.
 _OUT_OF_SIGHT, _NEARBY = 30, 2
 #: The terms of e: the curvature allowed to a boundary, and a floor that keeps π finite.
 _BEND, _LEAST_LEEWAY = 0.01, 1e-4
 #: The penalty on |w| ≤ 1, which is far above every π and so never gives way.
 _NORM_PENALTY = 1e7
-#: The solver needs a box for w. This one does not bind.
-_W_BOUND = 2.0
-_BARRIER_PARAMETER = 1.0
 #: Keeps B positive definite.
 _RIDGE = 1e-6
 #: A second try goes this share of the way to the failed point, and loses little of its reduction.
@@ -81,7 +78,7 @@ def separating_planes(
     steps: Floats, bad: Mask, metric: Metric, radius: float, rng: np.random.Generator
 ) -> list[Floats]:
     """Rows (w, b), in terms of d, such that w·d + b ≤ 0 is the good side, which holds d = 0."""
-    count = min(_GROUPS * (steps.shape[1] + 1), _MOST_POINTS)
+    count = local_points(steps.shape[1])
     u, bad = steps[:count] @ metric.cholesky / radius, bad[:count]
     lengths = np.sqrt(np.einsum("ij,ij->i", u, u))
     planes: list[Floats] = []
@@ -111,17 +108,10 @@ def _centre_and_draw(
     values[1] = -0.5
     leeway = (_BEND * radius * lengths**2 + _LEAST_LEEWAY) / norms
     penalties = np.concatenate([[0, _NORM_PENALTY], 1 / leeway + 1])
-    bound = np.append(np.full(n, _W_BOUND), lengths.max() + 1)
-    centre, y, _ = trust_qp.solve(
-        values,
-        gradients,
-        hessians,
-        np.zeros(count + 2),
-        penalties,
-        -bound,
-        bound,
-        _BARRIER_PARAMETER,
-    )
+    # The solver needs a box, and this one does not bind.
+    bound = np.append(np.full(n, 2.0), lengths.max() + 1)
+    program = values, gradients, hessians, np.zeros(count + 2), penalties
+    centre, y, _ = trust_qp.solve(*program, -bound, bound, 1.0)
     y = np.minimum(y, penalties - y)
     gradients[1, :n] = centre[:n]
     weighted = gradients[1:] * y[1:, None]

@@ -18,6 +18,7 @@ from madsfw.search.quadratic.models import SPARE_POINTS, Hyperparameters, Quadra
 
 #: Before there is evidence, an output is taken to be nearly quadratic within the initial radius.
 _FIRST = Hyperparameters(length=4.0, noise=0.0)
+#: Each costs a factorisation in every fit.
 _MOST_KEPT = 3
 #: The factors of a move. That of ν is smaller, as its fourth power enters the kernel.
 _LENGTH_FACTOR, _NOISE_FACTOR = 3, 2

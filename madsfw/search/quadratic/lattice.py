@@ -17,35 +17,31 @@ import numpy as np
 
 from madsfw.base.arrays import Floats
 from madsfw.mads.strategy import State
-from madsfw.search.common.constants import TINY
+from madsfw.search.common.constants import SOLVER_ACCURACY, TINY
 from madsfw.search.common.neighbourhood import Neighbourhood
 from madsfw.search.common.program import Box, Quadratics
+from madsfw.search.quadratic.local_model import Ball
 
+#: Takes rows of outputs to what is to be lowered, in units of its variation.
+Goal = Callable[[Floats], Floats]
+
+#: As in the subproblem, so that both prefer the same steps.
 _PENALTY = 1e3
 #: A rounded step may leave the region anyway, so the search may go this many radii.
 _REACH = 1.5
 #: The limit on moves × moves × outputs, beyond which pairs are not tried.
 _MOST_PAIRS = 400_000
+#: A fine granularity would take very many moves, and rounding serves it well anyway.
 _MOST_MOVES = 200
-#: A smaller gain is rounding.
-_LEAST_GAIN = 1e-9
 
 
 class Lattice:
-    """``planes`` are the rows (w, b) of hidden constraints, and the known ones join them.
-
-    ``goal`` takes rows of outputs to what is to be lowered, in units of its variation.
-    """
+    """The known constraints join the ball's planes."""
 
     def __init__(
-        self,
-        state: State,
-        near: Neighbourhood,
-        models: Quadratics,
-        planes: Floats,
-        radius: float,
-        goal: Callable[[Floats], Floats],
+        self, state: State, near: Neighbourhood, models: Quadratics, ball: Ball, goal: Goal
     ) -> None:
+        planes, radius = ball.planes, ball.radius
         if (known := state.known) is not None:
             values, gradients = known.planes(near.x, state.scales.step)
             planes = np.vstack([planes, np.column_stack([gradients * near.metric.scale, values])])
@@ -63,10 +59,7 @@ class Lattice:
         state, near, space = self._state, self._near, self._state.space
         rounded = near.step(state.within(space.snap(near.point(step)), near.x))
         steps = [rounded, self._descend(rounded, box)]
-        boxes = [
-            (np.where(space.granular, d, box[0]), np.where(space.granular, d, box[1]))
-            for d in steps
-        ]
+        boxes: list[Box] = [tuple(np.where(space.granular, d, box)) for d in steps]
         if np.array_equal(steps[0], steps[1]):
             return boxes[0]
         return min(boxes, key=lambda held: float(self._cost(self._models(solve(held)))))
@@ -86,7 +79,7 @@ class Lattice:
     def _best(self, step: Floats, moves: Floats) -> Floats | None:
         models, M = self._models, self._matrix
         here, values = models(step), models(step + moves)
-        square, wanted = step @ M @ step, self._cost(here) - _LEAST_GAIN
+        square, wanted = step @ M @ step, self._cost(here) - SOLVER_ACCURACY
         squares = np.sum(((step + moves) @ M) * (step + moves), axis=1)
         longest = max(self._longest, square)
         costs = np.where(squares <= longest, self._cost(values), np.inf)

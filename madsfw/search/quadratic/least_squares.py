@@ -16,6 +16,7 @@ from collections.abc import Callable
 import numpy as np
 
 from madsfw.base.arrays import Floats
+from madsfw.search.common.constants import CORRECTIONS
 from madsfw.search.common.merit import Merit
 from madsfw.search.common.neighbourhood import Neighbourhood
 from madsfw.search.common.program import Box, Quadratics
@@ -24,7 +25,8 @@ from madsfw.search.quadratic.residual_model import ResidualModel
 
 #: A column of the Jacobian below this share of its standard error may well be 0.
 _IDLE = 0.3
-_MOST_CORRECTIONS, _BACKTRACKING = 6, (1.0, 0.5, 0.25, 0.1)
+#: The shares of a correction that are tried in turn.
+_BACKTRACKING = (1.0, 0.5, 0.25, 0.1)
 #: Following ends once it gains under this share of the reduction, and of what is left.
 _SLIGHT_GAIN = 0.01
 
@@ -61,7 +63,7 @@ class LeastSquaresModels(QuadraticModels):
             aim, step = step, np.where(box[0] < box[1], 0, step)
             models = self.corrected_at(step)
             least = float(merit(models(step)))
-        for _ in range(_MOST_CORRECTIONS):
+        for _ in range(CORRECTIONS):
             aim = solve(models) if aim is None else aim
             for share in _BACKTRACKING:
                 moved = aim + (1 - share) * (step - aim)

@@ -27,12 +27,8 @@ from madsfw.search.quadratic.region import TrustRegion
 
 #: Variances of a slope: where there is no data at all, and below which some data bears on it.
 _UNKNOWN_SLOPE, _KNOWN_SLOPE = 1e12, 1e6
-#: The Hessians say too little to adapt the metric with fewer than this many groups of n + 1 points.
-_GROUPS_FOR_CURVATURE = 2
 #: Second-order terms below this share of v_f are rounding errors of a linear function.
 _LEAST_BEND = 1e-7
-#: Beyond this they come from an overflowing penalty.
-_MOST_BEND = 1e200
 #: In a fit, a variable's size grows to this share of the way that it has come.
 _OF_MOVE = 0.1
 #: A granular variable whose least step is over this many radii would be rounded back anyway.
@@ -82,12 +78,13 @@ class LocalModel:
         if isinstance(self.models, LeastSquaresModels):
             sizes = np.maximum(self.region.first_scale, _OF_MOVE * moved)
             return equilibrated(metric, self.models.sensitivities, self.models.effective, sizes)
-        if self.models is None or p < _GROUPS_FOR_CURVATURE * (n + 1):
+        # With fewer points the Hessians say too little.
+        if self.models is None or p < 2 * (n + 1):
             return metric
         quadratics, radius = self.models.quadratics, self.region.radius
         hessians = quadratics.hessians * self._penalties[: len(quadratics.hessians), None, None]
         bend = np.abs(hessians).max() * radius**2
-        if bend >= _MOST_BEND:
+        if bend * TINY**2 >= 1:  # A penalty has overflowed.
             return metric
         if bend > _LEAST_BEND * self._variation:
             metric = metric.adapted(hessians, ~state.space.unordered)
@@ -130,6 +127,4 @@ class Ball:
         predicted_merit = (
             None if models is None or merit is None else lambda d: merit(models.quadratics(d))
         )
-        return geometry_points(
-            self._state, self._near, self._poisedness, self.planes, predicted_merit, count
-        )
+        return geometry_points(self._state, self._near, self._poisedness, predicted_merit, count)

@@ -19,8 +19,8 @@ from madsfw.search.common.neighbourhood import Neighbourhood
 
 #: A constraint is taken to vary by at least this share of its value, or a flat one would rule φ.
 _LEAST_VARIATION = 1e-3
-#: A parameter keeps this share of its last value, unless that is over so many times what it needs.
-_MEMORY, _MOST_SURPLUS = 0.5, 10
+#: A parameter keeps half its last value, unless that is over so many times what it needs.
+_MOST_SURPLUS = 10
 
 
 def renewed_merit(
@@ -35,7 +35,7 @@ def renewed_merit(
     rates = (variations[f] or 1.0) / (variations + _LEAST_VARIATION * np.abs(near.values) + TINY)
     penalties = exact_penalties(multipliers, rates)
     if previous is not None:
-        remembered = np.minimum(_MEMORY * previous.penalties, _MOST_SURPLUS * penalties)
+        remembered = np.minimum(previous.penalties / 2, _MOST_SURPLUS * penalties)
         penalties = np.maximum(penalties, remembered)
     penalties = np.where(near.is_binary, BINARY_PENALTY, np.maximum(penalties, floor))
     penalties[f] = 1

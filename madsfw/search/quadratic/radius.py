@@ -12,45 +12,34 @@ derivatives*, 2006, but Δ shrinks more slowly. A poor step mends these models b
 they regress on many points, and a region that has shrunk sees only ripples. The other events are
 
     three steps in a row violate a hidden or binary constraint      ½ clip(‖d‖, Δ/2, Δ)
-    the models offer no step                                        Δ/10, or Δ/2 beside a plane
+    the models offer no step                                        Δ/10
     the centre jumps by a distance D                                max(Δ, min(D/2, 1))
-    the centre changes a label                                      max(Δ, ½)
+
+A change of a label counts as a jump by 1.
 """
 
 INITIAL_RADIUS = 1.0
 #: The thresholds on ρ.
 POOR_RATIO, _GOOD_RATIO = 0.1, 0.7
-_GROWTH = 2
 #: The region follows a short step that succeeds only down to this share of its size.
 _LEAST_AFTER_SUCCESS = 0.8
 #: After a poor step, shares of ‖d‖ and, as a floor, of Δ. They are milder if the geometry may be
 #: at fault.
 _SHRINK_FULLY_LINEAR, _SHRINK_OTHERWISE = (0.7, 0.5), (0.85, 0.7)
-_SHRINK_BLOCKED = 0.5
-#: A plane is drawn at random and may bar the way falsely, so beside one the region shrinks slowly.
-_SHRINK_NO_STEP, _SHRINK_NO_STEP_BESIDE_PLANE = 0.1, 0.5
-_SHARE_OF_JUMP = 0.5
-_AFTER_RELABELLING = 0.5
+#: With no step to try, shrinking costs no evaluation, so it is fast.
+AFTER_NO_STEP = 0.1
 
 
 def after_step(radius: float, length: float, ratio: float, fully_linear: bool) -> float:
     if ratio >= POOR_RATIO:
-        return max(_LEAST_AFTER_SUCCESS * radius, (_GROWTH if ratio >= _GOOD_RATIO else 1) * length)
+        return max(_LEAST_AFTER_SUCCESS * radius, (2 if ratio >= _GOOD_RATIO else 1) * length)
     of_step, of_radius = _SHRINK_FULLY_LINEAR if fully_linear else _SHRINK_OTHERWISE
     return max(of_step * min(length, radius), of_radius * radius)
 
 
 def after_blocked_steps(radius: float, length: float) -> float:
-    return _SHRINK_BLOCKED * min(max(length, _SHRINK_BLOCKED * radius), radius)
-
-
-def after_no_step(radius: float, beside_plane: bool) -> float:
-    return radius * (_SHRINK_NO_STEP_BESIDE_PLANE if beside_plane else _SHRINK_NO_STEP)
+    return min(max(length, radius / 2), radius) / 2
 
 
 def after_jump(radius: float, distance: float) -> float:
-    return max(radius, min(_SHARE_OF_JUMP * distance, INITIAL_RADIUS))
-
-
-def after_relabelling(radius: float) -> float:
-    return max(radius, _AFTER_RELABELLING)
+    return max(radius, min(distance / 2, INITIAL_RADIUS))

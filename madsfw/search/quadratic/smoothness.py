@@ -18,7 +18,8 @@ from madsfw.base.arrays import Floats
 from madsfw.search.common.constants import TINY
 from madsfw.search.quadratic.step import Trial
 
-_WINDOW, _POOR_SHARE, _LARGE_MISFIT = 8, 0.5, 0.03
+#: The terms of the test above.
+_WINDOW, _LARGE_MISFIT = 8, 0.03
 #: In a larger region a smooth function may fit badly too.
 _SMALL_RADIUS = 0.05
 #: After a pause in which no other search did better, Δ must fall to this share before the next.
@@ -50,7 +51,7 @@ class SmoothnessMonitor:
         if len(self._steps) < _WINDOW or radius > self._small_radius:
             return False
         misfits, poor = np.array(self._steps).T
-        if np.median(misfits) < _LARGE_MISFIT or poor.mean() < _POOR_SHARE:
+        if np.median(misfits) < _LARGE_MISFIT or 2 * poor.sum() < _WINDOW:
             return False
         self._steps.clear()
         return True

@@ -33,17 +33,14 @@ from madsfw.search.quadratic.residual_model import ResidualModel
 _DISTANCES = (1e-7, 1e-5, 1e-3, 1e-2, 0.1, 0.0)
 #: The candidates for ℓ and ν, over the distance to the sample set's middle point.
 _LENGTHS, _NOISES = (1.0, 10.0, 1e3), (0.0, 0.01, 0.1, 1.0, 10.0)
-#: The largest ε, and one that needs no bettering.
-_LARGEST_ERROR, _SLIGHT_ERROR = 0.1, 1e-4
+#: The largest ε.
+_LARGEST_ERROR = 0.1
 #: Of J with columns of norm 1. Beyond it, rounding decides the errors.
 _LARGEST_CONDITION = 1e8
-#: The Gauss–Newton step that may be left: in standard errors or, for an exact fit, in initial
-#: radii.
-_STEP_LEFT, _ROUNDING_STEP = 0.5, 1e-6
 #: Noise in the residuals hides the minimum by about √k of its deviations; this many times that.
 _NOISE_MARGIN = 2.0
-#: In initial radii: a constraint this close is active, and the step of a difference.
-_ACTIVE, _DIFFERENCE = 1e-5, 1e-5
+#: In initial radii, a step this short is as good as none. So a constraint this close is active.
+_CLOSE = 1e-5
 #: A variable that keeps under this share of its freedom is fixed by the constraints.
 _PINNED = 1e-4
 
@@ -79,12 +76,10 @@ def standard_errors(state: State, row: int | None) -> Floats:
             )
             if found is not None and (best is None or found.error < best.error):
                 best = found
-                if found.error < _SLIGHT_ERROR:
-                    break
     if best is None or best.error > _LARGEST_ERROR or not best.at_minimum:
         return errors
     # Known equalities make further variables follow the free ones.
-    moves = np.diag(_DIFFERENCE * scale)[real]
+    moves = np.diag(_CLOSE * scale)[real]
     ahead, behind = x + moves, x - moves
     widths = ((ahead - behind) / scale).sum(axis=1)
     slopes = (space.expand(ahead) - space.expand(behind)).T / widths
@@ -114,7 +109,7 @@ def _estimate(state: State, row: int, sample: Indices, binary: Mask) -> Estimate
         size = np.linalg.norm(constraint.jacobian)
         # A noisy constraint is held by a margin of some deviations.
         noise = _NOISE_MARGIN * constraint.curvature * constraint.noise**2
-        if size and (equality or -constraint.here[0] < _ACTIVE * size + noise):
+        if size and (equality or -constraint.here[0] < _CLOSE * size + noise):
             normals.append(constraint.jacobian[0] / size)
             errors.append(_error(constraint, np.eye(S.shape[1]) / size))
     N = null_space(np.array(normals), _PINNED) if normals else np.eye(S.shape[1])
@@ -128,8 +123,8 @@ def _estimate(state: State, row: int, sample: Indices, binary: Mask) -> Estimate
     root, left = (N / sizes) @ Vt.T / singular, model.here @ U
     deviation = np.sqrt(r @ r / (len(r) - k))
     noise = _NOISE_MARGIN * model.curvature * model.noise**2 * np.sqrt(k / len(r))
-    at_minimum = np.linalg.norm(left) <= _STEP_LEFT * deviation + noise
-    at_minimum |= np.abs(root @ left).max() < _ROUNDING_STEP
+    at_minimum = np.linalg.norm(left) <= deviation / 2 + noise
+    at_minimum |= np.abs(root @ left).max() < _CLOSE
     return Estimate(max(_error(model, root), *errors), N, deviation * root, bool(at_minimum))
 
 
@@ -150,6 +145,6 @@ def _active_normals(state: State, row: int) -> list[Floats]:
         values, gradients = state.known.planes(x, scale)
         gradients = gradients * scale * ~space.granular
         normals = np.vstack(
-            [normals, gradients[-values < _ACTIVE * np.linalg.norm(gradients, axis=1)]]
+            [normals, gradients[-values < _CLOSE * np.linalg.norm(gradients, axis=1)]]
         )
     return [each / np.linalg.norm(each) for each in normals[:, ~space.granular] if each.any()]

@@ -35,19 +35,16 @@ from madsfw.mads.strategy import State
 from madsfw.search.common.constants import TINY
 from madsfw.search.common.known import minimise_within
 from madsfw.search.common.merit import Merit
-from madsfw.search.common.neighbourhood import Neighbourhood
 from madsfw.search.common.program import Box, Quadratics, Solution
 from madsfw.search.common.rounding import rounding_margins
 from madsfw.search.quadratic.lattice import Lattice
 from madsfw.search.quadratic.least_squares import LeastSquaresModels
-from madsfw.search.quadratic.models import QuadraticModels
+from madsfw.search.quadratic.local_model import Ball, LocalModel
 
 #: The share of a step's predicted reduction that its margins may cost.
 _MARGIN_COST = 0.2
 #: The largest margin as a share of v, so that one wild error does not close the region.
 LARGEST_MARGIN = 0.1
-#: The share of a followed step's reduction that the step with margins must keep.
-_KEPT_REDUCTION = 0.5
 #: A step shorter than this share of the radius says that the region is too large.
 _SHORT_STEP = 1e-3
 #: A step is mostly about feasibility if the penalty at the centre exceeds this share of v_f.
@@ -68,30 +65,24 @@ class Trial:
     #: About how much the objective varies over the step's length.
     variation: float
     seeks_feasibility: bool
+    fully_linear: bool
 
 
 class Subproblem:
-    """Solved the first time when it is made. ``planes`` has the rows (w, b)."""
+    """Solved the first time when it is made."""
 
-    def __init__(
-        self,
-        state: State,
-        near: Neighbourhood,
-        models: QuadraticModels,
-        planes: Floats,
-        box: Box,
-        radius: float,
-    ) -> None:
+    def __init__(self, state: State, local: LocalModel, ball: Ball) -> None:
+        assert local.models is not None
+        near, models, box = local.near, local.models, ball.box
         self._state, self._near, self._models = state, near, models
-        self._planes, self._box, self._radius = planes, box, radius
+        self._planes, self._box, self._radius = ball.planes, box, ball.radius
+        self._fully_linear = ball.fully_linear
         #: v, (m,).
-        self.variations = models.quadratics.variation(radius)
+        self.variations = models.quadratics.variation(ball.radius)
         self._first = self._solve(models.quadratics, box)
         if state.space.any_granular:
             size = self.variations[0] + TINY
-            lattice = Lattice(
-                state, near, models.quadratics, planes, radius, lambda Z: Z[..., 0] / size
-            )
+            lattice = Lattice(state, near, models.quadratics, ball, lambda Z: Z[..., 0] / size)
             self._box = lattice.best_box(
                 self._first.step, box, lambda held: self._solve(models.quadratics, held).step
             )
@@ -144,6 +135,7 @@ class Subproblem:
                     merit=merit,
                     variation=self.variations[f] * length / self._radius,
                     seeks_feasibility=seeks_feasibility,
+                    fully_linear=self._fully_linear,
                 )
         return None
 
@@ -156,7 +148,7 @@ class Subproblem:
             return False
         kept = merit(models.quadratics.values) - merit(models.corrected_at(step)(step))
         infeasible = self._state.history.h[self._near.centre] > 0
-        return bool(kept > _KEPT_REDUCTION * reduction or (infeasible and second.feasible))
+        return bool(kept > reduction / 2 or (infeasible and second.feasible))
 
     def _margins(self, error_constants: Floats | float, step: Floats, reduction: float) -> Floats:
         """t, (m,), for a first step with this predicted reduction."""

@@ -47,14 +47,8 @@ from madsfw.search.quadratic.step import Subproblem, Trial
 _OTHER_RADII = (2.5, 0.4)
 #: Such a step is tried only if its length differs from the first's by over this share.
 _DISTINCT_LENGTH = 0.2
-#: The workers that get no such step: one for the step itself, and one for the geometry.
-_RESERVED_WORKERS = 2
-#: While a step is under way, another is solved only after this many new results.
-_RESULTS_PER_STEP = 2
-#: So many groups of geometry steps in a row show that the mesh cannot give what the models lack.
+#: So many times n + 1 geometry steps in a row show that the mesh cannot give what the models lack.
 _MOST_GEOMETRY = 5
-#: A shorter move by another search only polishes the point, and does not reopen the region.
-_LEAST_JUMP = 10 * MIN_RADIUS
 
 
 class TrustRegionTask(Task):
@@ -70,10 +64,10 @@ class TrustRegionTask(Task):
         #: How many of its rows have been judged, and how many it had at the last step.
         self._judged = self._stepped_at = 0
         self._leader = self.region.centre
-        #: Trials under way, each with whether its models were fully linear.
-        self._trials: list[tuple[Trial, bool]] = []
+        #: Those under way.
+        self._trials: list[Trial] = []
         self._geometry_steps = 0
-        self._failed_trial: tuple[Trial, bool] | None = None
+        self._failed_trial: Trial | None = None
         #: The incumbent when the task last had nothing to try, while that lasts.
         self._paused_at: int | None = None
 
@@ -121,7 +115,8 @@ class TrustRegionTask(Task):
             distance = float(descent.metric.length(move))
             descent.move(state, state.centre)
             self._paused_at = state.centre
-            if distance > _LEAST_JUMP:
+            # A tiny move only polishes the point, and must not reopen the region.
+            if distance * radius.AFTER_NO_STEP > MIN_RADIUS:
                 descent.radius = radius.after_jump(descent.radius, distance)
         if descent.radius >= MIN_RADIUS:
             self._paused_at = None
@@ -131,24 +126,24 @@ class TrustRegionTask(Task):
         """Learn from the trials that came back. Of several, the best speaks for all."""
         history, descent = state.history, self.region
         valued, blocked, waiting = [], [], []
-        for trial, fully_linear in self._trials:
+        for trial in self._trials:
             row = history.find(trial.x)
             if row is None:
                 if not state.is_new(trial.x):
-                    waiting.append((trial, fully_linear))
+                    waiting.append(trial)
                 continue
             z, merit, binary = history.Z[row], trial.merit, trial.merit.is_binary
             failed = not (history.ok[row] and quantified(z, history.outputs, binary))
             if self._failures.worth_retrying(trial.x, failed):
-                self._failed_trial = trial, fully_linear
+                self._failed_trial = trial
             elif failed or (z[binary] > history.Z[trial.centre, binary]).any():
                 blocked.append(trial)
             elif trial.centre == descent.centre or merit(z) < merit(history.Z[descent.centre]):
-                valued.append((float(merit(z)), row, trial, fully_linear))
+                valued.append((float(merit(z)), row, trial))
         self._trials = waiting
         if valued:
-            _, row, trial, fully_linear = min(valued, key=lambda entry: entry[:2])
-            descent.note_step(history, trial, row, fully_linear)
+            _, row, trial = min(valued, key=lambda entry: entry[:2])
+            descent.note_step(history, trial, row)
             if self._local is not None:
                 descent.metric = self._local.adapted_metric(state)
         elif blocked:
@@ -163,11 +158,11 @@ class TrustRegionTask(Task):
         """A point beside a trial that may have failed by mere bad luck."""
         if self._failed_trial is None:
             return None
-        (trial, fully_linear), self._failed_trial = self._failed_trial, None
+        trial, self._failed_trial = self._failed_trial, None
         x = self._failures.beside(state, trial.x, state.history.X[trial.centre])
         if x is None:
             return None
-        self._trials.append((replace(trial, x=x), fully_linear))
+        self._trials.append(replace(trial, x=x))
         return Proposal(x, Step.TRUST_REGION, projected=True)
 
     def _next(self, state: State, count: int, geometry_steps: int) -> Proposal | None:
@@ -179,8 +174,9 @@ class TrustRegionTask(Task):
         negligible = negligible_reduction(history, descent.centre, descent.first_f)
         while descent.radius >= MIN_RADIUS:
             ball = Ball(state, local, descent.radius)
-            if self._trials and len(self.rows) < self._stepped_at + _RESULTS_PER_STEP:
-                around = points_around(state, local.near, self._trials[-1][0].x, count)
+            # While a step is under way, a single new result is not worth another.
+            if self._trials and len(self.rows) < self._stepped_at + 2:
+                around = points_around(state, local.near, self._trials[-1].x, count)
                 return self._geometry(state, around, geometry_steps)
             suspect = descent.check_geometry and count == 1 and not ball.fully_linear
             descent.check_geometry = False
@@ -188,7 +184,7 @@ class TrustRegionTask(Task):
                 return self._geometry(state, points, geometry_steps)
             trial = self._trial(state, local, ball, negligible)
             if trial is not None:
-                return self._batch(state, local, trial, ball.fully_linear, count, negligible)
+                return self._batch(state, local, trial, count, negligible)
             # The step may have ended on a point that is known already, such as a geometry step's.
             descent.recentre(state, [state.centre])
             if descent.centre != local.near.centre:
@@ -198,10 +194,8 @@ class TrustRegionTask(Task):
                 return self._geometry(state, points, geometry_steps)
             critical = ball.error < negligible and not len(ball.planes)
             if critical and history.h[descent.centre] == 0:
-                if descent.free_granular(state):
-                    continue
                 return self._pause(state, TaskStatus.CRITICAL)
-            descent.radius = radius.after_no_step(descent.radius, len(ball.planes) > 0)
+            descent.radius *= radius.AFTER_NO_STEP
         if descent.restore_feasibility(state, local.near):
             return self._next(state, count, geometry_steps)
         return self._pause(state, TaskStatus.STALLED)
@@ -218,7 +212,7 @@ class TrustRegionTask(Task):
         descent, near = self.region, local.near
         if local.models is None:
             return None
-        problem = Subproblem(state, near, local.models, ball.planes, ball.box, ball.radius)
+        problem = Subproblem(state, local, ball)
         if merit is None:
             merit = descent.merit = renewed_merit(
                 near, problem.multipliers, problem.variations, descent.merit, descent.penalty_floor
@@ -230,18 +224,18 @@ class TrustRegionTask(Task):
         state: State,
         local: LocalModel,
         trial: Trial,
-        fully_linear: bool,
         count: int,
         negligible: float,
     ) -> Proposal:
         """The trial and, for idle workers, longer and shorter ones and points around it."""
         trials = [trial]
-        for factor in _OTHER_RADII[: max(count - _RESERVED_WORKERS, 0)]:
+        # One worker has the step itself, and one is left for the geometry.
+        for factor in _OTHER_RADII[: max(count - 2, 0)]:
             ball = Ball(state, local, factor * trial.length)
             other = self._trial(state, local, ball, negligible, trial.merit)
             if other is not None and abs(other.length / trial.length - 1) > _DISTINCT_LENGTH:
                 trials.append(other)
-        self._trials += [(each, fully_linear) for each in trials]
+        self._trials += trials
         self._stepped_at = len(self.rows)
         points = [each.x for each in trials]
         if count > len(points):

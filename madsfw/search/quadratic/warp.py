@@ -21,7 +21,6 @@ from madsfw.base.arrays import Floats, Mask
 #: The terms of κ. The first, being over 1, keeps the logarithm defined; the second keeps κ from
 #: vanishing when the centre is the lowest point.
 _OF_DEEPEST, _OF_TYPICAL = 1.5, 0.3
-_TYPICAL_POINTS_PER_VARIABLE = 2
 #: Up to this y/κ the warp is too near the identity to be worth a fit.
 _NOTICEABLE = 2
 #: The limit on |w/κ| in a prediction, against overflow.
@@ -32,7 +31,7 @@ class Warp:
     """The warps of some outputs. ``changes`` has shape (m, p), the nearest points first."""
 
     def __init__(self, changes: Floats, n: int) -> None:
-        typical = np.abs(changes[:, : _TYPICAL_POINTS_PER_VARIABLE * n]).mean(axis=1)
+        typical = np.abs(changes[:, : 2 * n]).mean(axis=1)
         kappa = _OF_DEEPEST * np.maximum(-changes.min(axis=1), 0) + _OF_TYPICAL * typical
         #: The outputs that the warp would change noticeably.
         self.outputs = np.flatnonzero((changes.max(axis=1) > _NOTICEABLE * kappa) & (kappa > 0))

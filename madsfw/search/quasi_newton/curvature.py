@@ -20,25 +20,37 @@ import numpy as np
 from madsfw.base.arrays import Floats, Indices
 from madsfw.mads.strategy import State
 from madsfw.search.common.constants import TINY
+from madsfw.search.common.moves import moved, no_points, room, steps_between
 from madsfw.search.common.staged import usable
-from madsfw.search.quasi_newton.hessian import Secant
-from madsfw.search.quasi_newton.moves import moved, no_points, room, steps_between
+from madsfw.search.quasi_newton.hessian import LEAST_DIAGONAL, Secant
 from madsfw.search.quasi_newton.sweep import blocks_of
 
+#: A probe follows these steps of a descent, until one is final.
+_AFTER_STEPS = (1, 4)
+#: With fewer variables the curvature is learnt too soon for a probe, and for sweeps, to pay.
+_PROBE_VARIABLES, _SWEEP_VARIABLES = 30, 70
 #: So many axes are tried first, and the ratio of their curvatures that counts as wide.
 _FIRST_AXES, _WIDE = 6, 12.0
-#: The least w, as a share of the median.
-_LEAST_SHAPE = 1e-3
 #: So many blocks are tried, and sweeps need this ratio of the whole curvature to theirs.
 _BLOCKS, _LEAST_INTERACTION = 3, 1.35
 #: Directions are few below this number, and this share of all.
 _FEW, _FEW_SHARE = 14, 0.2
 
 
+def probe_if_due(
+    state: State, centre: int, gradient: Floats, secants: list[Secant], parallel: bool
+) -> "CurvatureProbe | None":
+    reals = int((~state.space.granular).sum())
+    if len(secants) not in _AFTER_STEPS or reals < _PROBE_VARIABLES:
+        return None
+    # A sweep's many single steps would leave other workers idle.
+    return CurvatureProbe(centre, gradient, secants, reals >= _SWEEP_VARIABLES and not parallel)
+
+
 class CurvatureProbe:
     """At the row ``centre``, with probes about as long as the last of the ``secants``.
 
-    Unless ``sweeps`` are in question, it only looks for the shape.
+    Unless ``sweeps`` are in question, it only looks for the preconditioner.
     """
 
     def __init__(self, centre: int, gradient: Floats, secants: list[Secant], sweeps: bool) -> None:
@@ -54,7 +66,6 @@ class CurvatureProbe:
         self._stage = self._begin
 
     def wanted(self, state: State, rows: list[int]) -> Floats:
-        """Take the rows of the last points; returns the next, or none at the end."""
         return self._stage(state, rows)
 
     def _begin(self, state: State, rows: list[int]) -> Floats:
@@ -74,7 +85,7 @@ class CurvatureProbe:
     def _after_all_axes(self, state: State, rows: list[int]) -> Floats:
         found = self._note_axes(state, rows)
         shares = self._diagonal / np.median(found[found > 0])
-        self.preconditioner = np.where(shares > 0, np.maximum(shares, _LEAST_SHAPE), 1.0)
+        self.preconditioner = np.where(shares > 0, np.maximum(shares, LEAST_DIAGONAL), 1.0)
         return self._try_blocks(state)
 
     def _along(self, state: State, axes: Indices) -> Floats:
@@ -105,10 +116,7 @@ class CurvatureProbe:
         return moved(state, self._centre, np.array([way / np.sqrt(len(blocks)), *parts]))
 
     def _few_dominate(self) -> bool:
-        n, pairs = (
-            len(self.preconditioner),
-            [(each.step, each.changes[0]) for each in self._secants],
-        )
+        n, pairs = len(self._step), [(each.step, each.changes[0]) for each in self._secants]
         largest = max(y @ (y / self.preconditioner) / (abs(s @ y) + TINY) for s, y in pairs)
         trace = n * np.nanmean(self._diagonal / self.preconditioner)
         return bool(trace < min(_FEW, _FEW_SHARE * n) * largest)

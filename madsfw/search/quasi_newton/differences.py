@@ -19,22 +19,44 @@ import numpy as np
 from madsfw.base.arrays import Floats, Mask
 from madsfw.mads.strategy import State
 from madsfw.search.common.known import inward
+from madsfw.search.common.moves import no_points, steps_between
 from madsfw.search.common.rounding import difference_steps
 from madsfw.search.common.staged import usable
-from madsfw.search.quasi_newton.moves import steps_between
 
 #: In initial radii: the spacings of the test, the second for outputs that the first did not change;
 #: and the limits of h.
-SPACINGS = (1e-5, 1e-3)
+_SPACINGS = (1e-5, 1e-3)
 _SHORTEST, _LONGEST = 2e-8, 3e-3
 #: The points of the test, in whole moves of which the last has about four spacings.
 _MULTIPLES = np.array([0, 7, 18, 31, 43])
 _MOVES_PER_SPACING = 10
+#: The test is repeated up to so often, while its points fail or their values agree.
+_MOST_TESTS = 5
 #: The multiples of a move that are tried in turn, while the evaluation fails.
 _TRIES = (1.0, -1.0, 1.7, -0.6)
 
 
-def noise_line(state: State, centre: int, spacing: float) -> Floats:
+class NoiseTest:
+    """Finds h at the row ``centre``. It stays ``None`` if the test fails or the noise is strong."""
+
+    def __init__(self, centre: int) -> None:
+        self._centre, self._spacing, self._tests = centre, _SPACINGS[0], 0
+        self.step: float | None = None
+
+    def wanted(self, state: State, rows: list[int]) -> Floats:
+        if rows and usable(state, rows := [self._centre, *rows]):
+            Z = state.history.Z[rows]
+            if np.diff(Z[:, 0]).all():
+                self.step = _best_step(Z, self._spacing, state.history.outputs.is_equality)
+                return no_points(state)
+            self._spacing = _SPACINGS[-1]
+        self._tests += 1
+        if self._tests > _MOST_TESTS:
+            return no_points(state)
+        return _noise_line(state, self._centre, self._spacing)
+
+
+def _noise_line(state: State, centre: int, spacing: float) -> Floats:
     """The further points on a random line."""
     space, x, last = state.space, state.history.X[centre], _MULTIPLES[-1]
     signs = state.rng.choice([-1, 1], space.n) * ~space.granular
@@ -45,7 +67,7 @@ def noise_line(state: State, centre: int, spacing: float) -> Floats:
     return state.project(x + np.outer(_MULTIPLES[1:], move), x)
 
 
-def best_step(Z: Floats, spacing: float, is_equality: Mask) -> float | None:
+def _best_step(Z: Floats, spacing: float, is_equality: Mask) -> float | None:
     """h, from the outputs at the centre and on the line; ``None`` if the noise is too strong."""
     t, changes = _MULTIPLES / _MOVES_PER_SPACING, Z - Z[0]
     powers = np.vander(t, 3)
@@ -69,7 +91,6 @@ class Probes:
         self.rows = np.full(len(moves), -1)
 
     def wanted(self, state: State, rows: list[int]) -> Floats:
-        """Take the rows of the last points; returns those still needed, if any."""
         x = state.history.X[self.centre]
         for i, row in zip(self._open(), rows, strict=False):
             if usable(state, [row]) and row != self.centre:

@@ -10,18 +10,15 @@ import numpy as np
 
 from madsfw.base.arrays import Floats, Mask
 from madsfw.mads.strategy import State
-from madsfw.search.common.constants import TINY
+from madsfw.search.common.constants import MOST_MULTIPLIER, SOLVER_ACCURACY, TINY
 from madsfw.search.common.known import minimise_within
 from madsfw.search.common.merit import Merit, exact_penalties
+from madsfw.search.common.moves import room
 from madsfw.search.common.program import Quadratics, Solution
 from madsfw.search.common.rounding import rounding_margins
-from madsfw.search.quasi_newton.moves import room
 
 #: In initial radii times √n: the longest step.
 _LONGEST = 8.0
-#: In ratios of the objective's slope to a constraint's: the multiplier above which the constraint
-#: is active, and the largest.
-_ACTIVE, _MOST_MULTIPLIER = 1e-6, 1e3
 #: The solver's radius, in lengths of the Newton step and of the way to each violated constraint.
 _OF_NEWTON, _OF_VIOLATION = 2, 10
 #: The solver's accuracy, as a share of a step.
@@ -40,8 +37,8 @@ class Direction:
         d, multipliers, _ = self._newton(state, B)
         slopes = np.linalg.norm(J, axis=1)
         rates = slopes[0] / (slopes + TINY)
-        multipliers = np.clip(multipliers, -_MOST_MULTIPLIER * rates, _MOST_MULTIPLIER * rates)
-        self._active = outputs.is_equality | (np.abs(multipliers) > _ACTIVE * rates)
+        multipliers = np.clip(multipliers, -MOST_MULTIPLIER * rates, MOST_MULTIPLIER * rates)
+        self._active = outputs.is_equality | (np.abs(multipliers) > SOLVER_ACCURACY * rates)
         multipliers[0] = 1
         #: d; and λ, with a 1 for the objective.
         self.step, self.multipliers = d, multipliers

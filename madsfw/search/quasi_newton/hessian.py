@@ -10,7 +10,7 @@ values and slopes (Zhang, Deng and Chen, 1999), and then toward Bs if sᵀy < 0.
 
 - γI, with γ a share of the least curvature seen. BFGS mends a guess that is too low much faster
   than one that is too high. A measured preconditioner of the diagonal takes the place of I;
-- the diagonal that fits the steps by least squares, the latest counting most.
+- the diagonal that fits the steps by least squares, each counting twice the one before.
 
 The diagonal is taken while it has predicted the last changes better. So a function whose variables
 hardly interact is solved in a few steps, however they are scaled.
@@ -29,6 +29,7 @@ from scipy.linalg import solve_triangular
 from madsfw.base.arrays import Floats
 from madsfw.search.common.constants import TINY
 
+#: The share in Powell's damping, and γ over the least curvature seen.
 _DAMPING, _OF_LEAST = 0.01, 0.7
 #: The cubic may change sᵀy by these shares.
 _LEAST_CUBIC, _MOST_CUBIC = -0.8, 3.0
@@ -36,10 +37,8 @@ _LEAST_CUBIC, _MOST_CUBIC = -0.8, 3.0
 _NEAR_PARABOLA = 0.1
 #: The steps that are kept, and those that update the diagonal guess.
 _MEMORY, _ON_DIAGONAL = 60, 5
-#: The weight of a step against the next, in the diagonal's fit and in the record of the guesses.
-_FADING = 0.5
 #: The diagonal's prior weight of γ, its least value in γ, and the lead in log error that it needs.
-_PRIOR, _LEAST_DIAGONAL, _LEAD = 1e-4, 1e-3, 0.3
+_PRIOR, LEAST_DIAGONAL, _LEAD = 1e-4, 1e-3, 0.3
 #: w of the last step, and the factor by which D may change a curvature.
 _REFIT_WEIGHT, _MOST_REFIT = 100.0, 5.0
 
@@ -62,8 +61,6 @@ class Secant(NamedTuple):
 
 class Hessian:
     def __init__(self) -> None:
-        #: The diagonal up to a factor, if it has been measured.
-        self.preconditioner: Floats | float = 1.0
         self.secants: list[Secant] = []
         self._guesses: list[Floats] = []
         self._errors = np.zeros(2)
@@ -76,20 +73,20 @@ class Hessian:
         for k, B in enumerate(self._guesses):
             predicted = B @ s
             miss = np.linalg.norm(predicted * (s @ y) / (s @ predicted) - y)
-            self._errors[k] = _FADING * self._errors[k] + np.log(miss + TINY)
+            self._errors[k] = self._errors[k] / 2 + np.log(miss + TINY)
         self.secants = [*self.secants[1 - _MEMORY :], secant]
 
-    def matrix(self, multipliers: Floats, least: float) -> Floats:
-        """B. ``least`` is the curvature to assume where the steps show none."""
+    def matrix(self, multipliers: Floats, least: float, shape: Floats | float = 1.0) -> Floats:
+        """B. ``least`` is the curvature where the steps show none, ``shape`` the preconditioner."""
         lengths = np.array([[np.linalg.norm(secant.step)] for secant in self.secants])
         S = np.array([secant.step for secant in self.secants]) / lengths
         Y = np.array([secant.change(multipliers) for secant in self.secants]) / lengths
-        n, shape = S.shape[1], np.ones(S.shape[1]) * self.preconditioner
+        n, shape = S.shape[1], np.ones(S.shape[1]) * shape
         curvatures = np.abs((S * Y).sum(axis=1)) / (S**2 @ shape)
         gamma = max(_OF_LEAST * float(curvatures.min()), least) * shape
-        weights = _FADING ** np.arange(len(S))[::-1]
+        weights = 0.5 ** np.arange(len(S))[::-1]
         diagonal = (weights @ (S * Y) + gamma * _PRIOR / n) / (weights @ (S * S) + _PRIOR / n)
-        diagonal = np.where(diagonal > 0, np.maximum(diagonal, _LEAST_DIAGONAL * gamma), gamma)
+        diagonal = np.where(diagonal > 0, np.maximum(diagonal, LEAST_DIAGONAL * gamma), gamma)
         self._guesses = [
             _updated(gamma, S, Y),
             _updated(diagonal, S[-_ON_DIAGONAL:], Y[-_ON_DIAGONAL:]),

@@ -2,8 +2,7 @@
 
 A value costs one evaluation and a gradient n, so the search is nearly exact: it fits parabolas to
 the Lagrangian f + λ·c along x + td, until t changes by under a tenth. A point that is then still
-infeasible is corrected again. The search ends at its point of least merit, or at a feasible one
-that is nearly as good.
+infeasible is corrected again. The search ends at its point of least merit.
 """
 
 from typing import NamedTuple
@@ -12,26 +11,23 @@ import numpy as np
 
 from madsfw.base.arrays import Floats
 from madsfw.mads.strategy import State
+from madsfw.search.common.constants import CORRECTIONS
+from madsfw.search.common.moves import steps_between
 from madsfw.search.common.staged import usable
 from madsfw.search.quasi_newton.direction import Direction
-from madsfw.search.quasi_newton.moves import steps_between
 
+#: t is good enough once it would change by less than this share.
 _TOLERANCE = 0.1
-#: The points for t once one has done better, further corrections, and the points in all.
-_TRIALS, _CORRECTIONS, _MOST_POINTS = 3, 4, 16
-#: Limits on the factor from the best t to the next: with one value to go by, and with more.
-_FIRST_FACTORS, _LATER_FACTORS = (0.1, 4.0), (0.3, 3.0)
+#: The points for t once one has done better, and the points in all.
+_TRIALS, _MOST_POINTS = 3, 16
+#: Limits on the factor from the best t to the next.
+_FACTORS = (0.1, 4.0)
 #: After a failure t is first lowered a little, in case failures are scattered, and then by much.
 _AFTER_FAILURES = (0.93, 0.87, 0.4)
 #: The objective is a parabola along the step if all fits of its curvature agree to this share.
 _PARABOLA = 1e-3
 #: A margin is this share of the last surprise in the linearisation's error.
 _MARGIN = 0.05
-#: A new violation above this share of the constraint's linear change shows that the linearisation
-#: has broken down, and with it the multipliers.
-_WILD = 0.2
-#: A feasible point is taken if it has this share of the best reduction of the merit.
-_NEARLY = 0.7
 
 
 class Tried(NamedTuple):
@@ -69,23 +65,18 @@ class Line:
     def goes_on(self, state: State, row: int) -> bool:
         """Take note of the last point's values, and choose the next."""
         self._points += 1
-        wanted = (
-            self._after_values(state, row) if usable(state, [row]) else self._after_failure(state)
-        )
+        valued = usable(state, [row])
+        wanted = self._after_values(state, row) if valued else self._after_failure(state)
         return wanted and self._points < _MOST_POINTS
 
     def end(self, state: State) -> int | None:
         """The row at which the search ends, if any did better than the centre."""
-        history, merit, rows = (
-            state.history,
-            self.direction.merit,
-            [each.row for each in self._tried],
-        )
+        history, merit = state.history, self.direction.merit
+        rows = [each.row for each in self._tried]
         gains = merit(self.direction.z) - merit(history.Z[rows])
         if not rows or gains.max() <= 0:
             return None
-        preferred = (history.h[rows] == 0) & (gains >= _NEARLY * gains.max())
-        return rows[int(np.lexsort((gains, preferred))[-1])]
+        return rows[int(gains.argmax())]
 
     def slope_at(self, row: int) -> EndSlope | None:
         """By the polynomial through the first slope and the values, if there are several."""
@@ -113,11 +104,6 @@ class Line:
     def _after_values(self, state: State, row: int) -> bool:
         history, base, t = state.history, self.direction, self.t
         z, step = history.Z[row], steps_between(state, base.centre, row)
-        violation = np.maximum(history.excess(z), 0) - np.maximum(history.excess(base.z), 0)
-        if (violation > _WILD * np.linalg.norm(base.J[1:], axis=1) * np.linalg.norm(step)).any():
-            self._error, self._longest = np.zeros_like(z), t / 2
-            self._move_to(t / 2)
-            return True
         error = z - base.z - base.J @ step
         self._margins, self._error = _MARGIN * np.abs(error - self._error), error
         self._tried.append(Tried(t, row, float(base.multipliers @ (z - base.z))))
@@ -126,7 +112,7 @@ class Line:
             return True
         self._corrections += 1
         self._margins = self._margins * 2**self._corrections
-        return bool(history.h[row] > 0 and self._corrections <= _CORRECTIONS)
+        return bool(history.h[row] > 0 and self._corrections <= CORRECTIONS)
 
     def _other_t(self, state: State, row: int) -> float | None:
         """``None`` once t is good enough."""
@@ -139,22 +125,18 @@ class Line:
         return None if close or np.isclose(wanted, self.t, 1e-6, 0) or count >= _TRIALS else wanted
 
     def _minimiser(self) -> float:
-        values, slope = (
-            {0.0: 0.0} | {t: change for t, _, change in self._tried},
-            self.direction.slope,
-        )
+        values = {0.0: 0.0} | {t: change for t, _, change in self._tried}
+        slope = self.direction.slope
         best = min(values, key=values.__getitem__)
         if len(values) == 2 or not best:
             t = min(t for t in values if t)
             bend = (values[t] - slope * t) / t**2
-            return t * float(
-                np.clip(-slope / (2 * bend * t) if bend > 0 else np.inf, *_FIRST_FACTORS)
-            )
+            return t * float(np.clip(-slope / (2 * bend * t) if bend > 0 else np.inf, *_FACTORS))
         a, b, c = sorted(sorted(values, key=lambda t: abs(t - best))[:3])
         first, second = (values[b] - values[a]) / (b - a), (values[c] - values[b]) / (c - b)
         wanted = (a + b - first * (c - a) / (second - first)) / 2 if second > first else np.inf
         beyond = min((t for t in values if t > best), default=np.inf)
-        return min(best * float(np.clip(wanted / best, *_LATER_FACTORS)), (best + beyond) / 2)
+        return min(best * float(np.clip(wanted / best, *_FACTORS)), (best + beyond) / 2)
 
     def _move_to(self, t: float) -> None:
         share, self.t = (t / self.t) ** 2, t

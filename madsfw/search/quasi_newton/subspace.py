@@ -13,8 +13,8 @@ from scipy.linalg import orth
 from madsfw.base.arrays import Floats
 from madsfw.mads.strategy import State
 from madsfw.search.common.constants import TINY
+from madsfw.search.common.moves import moved, no_points, room, steps_between
 from madsfw.search.common.staged import usable
-from madsfw.search.quasi_newton.moves import moved, no_points, room, steps_between
 
 #: In lengths of the last displacement: each q_i, and the longest step along a principal direction.
 _PROBE, _LONGEST = 0.1, 10.0
@@ -37,7 +37,6 @@ class SubspaceStep:
         self._trials: list[Floats] | None = None
 
     def wanted(self, state: State, rows: list[int]) -> Floats:
-        """Take the rows of the last points; returns the next, or none at the end."""
         Q, f = self._basis, state.history.f
         if not rows and len(Q):
             pairs = [first + second for first, second in combinations(Q, 2)]

@@ -12,15 +12,16 @@ import numpy as np
 
 from madsfw.base.arrays import Floats, Indices
 from madsfw.mads.strategy import State
+from madsfw.search.common.moves import moved, no_points, steps_between
 from madsfw.search.common.rounding import difference_steps
 from madsfw.search.common.staged import usable
 from madsfw.search.quasi_newton.differences import Probes
-from madsfw.search.quasi_newton.moves import moved, no_points, steps_between
 
 #: ω. Somewhat short steps leave a displacement that is a better direction for the subspace.
 _RELAXATION = 0.8
-#: Limits on the factor by which a step corrects L, and the power of it that the next block keeps.
-_LEAST_FACTOR, _MOST_FACTOR, _KEPT = 0.25, 5.0, 0.3
+#: The limit on the factor by which a step corrects L, and the power of it that the next block
+#: keeps.
+_MOST_FACTOR, _KEPT = 4.5, 0.3
 #: A step is taken again if its L was off by more than this factor, up to so many steps in all.
 _OFF, _MOST_STEPS = 2.5, 3
 
@@ -42,7 +43,6 @@ class Sweep:
         self._stage = self._probe
 
     def wanted(self, state: State, rows: list[int]) -> Floats:
-        """Take the rows of the last points; returns the next, or none at the end."""
         return self._stage(state, rows)
 
     def _probe(self, state: State, rows: list[int]) -> Floats:
@@ -77,7 +77,7 @@ class Sweep:
             self._best = min(self._best, row, key=f.__getitem__)
             d = steps_between(state, self.centre, row)
             found = 2 * (f[row] - f[self.centre] - self._slopes @ d) / (self._preconditioner @ d**2)
-            factor = float(np.clip(found / self._own_curvature, _LEAST_FACTOR, _MOST_FACTOR))
+            factor = float(np.clip(found / self._own_curvature, 1 / _MOST_FACTOR, _MOST_FACTOR))
             self.curvature *= (self._own_curvature * factor / self.curvature) ** _KEPT
         else:
             factor = _OFF

@@ -8,8 +8,8 @@ import numpy as np
 
 from madsfw.base.arrays import Floats
 from madsfw.mads.strategy import State
+from madsfw.search.common.moves import no_points
 from madsfw.search.common.reductions import negligible_reduction
-from madsfw.search.quasi_newton.moves import no_points
 from madsfw.search.quasi_newton.subspace import SubspaceStep
 from madsfw.search.quasi_newton.sweep import Sweep
 
@@ -31,8 +31,9 @@ class Sweeping:
         return self._starts[-1]
 
     def wanted(self, state: State, rows: list[int]) -> Floats:
-        """Take the rows of the last points; returns the next, or none at the end."""
-        part = self._part
+        part, X = self._part, state.history.X
+        if not state.space.same_labels(state.x, X[self.centre]):
+            return no_points(state)
         if part is not None and len(points := part.wanted(state, rows)):
             return points
         if isinstance(part, Sweep):

@@ -5,7 +5,6 @@ from enum import StrEnum
 import numpy as np
 
 from madsfw.mads.strategy import State
-from madsfw.search.common.reductions import significant_reduction
 from madsfw.search.scheduler.local_run import LocalRun
 from madsfw.search.scheduler.settings import LONG, SETTLED, SHORT, SLOW
 
@@ -18,11 +17,8 @@ class End(StrEnum):
     CRITICAL = "critical"
     #: It has come far enough to show what its basin is worth.
     APPRAISED = "appraised"
-    STAGNATED = "stagnated"
     #: It gains too slowly to catch up with the best.
     BEHIND = "behind"
-    #: It has run into the basin of an earlier one.
-    MERGED = "merged"
     INFEASIBLE = "infeasible"
 
 
@@ -44,10 +40,8 @@ def end_ahead(state: State, run: LocalRun, spread: float | None, least_age: floa
     history = state.history
     if history.h[state.centre] > 0:
         return End.INFEASIBLE if state.failures > 1 and not run.gain(state, LONG) else None
-    if spread and run.age > least_age and run.gain(state, _window(state)) < SETTLED * spread:
-        return End.APPRAISED
-    slight = significant_reduction(history, history.f[state.centre])
-    return End.STAGNATED if state.failures > 1 and run.gain(state, LONG) < slight else None
+    settled = spread and run.age > least_age and run.gain(state, _window(state)) < SETTLED * spread
+    return End.APPRAISED if settled else None
 
 
 def _window(state: State) -> float:

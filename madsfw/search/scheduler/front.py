@@ -6,10 +6,11 @@ join the front, the poll gets a turn.
 
 from functools import partial
 
+from madsfw.mads.front import Front
 from madsfw.mads.strategy import State
 from madsfw.search.common.task import Task
 from madsfw.search.exploration.archive import Archive
-from madsfw.search.front.samples import FrontSampler, FrontSamples, has_joined
+from madsfw.search.front.samples import FrontSampler, FrontSamples
 from madsfw.search.front.steps import FrontSteps
 from madsfw.search.scheduler.parts import Choices, Maker, Parts
 from madsfw.search.scheduler.settings import FRONT_SAMPLES, SHORT
@@ -26,7 +27,9 @@ class FrontPolicy:
 
     def note(self, state: State, row: int, task: Task | None) -> None:
         if task in self._tasks:
-            self._misses = 0 if has_joined(state, row) else self._misses + 1
+            front = state.history.answer
+            assert isinstance(front, Front)
+            self._misses = 0 if row in front.rows or row == front.row else self._misses + 1
 
     def choices(self, state: State) -> Choices:
         self._tasks = self._tasks or [make(state) for make in self._makers]

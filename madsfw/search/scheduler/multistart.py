@@ -16,21 +16,20 @@ import copy
 from dataclasses import replace
 from typing import Any
 
-from madsfw.base.arrays import Floats
 from madsfw.mads.strategy import POLL_PERIOD, Proposal, Restart, State
 from madsfw.search.common.known import on_boundary
 from madsfw.search.common.reductions import LESS_VIOLATION, whole_gain
 from madsfw.search.common.task import TaskStatus
 from madsfw.search.exploration.acquisition import Models
-from madsfw.search.exploration.archive import Archive, standing
-from madsfw.search.exploration.basins import SAME, Basins
+from madsfw.search.exploration.archive import Archive
+from madsfw.search.exploration.basins import Basins
 from madsfw.search.exploration.convexity import LENGTHS, ConvexityTest
 from madsfw.search.exploration.extended_poll import ExtendedPoll
 from madsfw.search.exploration.sampler import Sampler, SamplingTurn
 from madsfw.search.scheduler.endings import End, end_ahead, end_behind
 from madsfw.search.scheduler.local_run import LocalRun
 from madsfw.search.scheduler.parts import Choices
-from madsfw.search.scheduler.settings import BETTER, LONG, NEAR_RADIUS, NEAR_STARTS, SHORT, SLOW
+from madsfw.search.scheduler.settings import BETTER, ELSEWHERE, LONG, NEAR_RADIUS, SHORT, SLOW, WIN
 
 
 class Multistart:
@@ -70,34 +69,34 @@ class Multistart:
             if (end := self._end(state, run)) is None:
                 return
             self._close(state, run, end, calls)
-            if (
-                self._label_runs <= SHORT
-                and (x := self._labels.start(state, self._archive)) is not None
-            ):
+            x = self._labels.start(state, self._archive) if self._label_runs <= SHORT else None
+            if x is not None:
                 self._label_runs += 1
                 yield Restart(x)
             self._label_runs = 1
-            self._begin_turn(run.simplex)
+            self._begin_turn(state, run.simplex)
         assert self._turn is not None
         if state.spends_budget:
             yield self._turn
         turn, self._turn = self._turn, None
-        self._multimodal |= bool(turn.wins)
-        yield self._next_run(state, bool(turn.wins), calls)
+        self._multimodal |= turn.has_won
+        yield self._next_run(state, turn.has_won, calls)
 
     def after_convergence(self, state: State, run: LocalRun | None, calls: int) -> None:
         """A turn of sampling is next. There is no ``run`` if its start has failed."""
         if run is not None and self._turn is None:
             self._close(state, run, End.CONVERGED, calls)
-        self._begin_turn(state.simplex if run is None else run.simplex)
+        self._begin_turn(state, state.simplex if run is None else run.simplex)
 
     def with_news(self, proposal: Proposal) -> Proposal:
         news, self._news = self._news, []
         details = {**(proposal.details or {}), "optima": news}
         return replace(proposal, details=details) if news else proposal
 
-    def _begin_turn(self, simplex: int) -> None:
-        self._turn = SamplingTurn(self._sampler, (SHORT + 1) * simplex, around_answer=True)
+    def _begin_turn(self, state: State, simplex: int) -> None:
+        assert state.history.best is not None
+        least = WIN * self._archive.spread
+        self._turn = SamplingTurn(self._sampler, state.history.best, (SHORT + 1) * simplex, least)
 
     def _test_convexity(self, state: State, run: LocalRun) -> Choices:
         """Ever more seldom, once the first run has slowed.
@@ -114,10 +113,8 @@ class Multistart:
             if run.gain(state, SHORT) > SLOW * whole_gain(history) or on_boundary(state):
                 return
             length, self._tests = LENGTHS[self._tests % len(LENGTHS)], self._tests + 1
-            self._test, self._next_test = (
-                ConvexityTest(state, length * self._archive.unit),
-                2 * run.age,
-            )
+            self._test = ConvexityTest(state, length * self._archive.unit)
+            self._next_test = 2 * run.age
         yield self._test
         if self._test.status is not TaskStatus.WAITING:
             self._multimodal |= self._test.status is TaskStatus.NONSMOOTH
@@ -128,10 +125,8 @@ class Multistart:
         assert history.best is not None
         if run.finishing:
             return None
-        behind = standing(state, state.centre) > standing(state, history.best)
+        behind = state.history.standing(state.centre) > state.history.standing(history.best)
         if behind and self._best not in (None, run):
-            if self._basins.merges(state, run.incumbents[0]):
-                return End.MERGED
             return End.CRITICAL if run.is_critical(state) else end_behind(state, run)
         if run.is_critical(state):
             return End.CRITICAL
@@ -141,10 +136,10 @@ class Multistart:
 
     def _close(self, state: State, run: LocalRun, end: End, calls: int) -> None:
         history, centre = state.history, state.centre
-        self._basins.note(state, run.incumbents[0], end is End.MERGED)
+        self._basins.note(state, run.incumbents[0])
         self._labels.note(state)
         self._multimodal |= end is End.BEHIND
-        if history.h[centre] == 0 and end is not End.MERGED:
+        if history.h[centre] == 0:
             self._news.append({"x": history.full_X[centre].tolist(), "end": end.value})
         if run is self._best:
             self._resume_at, self._slice = calls + 2 * run.age * run.simplex, 1.5 * self._slice
@@ -152,13 +147,14 @@ class Multistart:
             if self._best is not None:
                 self._multimodal, self._slice = True, LONG
             self._best, self._label_runs = run, 0
-            self._resume_at = calls + bool(self._sampler.wins) * LONG * run.simplex
+            # Until a sample has won, the sign of other basins may have been a false alarm.
+            at_once = end in (End.APPRAISED, End.CRITICAL) and not self._sampler.has_won
+            self._resume_at = calls + (0 if at_once else LONG * run.simplex)
         else:
             return
         self._best_end, self._suspended = end, (state.scales, copy.copy(state.mesh))
         if end is End.CRITICAL and not state.scales.asked:
-            # Only the guarantee is left to pay for, unless a wrong scale hides what the basin
-            # holds.
+            # Only the guarantee is left to pay for, unless a wrong scale hides a decrease.
             self._resume_at = calls + POLL_PERIOD * run.simplex
 
     def _beats_the_best(self, state: State) -> bool:
@@ -174,21 +170,15 @@ class Multistart:
         if best is None:
             return Restart(x)
         row = best.incumbents[-1]
-        moved = self._archive.distances(history.X[row], x) > 2 * SAME
-        if history.best != row and (won or moved) and not self._basins.has_ended_at(history.best):
+        moved = self._archive.distances(history.X[row], x) > ELSEWHERE
+        if history.best != row and (won or moved) and history.best not in self._basins.visited:
             return Restart(x, share=NEAR_RADIUS)
         converged = self._best_end is End.CONVERGED
         done = converged and history.answer.is_matched_by(row, history.f, history.h)
         if state.spends_budget and (done or calls < self._resume_at):
-            near = self._multimodal and state.rng.random() < NEAR_STARTS
-            if (
-                start := self._basins.next_start(state, self._sampler, self.sampled, near)
-            ) is not None:
-                return Restart(start, share=NEAR_RADIUS if near else 1.0)
-        return self._resume(
-            best, x, converged or self._best_end is End.CRITICAL or not state.spends_budget
-        )
-
-    def _resume(self, run: LocalRun, x: Floats, finishing: bool) -> Restart:
-        run.resumed_at, run.finishing, self._resumed = len(run.rows), finishing, run
+            start = self._basins.next_start(state, self._sampler, self.sampled)
+            if start is not None:
+                return Restart(start)
+        best.finishing = self._best_end in (End.CONVERGED, End.CRITICAL) or not state.spends_budget
+        best.resumed_at, self._resumed = len(best.rows), best
         return Restart(x, resumed=self._suspended)

@@ -7,6 +7,7 @@ The second condition tells noise from a hard stretch, such as a curved valley.
 
 import numpy as np
 
+from madsfw.mads.posterior import BLUR
 from madsfw.mads.steps import Step
 from madsfw.mads.strategy import JudgeByEstimates, Restart, State
 from madsfw.search.common.reductions import significant_reduction, whole_gain
@@ -16,7 +17,7 @@ from madsfw.search.noise.surface import REGION
 from madsfw.search.noise.tasks import RegressionTask, Replication
 from madsfw.search.scheduler.local_run import LocalRun
 from madsfw.search.scheduler.parts import Choices
-from madsfw.search.scheduler.settings import BLUR, FAINT, NOISE_PATIENCE, SHORT
+from madsfw.search.scheduler.settings import FAINT, NOISE_PATIENCE, SHORT
 
 
 class NoisePolicy:
@@ -57,7 +58,7 @@ class NoisePolicy:
             self.in_charge = True
             self.regression = RegressionTask(posterior) if self._regresses else None
             posterior.regress(state)
-            yield JudgeByEstimates([])
+            yield JudgeByEstimates([], estimate=posterior.estimate)
         elif last is None or limited or (stalled and calls >= 2 * last):
             self._replication, self._measured_at = Replication(history.X[history.answer.row]), calls
             yield self._replication
@@ -78,9 +79,8 @@ class NoisePolicy:
         recent = history.Z[run.rows[-SHORT * state.simplex :]] - history.Z[row]
         close = (np.abs(recent) <= REGION * deviations)[:, deviations > 0].all(axis=1).sum()
         unresolved = state.space.all_granular or 2 * close >= len(recent)
-        return stalled, bool(
-            unresolved and (gain < BLUR * deviations[0] or (stalled and near_zero))
-        )
+        lost = gain < BLUR * deviations[0] or (stalled and near_zero)
+        return stalled, bool(unresolved and lost)
 
     def _regress(self, state: State, task: RegressionTask) -> Choices:
         posterior = self.posterior

@@ -102,7 +102,9 @@ class Scheduler(Search):
 
     def _new_jumps(self, state: State) -> Task:
         assert self._jumps
-        return SamplingTurn(self._jumps, SHORT * state.simplex)
+        # Until a jump has won, a turn is short, so that a smooth problem pays little for it.
+        patience = (SHORT if self._jumps.has_won else 1) * state.simplex
+        return SamplingTurn(self._jumps, state.centre, patience)
 
     def _jumps_unless_resting(self, state: State, run: LocalRun) -> Choices:
         if len(run.rows) >= run.jumps.until:

@@ -24,12 +24,12 @@ SLOW = 0.15
 SETTLED = 0.04
 #: Another basin is better if it leads by this share of that spread.
 BETTER = 1e-4
-#: On a multimodal function this share of the starts lie near good points, as suits ripples on a
-#: slope. Their initial radius is the second share of the usual one.
-NEAR_STARTS, NEAR_RADIUS = 0.6, 0.25
+#: A sample has won if it leads by this share of that spread. The run from it begins with the second
+#: share of the initial radius, since it lies among good points.
+WIN, NEAR_RADIUS = 0.01, 0.25
+#: A better point that lies this many units away, times √n, needs a run of its own.
+ELSEWHERE = 0.3
 
-#: A difference of under so many deviations may be noise.
-BLUR = 4.0
 #: Noise below this share of the run's gain leaves the search over basins able to compare them.
 FAINT = 2e-3
 #: A noisy run without a budget tries to settle for this long.

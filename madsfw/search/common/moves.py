@@ -1,4 +1,4 @@
-"""Between the history's rows and steps, which this package measures in initial radii."""
+"""Between the history's rows and steps, which are measured in initial radii."""
 
 import numpy as np
 
