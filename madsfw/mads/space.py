@@ -7,13 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from madsfw.base.arrays import Floats, Mask
-from madsfw.base.checks import MAX_VARIABLES, as_floats, per_variable
+from madsfw.definition.box import (
+    check_starts,
+    off_granularity,
+    read_bounds,
+    read_granularity,
+    read_starts,
+)
+from madsfw.definition.variables import STEP_TOLERANCE
 from madsfw.errors import InputError
 
-#: A bound this large is how many programs write "none".
-NO_BOUND = 1e20
-#: A value this close to a multiple of its granularity, as a share of that, is one.
-_GRANULARITY_TOLERANCE = 1e-7
 #: The digits that `tidy` leaves, and the limit that keeps its power of 10 finite.
 _DIGITS, _LARGEST_EXPONENT = 14, 300
 #: A value this many times its variable's size has an offset, and needs every bit.
@@ -39,13 +42,13 @@ class Space:
         periodic: ArrayLike = False,
         rounding: Mapping[int, Callable[[float], float]] | None = None,
     ) -> None:
-        starts = _read_starts(x0)
-        lower, upper = _read_bounds(bounds, None if starts is None else starts.shape[1])
+        starts = read_starts(x0)
+        lower, upper = read_bounds(bounds, None if starts is None else starts.shape[1])
         self.dimension = len(lower)
-        granularity = _read_granularity(integrality, granularity, self.dimension)
+        granularity = read_granularity(integrality, granularity, self.dimension)
         if starts is None:
             starts = np.empty((0, self.dimension))
-        _check_starts(starts, lower, upper, granularity)
+        check_starts(starts, lower, upper, granularity)
         lower, upper = _shrink_to_granularity(lower, upper, granularity)
 
         #: Lower bounds, upper bounds and granularity of every variable, fixed or not.
@@ -88,9 +91,7 @@ class Space:
     def admits(self, full: Floats) -> bool:
         """Whether a point with every variable respects bounds and granularity."""
         lower, upper, granularity = self.definition
-        return bool(
-            np.all((lower <= full) & (full <= upper) & ~_off_granularity(full, granularity))
-        )
+        return bool(np.all((lower <= full) & (full <= upper) & ~off_granularity(full, granularity)))
 
     def contains(self, full: Floats) -> bool:
         """Whether a point with every variable is what ``expand`` makes of its free ones."""
@@ -180,85 +181,13 @@ def _multiples(counts: Floats, granularity: Floats) -> Floats:
     return np.where(np.abs(counts) < 10.0 ** (_DIGITS - 2), np.rint(x * power) / power, x)
 
 
-def _read_starts(x0: ArrayLike | None) -> Floats | None:
-    if x0 is None:
-        return None
-    starts = np.atleast_2d(as_floats("x0", x0))
-    if starts.ndim > 2 or starts.size == 0:
-        raise InputError(f"x0 must be a point or a list of points, not of shape {starts.shape}.")
-    if not np.isfinite(starts).all():
-        raise InputError("x0 holds NaN or infinity; every coordinate must be a finite number.")
-    return starts
-
-
-def _read_bounds(bounds: Any, n: int | None) -> tuple[Floats, Floats]:
-    if bounds is None:
-        if n is None:
-            raise InputError("Give x0, or bounds from which to draw a Latin hypercube.")
-        pairs = np.tile([-np.inf, np.inf], (n, 1))
-    elif hasattr(bounds, "lb"):
-        pairs = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub)).astype(float)
-        if n is not None and len(pairs) == 1:
-            pairs = np.tile(pairs, (n, 1))
-    else:
-        try:
-            filled = [
-                (-np.inf if low is None else low, np.inf if high is None else high)
-                for low, high in bounds
-            ]
-        except (TypeError, ValueError):
-            raise InputError("bounds must hold one (lower, upper) pair a variable.") from None
-        pairs = as_floats("bounds", filled).reshape(-1, 2)
-    if n is not None and len(pairs) != n:
-        raise InputError(f"x0 has {n} variables, but bounds has {len(pairs)} pairs.")
-    if not 1 <= len(pairs) <= MAX_VARIABLES:
-        raise InputError(f"There are {len(pairs)} variables; madsfw takes 1 to {MAX_VARIABLES}.")
-    for i, (low, high) in enumerate(pairs):
-        if np.isnan(low) or np.isnan(high):
-            raise InputError(f"A bound of x[{i}] is NaN; write None or infinity for no bound.")
-        if low > high:
-            raise InputError(f"The lower bound of x[{i}], {low:g}, is above its upper, {high:g}.")
-        if low == np.inf or high == -np.inf:
-            raise InputError(f"The bounds of x[{i}], {low:g} and {high:g}, hold no number.")
-    lower, upper = pairs.T
-    return np.where(lower <= -NO_BOUND, -np.inf, lower), np.where(upper >= NO_BOUND, np.inf, upper)
-
-
-def _read_granularity(
-    integrality: ArrayLike | None, granularity: ArrayLike | None, n: int
-) -> Floats:
-    granularity = per_variable("granularity", 0 if granularity is None else granularity, n)
-    integer = per_variable("integrality", 0 if integrality is None else integrality, n)
-    if not np.isin(integer, (0, 1)).all():
-        raise InputError("integrality must hold true or false for each variable, not indices.")
-    for i in np.flatnonzero((integer > 0) & (granularity % 1 != 0)):
-        raise InputError(f"x[{i}] is an integer, so its granularity cannot be {granularity[i]:g}.")
-    return np.maximum(granularity, integer)
-
-
-def _off_granularity(x: Floats, granularity: Floats) -> Any:
-    multiples = x / np.where(granularity > 0, granularity, 1.0)
-    slack = np.maximum(_GRANULARITY_TOLERANCE, 4 * np.spacing(np.abs(multiples)))
-    return (granularity > 0) & (np.abs(multiples - np.rint(multiples)) > slack)
-
-
-def _check_starts(starts: Floats, lower: Floats, upper: Floats, granularity: Floats) -> None:
-    for row, i in np.argwhere((starts < lower) | (starts > upper)):
-        raise InputError(
-            f"The start has x[{i}] = {starts[row, i]}, outside its bounds [{lower[i]}, {upper[i]}]."
-        )
-    for row, i in np.argwhere(_off_granularity(starts, granularity)):
-        wanted = "an integer" if granularity[i] == 1 else f"a multiple of {granularity[i]:g}"
-        raise InputError(f"The start has x[{i}] = {starts[row, i]}, which is not {wanted}.")
-
-
 def _shrink_to_granularity(
     lower: Floats, upper: Floats, granularity: Floats
 ) -> tuple[Floats, Floats]:
     lower, upper = lower.copy(), upper.copy()
     for i in np.flatnonzero(granularity):
-        first = np.ceil(lower[i] / granularity[i] - _GRANULARITY_TOLERANCE)
-        last = np.floor(upper[i] / granularity[i] + _GRANULARITY_TOLERANCE)
+        first = np.ceil(lower[i] / granularity[i] - STEP_TOLERANCE)
+        last = np.floor(upper[i] / granularity[i] + STEP_TOLERANCE)
         if first > last:
             raise InputError(
                 f"No multiple of {granularity[i]:g} lies between the bounds of x[{i}], "

@@ -70,15 +70,16 @@ class Exchange:
                 self.open.append(record)
             else:
                 self._tell(record)
-                self._redraw_front()
         if self.estimates:
             self.estimates.publish()
 
     def tell_data(self, records: Iterable[Record]) -> None:
         """Tell points that were not asked for. One that is open all the same is closed."""
         for record in records:
-            self._tell(record)
-        self._redraw_front()
+            self._tell(record, bulk=True)
+        if change := self._changed_front():
+            for observer in self.observers:
+                observer.redraw(*change)
         if self.estimates:
             self.estimates.publish()
         self.open = [
@@ -87,27 +88,31 @@ class Exchange:
             if record.outcome is not AWAITED or self.solver.origin(record.x).step != Step.GIVEN
         ]
 
-    def _tell(self, record: Record) -> None:
+    def _tell(self, record: Record, bulk: bool = False) -> None:
+        """The front is not looked at in ``bulk``, since that would take quadratic time."""
         history = self._history
         if self.estimates:
             self.estimates.records.append(record)
         self.solver.tell(record.x, record.outcome)
         answer, row = history.answer, len(history) - 1
-        for observer in self.observers:
-            observer.update(record, not self.estimates and answer.improved_by == row)
         if self.observers and isinstance(answer, Front):
             self._members[row] = record
+        change = None if bulk else self._changed_front()
+        for observer in self.observers:
+            observer.update(record, not self.estimates and answer.improved_by == row)
+            if change:
+                observer.redraw(*change)
 
-    def _redraw_front(self) -> None:
-        """Show the observers the members and the balanced one, if a row has joined them."""
+    def _changed_front(self) -> tuple[list[Record], Record] | None:
+        """The members and the balanced one, if a row has joined them since the last time."""
         front = self._history.answer
         if not (self.observers and isinstance(front, Front)):
-            return
-        if front.row is not None and front.rows.max(initial=-1) > self._drawn:
-            self._drawn, rows = int(front.rows[-1]), front.rows[np.lexsort(front.F.T[::-1])]
-            self._members = {row: self._members[row] for row in rows.tolist()}
-            for observer in self.observers:
-                observer.redraw(list(self._members.values()), self._members[front.row])
+            return None
+        if front.row is None or front.rows.max(initial=-1) <= self._drawn:
+            return None
+        self._drawn, rows = int(front.rows[-1]), front.rows[np.lexsort(front.F.T[::-1])]
+        self._members = {row: self._members[row] for row in rows.tolist()}
+        return list(self._members.values()), self._members[front.row]
 
     def _warn_if_starts_failed(self, asked: list[Record]) -> None:
         errors = self._history.errors

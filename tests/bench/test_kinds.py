@@ -9,7 +9,7 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
-from madsfw.bench import Instance, instances, solvers, statement
+from madsfw.bench import Instance, instances, labelled_fronts, solvers, statement
 from madsfw.bench.__main__ import main
 from madsfw.bench.benchmark import Benchmark
 from madsfw.bench.fits import failing
@@ -135,6 +135,16 @@ def test_the_best_known_hypervolume_is_that_of_the_true_front():
     for x in np.linspace(0, 1, 200) ** 2:
         meter([x, *[0] * 9])
     assert 0 < meter.run.best < 0.005
+
+
+def test_a_labelled_front_needs_each_label_that_has_a_part_of_it():
+    instance = replace(labelled_fronts.instances()[1], max_evals=1000)
+    meter, lacking = meter_of(instance), []
+    for label in (1, 2, 4):
+        for t in np.linspace(0, 1, 200):
+            meter([label, t, *instance.fun.places[label]])
+        lacking.append(meter.run.best)
+    assert lacking[0] > lacking[1] > 0.02 > 0.005 > lacking[2] > 0
 
 
 def test_madsfw_is_told_the_kind_of_problem_unless_plain():

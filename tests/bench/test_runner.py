@@ -276,7 +276,7 @@ def test_the_command_writes_its_tables_and_profiles(tmp_path, capsys):
         ("early_end=maybe", "true or false"),
         ("instances=hs1", "hs19/0"),
         ("suite=simulators", "styrene=PATH"),
-        ("suite=choices", "cat_suite=PATH"),
+        ("suite=choices cat_suite=nowhere", "is missing"),
         ("solvers=none:plain=1", "true or false"),
         ("label=", "needs a value"),
     ],

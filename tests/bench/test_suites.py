@@ -10,7 +10,7 @@ import pytest
 from scipy.optimize import minimize
 
 from madsfw import InputError, bench
-from madsfw.bench import multimodal, suites
+from madsfw.bench import catalogues, multimodal, noisy, suites
 
 instances = cache(bench.instances)
 cutest = pytest.mark.skipif(not find_spec("optiprofiler"), reason="needs the extra 'bench'")
@@ -36,7 +36,7 @@ def rough(kind):
         ("paper", 15),
         ("aircraft", 10),
         ("global", 20),
-        ("noisy", 24),
+        ("noisy", 41),
         ("large", 24),
         pytest.param("bbob", 48, marks=coco),
         *(
@@ -198,7 +198,7 @@ def polished(instance, start):
 
 
 def test_the_noisy_problems_have_their_stated_minima_and_noise():
-    found = instances("noisy")
+    found = [instance for instance in instances("noisy") if not instance.part]
     assert sum(bool(instance.inequalities) for instance in found) == len(found) / 3
     for faint, loud in zip(found[::2], found[1::2], strict=True):
         gap = faint.f0 - faint.f_best
@@ -208,6 +208,26 @@ def test_the_noisy_problems_have_their_stated_minima_and_noise():
         starts = np.random.default_rng(0).uniform(faint.lower, faint.upper, (4, faint.n))
         lowest = min(polished(faint, start) for start in starts)
         assert lowest == pytest.approx(faint.f_best, abs=1e-6 * gap), faint.name
+
+
+def test_faint_noise_has_tolerances_to_match_and_heavy_tails_have_unit_variance():
+    for instance in instances("noisy"):
+        if instance.part in ("faint", "heavy tails"):
+            assert instance.noise[0] == pytest.approx((instance.f0 - instance.f_best) / 100, 1e-5)
+    for errors in (noisy.student, noisy.spikes):
+        draws = errors(np.random.default_rng(0), 10**6)
+        assert (draws.mean(), draws.std()) == pytest.approx((0, 1), abs=0.05)
+        assert np.abs(draws).max() > 20
+
+
+def test_no_change_of_one_size_improves_the_best_design_of_a_catalogue():
+    design = catalogues.network(20)
+    best = design.best()
+    f, c, _ = design(best)
+    assert max(c) <= 1e-9 < max(design(np.full(20, 2))[1])
+    for smaller in best - np.eye(20)[best > 0]:
+        assert design(smaller)[0] < f
+        assert max(design(smaller)[1]) > 0
 
 
 def test_the_large_problems_start_feasible_and_have_their_stated_minima():

@@ -73,7 +73,7 @@ def test_a_budget_buys_other_basins_and_without_one_the_run_stops():
         two_basins, [-2.5, -2], [(-5, 5)] * 2, search=["trust_region", "restart"], max_evals=500
     )
     assert funded.fun == pytest.approx(-1)
-    assert "restart" in funded.history.step
+    assert "ensemble" in funded.history.step
 
 
 def test_the_equality_tolerance_is_honoured():

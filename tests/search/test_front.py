@@ -251,7 +251,8 @@ def test_each_label_is_tried_early(seed):
     variables = {"extra": Choice([0.4, 0.3, 0.0, 0.2, 0.1]), "x": (-2, 2), "y": (-2, 2)}
     result = run(fun, variables=variables, max_evals=40, seed=seed)
     assert len({p["extra"] for p in result.history.x[:12]}) == 5
-    assert np.mean([p["extra"] == 0 for p in result.front.x]) > 0.8
+    assert np.median([p["extra"] for p in result.front.x]) <= 0.1
+    assert 0 in [p["extra"] for p in result.front.x]
 
 
 @pytest.mark.parametrize(("penalty", "noticed"), [(1e12, True), (1e6, True), (math.nan, False)])

@@ -225,3 +225,22 @@ def test_noise_that_grows_with_the_value_is_small_at_the_answer(seed):
     result = minimize(fun, [3, 3], BOX, noisy=True, max_evals=150, seed=seed)
     assert bowl(result.x) < 0.005
     assert abs(result.fun - bowl(result.x)) / 3 < result.fun_error < 0.04
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_combination_of_labels_that_differs_in_both_is_tried(seed):
+    means = np.array([[0.3, 0.6, 0.9], [0.6, 0.9, 0.9], [0.9, 0.9, 0.0]])
+    fun = noisy(lambda p: means[p["a"], p["b"]], 0.2, seed)
+    variables = {"a": Choice(range(3)), "b": Choice(range(3))}
+    result = minimize(fun, {"a": 0, "b": 0}, variables=variables, noisy=True, max_evals=200)
+    assert result.x == {"a": 2, "b": 2}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_regression_over_several_basins_does_not_name_a_point_that_was_seen_to_be_poor(seed):
+    def wells(x):
+        return (x[1] - x[0] ** 2 / 8) ** 2 + 10 * (1 + np.cos(x[0]))
+
+    fun = noisy(wells, 0.01, seed)
+    result = minimize(fun, [0.5, 9], [(-5, 10), (0, 15)], noisy=True, max_evals=300, seed=seed)
+    assert wells(result.x) < 0.05

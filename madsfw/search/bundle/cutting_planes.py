@@ -14,7 +14,8 @@ very good steps get none.
 
 When the planes promise no reduction, the distant ones are dropped. The descent ends if all were
 near, if Δ < 1e-8, or after more than 2(n + 2) null steps in a row, about twice what it takes to
-find a vertex.
+find a vertex. It pauses after 10, 20, 40 … gradients, since a kink may prove a sharp but smooth
+bend, which suits quadratic models better.
 """
 
 import numpy as np
@@ -27,7 +28,7 @@ from madsfw.search.bundle.kink import find_kink, line_through, zoom
 from madsfw.search.common.constants import MIN_RADIUS, TINY
 from madsfw.search.common.known import inward
 from madsfw.search.common.moves import steps_between
-from madsfw.search.common.reductions import negligible_reduction
+from madsfw.search.common.reductions import negligible_reduction, significant_reduction
 from madsfw.search.common.rounding import difference_steps
 from madsfw.search.common.staged import StagedTask, usable
 from madsfw.search.common.task import TaskStatus
@@ -43,6 +44,8 @@ _DIFFERENCE, _LEAST_DIFFERENCE = 1e-5, 1e-9
 _NOISY_SLOPE = 100
 #: A step here may cost a gradient, so it must promise this many negligible reductions.
 _LEAST_PROMISE = 10
+#: The gradients before the first pause.
+_FIRST_TURN = 10
 #: The thresholds on ρ.
 _SERIOUS, _GOOD = 0.01, 0.7
 #: Δ stays within so many of the last step, or of the test's spacing. A null step adds a plane, so
@@ -91,7 +94,7 @@ class CuttingPlaneTask(StagedTask):
             self._zooms_left -= 1
             return zoom(state, history.X[rows], kink)
         self._bundle, self._null_steps = Bundle(self._scale), 0
-        self._first_f = history.f[self._centre]
+        self._first_f, self._gradients, self._pause_at = history.f[self._centre], 0, _FIRST_TURN
         self._differences = self._difference_points(state, self._centre, self._radius)
         # Two differences show noise before a whole gradient is paid for.
         self.stage = self._after_first_differences
@@ -123,7 +126,13 @@ class CuttingPlaneTask(StagedTask):
         # Beside a known constraint the moves leave the axes.
         slopes = np.linalg.lstsq(*self._from_base(state, rows), rcond=_DIFFERENCE)[0]
         self._bundle.add(self._base, slopes.T.astype(float))
-        return self._step(state)
+        self._gradients, self.stage = self._gradients + 1, self._after_pause
+        return self._step(state) if self._gradients < self._pause_at else TaskStatus.STALLED
+
+    def _after_pause(self, state: State, rows: list[int]) -> Floats | TaskStatus:
+        f, self._pause_at = state.history.f[self._centre], 2 * self._pause_at
+        overtaken = state.history.f[state.centre] < f - significant_reduction(state.history, f)
+        return self._begin(state, rows) if overtaken else self._step(state)
 
     def _step(self, state: State) -> Floats | TaskStatus:
         least = _LEAST_PROMISE * negligible_reduction(state.history, self._centre, self._first_f)

@@ -1,4 +1,4 @@
-"""The numbers that several searches share.
+"""The numbers that several tasks and searches share.
 
 Steps and radii are in units of ``state.scales.step``, the *initial radius* along each variable.
 """

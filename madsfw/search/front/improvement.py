@@ -13,9 +13,9 @@ from madsfw.mads.history import History
 from madsfw.search.common.constants import TINY
 
 #: The least unit is a share of the interquartile range of the latest rows. It is also the spread of
-#: the first groups of n + 1 rows, which fades over a later number of groups.
+#: the first few times n + 1 rows, which fades over a larger such multiple.
 _OF_SPREAD, _LATEST = 0.1, 200
-_FIRST_GROUPS, _FADING_GROUPS = 2, 10
+_FIRST, _FADING = 2, 10
 #: A point within the range of the front counts up to the first. One beyond it still counts up to
 #: the second, with this weight.
 _NEAR, _FAR, _FAR_WEIGHT = 1.2, 4.0, 0.2
@@ -70,12 +70,12 @@ class HypervolumeImprovement:
 
 
 def _least_unit(history: History, known: Floats) -> Floats:
-    group = history.X.shape[1] + 1
+    simplex = history.X.shape[1] + 1
     first, latest = (
         np.vstack([history.F[rows][history.ok[rows]], known])
-        for rows in (slice(_FIRST_GROUPS * group), slice(-_LATEST, None))
+        for rows in (slice(_FIRST * simplex), slice(-_LATEST, None))
     )
     early = np.ptp(np.quantile(first, [0.1, 0.9], axis=0), axis=0)
     late = np.ptp(np.quantile(latest, [0.25, 0.75], axis=0), axis=0)
-    unit = np.maximum(early / (1 + (len(history) / group / _FADING_GROUPS) ** 2), _OF_SPREAD * late)
+    unit = np.maximum(early / (1 + (len(history) / simplex / _FADING) ** 2), _OF_SPREAD * late)
     return np.where(unit > 0, unit, _OF_SPREAD * np.ptp(latest, axis=0) + TINY)

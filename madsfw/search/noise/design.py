@@ -3,8 +3,8 @@
 1. x* minimises the objective's mean, with each inequality's mean 2 standard errors inside. With
    its multipliers λ, the Lagrangian is L = f + Σ λ_j c_j.
 2. The *posterior minimisers* x_k are those of the mean with slopes drawn from the posterior, and
-   the most promising other labels. D_k = L(x_k) − L(x*) has the mean μ_k and the deviation s_k, and
-   the expected loss from preferring x* is s_k ψ(μ_k / s_k), with ψ(t) = φ(t) − t Φ(−t).
+   the most promising other discrete values. D_k = L(x_k) − L(x*) has the mean μ_k and the deviation
+   s_k, and the expected loss from preferring x* is s_k ψ(μ_k / s_k), with ψ(t) = φ(t) − t Φ(−t).
 3. An evaluation at c lowers s_k² by cov(D_k, y(c))² / var y(c), and so that loss by this times
    φ(μ_k / s_k) / 2s_k. It also lowers each constraint's margin, which costs 2 λ_j s_j. The
    candidate with the greatest sum is taken, the covariances are conditioned on it, and so on.
@@ -28,6 +28,7 @@ from madsfw.search.common.constants import CORRECTIONS, MOST_MULTIPLIER, TINY
 from madsfw.search.common.known import minimise_within
 from madsfw.search.common.merit import exact_penalties
 from madsfw.search.common.program import Quadratics, Solution
+from madsfw.search.exploration import candidates
 from madsfw.search.noise.surface import MOST_POINTS, Surface
 
 #: A little more than the answer needs, since the next data will move the boundary.
@@ -38,8 +39,8 @@ _RADIUS = 0.6
 _DIFFERENCE = 0.25
 #: The posterior minimisers that are drawn, and the candidates among which each point is chosen.
 _MINIMISERS, _CANDIDATES = 14, 100
-#: Candidates lie between these many units from x*.
-_SPREADS = (0.15, 2.0)
+#: Candidates lie between these many units from x*. Under strong noise the far ones teach most.
+_SPREADS = (0.15, 4.0)
 #: The weight of the reported value's error, beside the loss from a wrong place.
 _VALUE_WEIGHT = 0.03
 #: The run has settled when the expected loss and each standard error are these shares of the noise.
@@ -65,7 +66,7 @@ class Design:
 
     def points(self, count: int) -> list[Floats]:
         """x*, and others up to that count."""
-        surface, others = self._surface, np.vstack([self._minimisers, self._other_labels()])
+        surface, others = self._surface, np.vstack([self._minimisers, self._other_discrete()])
         points = np.vstack([self.x, others, self._candidates()])
         usable = surface.is_safe(points)
         usable &= surface.heights(surface.means(points)) < surface.ceiling
@@ -159,13 +160,15 @@ class Design:
             loss += max(float(self._merit(drawn.values) - self._merit(drawn(taken))), 0)
         return np.array(minimisers), loss / _MINIMISERS
 
-    def _other_labels(self) -> Floats:
-        """Of x*'s neighbours by label and some known points, those of most expected improvement."""
-        state, surface = self._state, self._surface
-        if not state.space.any_unordered:
+    def _other_discrete(self) -> Floats:
+        """No slope leads to these: of jumps and known points, those of most expected gain."""
+        state, surface, rng = self._state, self._surface, self._state.rng
+        if not state.space.any_granular:
             return np.empty((0, len(self.x)))
-        known = state.history.X[state.rng.permutation(surface.rows)[:_CANDIDATES]]
-        points = np.vstack([self.x, state.within(state.space.relabelled(self.x)), known])
+        known = state.history.X[rng.permutation(surface.rows)[:_CANDIDATES]]
+        jumps = self.x + candidates.jumps(rng, len(self.x))[:_CANDIDATES] * surface.unit
+        jumps = state.project(candidates.with_labels(rng, state.space, jumps, known))
+        points = np.vstack([self.x, np.unique(np.vstack([known, jumps]), axis=0)])
         means, covariances, _ = self._posterior(points)
         s = self._deviations(covariances)
         t = (self._merit(means) - self._merit(means[0])) / s

@@ -42,7 +42,7 @@ class RegressionPosterior(Posterior):
         size = len(state.history)
         tune = size >= self._tuning_due or self.has_moved(state)
         self.surface, self.in_charge = self._fitted(state, tune), True
-        self.estimate = self.surface.answer()
+        self.estimate = self.surface.answer(self.repeats.deviations)
         self.due = size + int(np.clip((_REFIT - 1) * size, LEAST_POINTS, _LONGEST_BATCH))
         if tune:
             self._tuning_due = int(_RETUNE * size)
@@ -57,7 +57,8 @@ class RegressionPosterior(Posterior):
             return self.estimate
         surface = self._fitted(state, True)
         far, left_out = surface.outliers()
-        return surface.answer()._replace(caveat=_HEAVY_TAILS.format(far, left_out) * bool(far))
+        caveat = _HEAVY_TAILS.format(far, left_out) * bool(far)
+        return surface.answer(deviations)._replace(caveat=caveat)
 
     def has_moved(self, state: State) -> bool:
         """Whether a single value is clearly better than the estimate."""

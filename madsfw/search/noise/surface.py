@@ -126,14 +126,20 @@ class Surface:
         these, known = self.features(points), self.features(history.X)
         return good[(np.square(known).sum(axis=1) - 2 * these @ known.T).argmin(axis=1)]
 
-    def answer(self) -> Estimate:
-        """The best evaluated point at which every constraint holds with confidence."""
+    def answer(self, measured: Floats | None) -> Estimate:
+        """The best evaluated point at which every constraint holds with confidence.
+
+        A regression over several basins may fit badly, so a point is passed over if its own values
+        belie its estimate by far more than the noise that repeats have ``measured``.
+        """
         history = self._state.history
         admitted = np.isfinite(history.h[self.rows]) | np.isin(self.rows, [*history.hard_violation])
         Z = self._means.copy()
         for j, process in self.processes.items():
             if not self.exact[j]:
                 Z[:, j] = process.mean(self._points)
+        if measured is not None:
+            admitted &= self._means[:, 0] - Z[:, 0] <= _OUTLYING * measured[0]
         # At first every error is taken to be that of a mean of all the points.
         guess = np.broadcast_to(self.noise / np.sqrt(len(Z)), Z.shape)
         by_f = np.lexsort((Z[:, 0], violations(self._state, Z, guess), ~admitted))

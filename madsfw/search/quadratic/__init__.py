@@ -1,4 +1,4 @@
-"""The searches on quadratic models: ``quad``, and ``trust_region``, which states the algorithm.
+"""Quadratic models: the search ``quad``, and the task ``trust_region``, which states the method.
 
 Notation, for n free variables and m outputs:
 

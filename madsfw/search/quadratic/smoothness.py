@@ -22,7 +22,7 @@ from madsfw.search.quadratic.step import Trial
 _WINDOW, _LARGE_MISFIT = 8, 0.03
 #: In a larger region a smooth function may fit badly too.
 _SMALL_RADIUS = 0.05
-#: After a pause in which no other search did better, Δ must fall to this share before the next.
+#: After a pause in which no other task did better, Δ must fall to this share before the next.
 _BACK_OFF = 0.2
 
 

@@ -1,10 +1,10 @@
-"""A derivative-free trust-region search on quadratic models of the objective and the constraints.
+"""A derivative-free trust-region method on quadratic models of the objective and the constraints.
 
 Each proposal goes through these steps. The modules named hold the formulas.
 
 1. Judge the last trial: update Δ (``radius``) and the metric, and move the centre to the point of
    least merit. After four poor steps toward feasibility, go back (``restoration``).
-2. If the function seems nonsmooth (``smoothness``), pause, so that other searches and the poll get
+2. If the function seems nonsmooth (``smoothness``), pause, so that other tasks and the poll get
    a turn. The descent resumes from a better point that they find.
 3. If the trial failed, and failures seem scattered, try beside it (``hidden_constraints``).
 4. Fit the models (``models``, ``local_model``). Take a geometry step (``geometry``) if the sample

@@ -137,13 +137,14 @@ class Multistart:
     def _close(self, state: State, run: LocalRun, end: End, calls: int) -> None:
         history, centre = state.history, state.centre
         self._basins.note(state, run.incumbents[0])
-        self._labels.note(state)
+        new_best = run is not self._best and self._beats_the_best(state)
+        self._labels.note(state, new_best)
         self._multimodal |= end is End.BEHIND
         if history.h[centre] == 0:
             self._news.append({"x": history.full_X[centre].tolist(), "end": end.value})
         if run is self._best:
             self._resume_at, self._slice = calls + 2 * run.age * run.simplex, 1.5 * self._slice
-        elif self._beats_the_best(state):
+        elif new_best:
             if self._best is not None:
                 self._multimodal, self._slice = True, LONG
             self._best, self._label_runs = run, 0
