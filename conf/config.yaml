@@ -23,6 +23,8 @@ min_mesh: null
 # Changes to the problem
 x0: null
 variables: null
+variable_names: null
+constraint_names: null
 maximize: null
 objectives: null
 residuals: null

@@ -8,7 +8,7 @@ import functools
 import math
 import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -57,6 +57,8 @@ def minimize(
     bounds: Any = None,
     *,
     variables: Mapping[str, Any] | None = None,
+    variable_names: Sequence[str] | None = None,
+    constraint_names: Sequence[str] | None = None,
     maximize: bool | Sequence[bool] | None = None,
     objectives: int | Sequence[str] | None = None,
     noisy: bool | None = None,
@@ -115,10 +117,14 @@ def minimize(
         may stand an `Executable`, a `Problem`, or a registered problem: its name, or a mapping
         with its ``name`` and options.
     x0
-        A point, several points, or ``None`` for a Latin hypercube.
+        A point, several points, or ``None`` for a Latin hypercube. It may also be the path of a
+        file of points, or of another run's ``result.json``.
     variables
         By name, a `Real`, an `Integer` or a `Choice`, in place of ``bounds``. A point is then a
         dictionary: for ``fun``, ``x0``, ``callback``, ``initial_data`` and in the result.
+    variable_names, constraint_names
+        For the files and the report: of variables that have only ``bounds``, and of the
+        inequalities and then the equalities.
     maximize
         Whether to seek the highest ``f``, or a flag for each objective. Every value that is given
         or shown keeps its sign.
@@ -203,6 +209,9 @@ def scipy_method(
             del options[key]
             cause = str(error).partition("; choose from")[0]
             warnings.warn(f"{cause}; madsfw ignores it.", OptimizeWarning, 3)
+    if np.iterable(bounds := options.get("bounds")):
+        pairs: Any = list(bounds) if isinstance(bounds, Iterator) else bounds
+        options["bounds"] = list(pairs) * np.size(x0) if len(pairs) == 1 else pairs
     return minimize(fun, _admitted(x0, options), **options)
 
 

@@ -3,12 +3,15 @@
 import copy
 import logging
 import math
+from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
 
 from madsfw import registry
 from madsfw.base.arrays import Floats, Sizes
 from madsfw.base.checks import flag, real_number, whole_number
+from madsfw.definition.box import may_be_lower_and_upper
+from madsfw.definition.kinds import Choice
 from madsfw.definition.translation import Translation
 from madsfw.errors import InputError
 from madsfw.evaluation.ordering import SurrogateOrder
@@ -38,6 +41,7 @@ _REMEDIES = {
 
 def build_solver(keywords: dict[str, Any]) -> Solver:
     given = SimpleNamespace(**keywords | {"seed": as_seed(keywords["seed"])})
+    given.bounds = list(given.bounds) if isinstance(given.bounds, Iterator) else given.bounds
     translation = Translation(
         given.variables, given.x0, given.maximize, given.residuals, given.objectives
     )
@@ -57,6 +61,19 @@ def build_solver(keywords: dict[str, Any]) -> Solver:
 def _space(given: SimpleNamespace, translation: Translation) -> Space:
     box = translation.box(given.bounds, given.integrality, given.granularity)
     space = make_space(box, given.constraints, translation, given.seed)
+    for name, kind in (translation.variables or {}).items():
+        if isinstance(kind, Choice) and kind.is_out_of_order:
+            logger.warning(
+                "The labels of %s are ordered, but their numbers neither rise nor fall, so its "
+                "neighbours may not be alike. Sort them by value, or leave ordered out.",
+                name,
+            )
+    if may_be_lower_and_upper(given.bounds, space.expand(space.starts), translation.residuals):
+        logger.warning(
+            "bounds is read as one (lower, upper) pair for each variable. If it holds the lower "
+            "bounds and then the upper, as least_squares takes them, give Bounds(lower, upper); if "
+            "not, give a list of tuples."
+        )
     if (
         given.bounds is None
         and given.variables is None

@@ -1,6 +1,7 @@
 """The ask/tell interface, through which every way of running madsfw goes."""
 
 import copy
+import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
@@ -29,6 +30,8 @@ from madsfw.mads.stopping import Status
 from madsfw.mads.strategy import State
 from madsfw.solver import Solver
 from madsfw.storage import checkpoint, old_pickles
+
+logger = logging.getLogger("madsfw")
 
 _ENDS = [status.value for status in Status if status is not Status.RUNNING]
 
@@ -232,11 +235,21 @@ class Optimizer:
         return self._solver.saved(added)
 
     def __setstate__(self, saved: checkpoint.Checkpoint) -> None:
-        if not check_version(saved, checkpoint.VERSION, "Optimizer"):
+        if not (versioned := check_version(saved, checkpoint.VERSION, "Optimizer")):
             saved = old_pickles.as_checkpoint(saved)
         checkpoint.import_plugins(saved)
-        if not self._restore(saved):
+        if not (same_course := self._restore(saved)):
             self._restore(checkpoint.as_data(saved))
+        if (
+            saved["status"] == Status.RUNNING
+            and len(saved["x"])
+            and not (same_course and versioned)
+        ):
+            logger.warning(
+                "The solver no longer asks for the pickle's points, so its version or machine "
+                "differ; it goes on with the %d evaluations as data.",
+                len(saved["x"]),
+            )
         self._mads.stopping.stop(Status(saved["status"]))
         vars(self).update(saved["attributes"])
 

@@ -1,6 +1,7 @@
 """MADS as seen through the translation: rows of the user's values go out, and outcomes come in."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
@@ -28,6 +29,11 @@ _AS_MADE = 0.1
 _STRAYS = 3
 #: A told point this close to an asked one, relative to its size, is that point after rounding.
 _SAME_POINT, _MOST_ROUNDED = 1e-6, 1e5
+_NAMED = 8
+_TOLD_TWICE = (
+    "The point %s was told twice, with other values or as failed, and the better word stands. If "
+    "that is false, begin anew with the true data; if calls are noisy, set noisy=True."
+)
 
 
 class Solver:
@@ -42,6 +48,8 @@ class Solver:
         #: The keys of the outstanding points by their rows, since decoding rounds.
         self._keys: dict[bytes, bytes] = {}
         self._strays, self._warned = 0, False
+        #: The rows of points that were told twice, with other values.
+        self._disputed: set[int] = set()
 
     @property
     def dimension(self) -> int:
@@ -75,7 +83,16 @@ class Solver:
 
     def result(self) -> tuple[OptimizeResult, str]:
         """The result, and any caveat that its message ends with."""
-        return build_result(self.mads, self.translation, standard_errors)
+        result, caveat = build_result(self.mads, self.translation, standard_errors)
+        without = defaultdict(list)
+        for name, reason in result.pop("x_error_notes").items() if "x_error" in result else ():
+            without[reason].append(name)
+        for reason, names in without.items():
+            listed = ", ".join(names[:_NAMED]) + " and others" * (len(names) > _NAMED)
+            result.message += f" There is no standard error for {listed}: {reason}."
+        if self.mads.state.history.best in self._disputed:
+            result.message += " The answer's point was also told with other values, or as failed."
+        return result, caveat
 
     def looks_noisy(self) -> bool:
         """Whether the run needed ``noisy=True``."""
@@ -102,7 +119,10 @@ class Solver:
         full, key = self._locate(row, by_hand)
         asked, origin = (None, state.origin(full)) if key is None else state.pending[key]
         outcome = self.translation.outcome(outcome)
+        earlier = state.history.find(full[state.space.free]) if key is None else None
         index = state.history.add(full, outcome, recorded or origin, asked, row)
+        if earlier is not None and self.mads.stopping.posterior is None:
+            self._note_second_word(earlier, index)
         if key is not None:
             del state.pending[key]
             self._keys.pop(row.tobytes(), None)
@@ -193,6 +213,17 @@ class Solver:
         return min(
             (key for key in gaps if gaps[key] <= _AS_MADE), key=gaps.__getitem__, default=None
         )
+
+    def _note_second_word(self, first: int, second: int) -> None:
+        history = self.mads.state.history
+        same_point = np.array_equal(history.full_X[first], history.full_X[second])
+        agree = np.allclose(history.values[first], history.values[second], _SAME_POINT, 0)
+        checked = Step.CHECK in (history.origins[first].step, history.origins[second].step)
+        if same_point and history.ok[first] and not (agree or checked):
+            if not self._disputed:
+                point = self.translation.point(history.full_X[first])
+                logger.warning(_TOLD_TWICE, point if isinstance(point, dict) else point.tolist())
+            self._disputed |= {first, second}
 
     def _note_mismatch(self, full: Floats, asked: Floats | None) -> None:
         state = self.mads.state

@@ -18,3 +18,4 @@ output_file: null
 directory: null
 tmp_dir: null
 patience: null
+title: null

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Iterator, ValuesView
 from contextlib import suppress
 from typing import Any
@@ -9,12 +10,15 @@ from typing import Any
 import numpy as np
 
 from madsfw.base.arrays import Floats
+from madsfw.base.numerals import parse_number
 from madsfw.errors import InputError
 
 MAX_VARIABLES = 2_000
 MAX_OUTPUTS = 10_000
+MAX_RESIDUALS = 1_000_000
 #: A list of these needs no closer look.
 PLAIN_NUMBERS = frozenset({float, np.float64, int})
+_DURATION = re.compile(r"(?:(?:(\d+)-)?(\d+):)?(\d+):([0-5]\d(?:\.\d*)?)")
 
 
 def as_floats(name: str, value: Any, *, flat: bool = False) -> Floats:
@@ -98,6 +102,20 @@ def real_number(name: str, value: Any, least: float = -math.inf) -> float:
         limit = "" if least == -math.inf else f" of at least {least:g}"
         raise InputError(f"{name} must be a number{limit}, not {value!r}.")
     return float(value)
+
+
+def from_text(value: Any) -> Any:
+    """The number that a text spells, and anything else as it is."""
+    number = parse_number(value) if isinstance(value, str) else None
+    return value if number is None else number
+
+
+def seconds(name: str, value: Any) -> float:
+    """A number of seconds, or a duration such as 1:30, 01:30:00 or Slurm's 2-12:00:00."""
+    if isinstance(value, str) and (match := _DURATION.fullmatch(value.strip())):
+        parts = (float(part or 0) for part in match.groups())
+        return sum(part * unit for part, unit in zip(parts, (86400, 3600, 60, 1), strict=True))
+    return real_number(name, from_text(value), 0)
 
 
 def option(name: str, value: Any, least: float = 0, *, whole: bool = False) -> Any:

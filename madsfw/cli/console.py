@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from madsfw.base.decoding import printable
 from madsfw.definition.problem import Problem, goal_of, objective_names
 from madsfw.errors import MadsfwError
 from madsfw.evaluation.executable.program import Executable
@@ -23,6 +24,7 @@ from madsfw.formats.labels import value_texts
 from madsfw.formats.landmarks import landmarks
 from madsfw.formats.plus_minus import plus_minus, with_errors
 from madsfw.mads.posterior import CONFIDENCE
+from madsfw.mads.steps import Step
 from madsfw.mads.stopping import Status
 from madsfw.storage.exports import FRONT_FILE, variable_names
 
@@ -111,7 +113,7 @@ class Summary(Observer):
         lines = (
             f"{name:<13}{textwrap.indent(text, ' ' * 13).lstrip()}" for name, text in rows.items()
         )
-        print("", *lines, sep="\n", flush=True)
+        print("", *map(printable, lines), sep="\n", flush=True)
 
     def _objective(self, result: OptimizeResult) -> str:
         error, notes = result.get("fun_error", 0.0), []
@@ -137,7 +139,9 @@ class Summary(Observer):
             )
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
-        size = f"{len(front)} point{'s' * (len(front) > 1)}, in {os.path.join(folder, FRONT_FILE)}"
+        count = len(np.unique(front.f, axis=0))
+        ties = f" ({len(front)} designs, with ties)" * (count < len(front))
+        size = f"{count} point{'s' * (count > 1)}{ties}, in {os.path.join(folder, FRONT_FILE)}"
         return {"front": "\n".join([size, *lines]), "balanced": values}
 
     def _outputs(self, result: OptimizeResult) -> str:
@@ -175,7 +179,12 @@ def _verdict(result: OptimizeResult) -> str:
 
 
 def _count(result: OptimizeResult) -> str:
-    causes = Counter(error.partition("\n")[0] for error in result.history.error if error)
-    if not causes:
-        return str(result.nfev)
-    return f"{result.nfev} ({causes.total()} failed, most often: {causes.most_common(1)[0][0]})"
+    history = result.history
+    own = (
+        error for error, step in zip(history.error, history.step, strict=True) if step != Step.GIVEN
+    )
+    causes, text = Counter(error.partition("\n")[0] for error in own if error), str(result.nfev)
+    if causes:
+        text += f" ({causes.total()} failed, most often: {causes.most_common(1)[0][0]})"
+    given = history.step.count(Step.GIVEN)
+    return text + f", and {given} row{'s' * (given > 1)} of earlier data" * bool(given)

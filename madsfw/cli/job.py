@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import logging
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from madsfw import registry
 from madsfw.cli.console import Summary, log_to_file, report_to_console
@@ -20,8 +21,10 @@ from madsfw.cli.resume import check_run_folder, resumed
 from madsfw.cli.sources import Choices, read_config
 from madsfw.errors import InputError, MadsfwError
 from madsfw.evaluation.loading import make_importable
+from madsfw.formats.yaml_file import typed_as_written
 from madsfw.mads.stopping import Status
 from madsfw.optimizer import Optimizer
+from madsfw.run.settings import Spread
 from madsfw.run.solve import Session
 from madsfw.surrogates import Ensemble
 
@@ -40,7 +43,7 @@ def run_job(config: DictConfig, config_dir: Path | None) -> float | list[float]:
     # Hydra follows an exception with the run's overrides, which only a sweep needs.
     fail = JobFailed if hydra.mode == RunMode.MULTIRUN else SystemExit
     try:
-        settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+        settings = _resolved(config)
     except OmegaConfBaseException as error:
         logger.error("%s.", str(error).partition("\n")[0])
         raise fail(BAD_INPUT) from None
@@ -48,7 +51,7 @@ def run_job(config: DictConfig, config_dir: Path | None) -> float | list[float]:
     command = {"config": settings, "directory": Path.cwd(), "config_dir": config_dir}
     with contextlib.chdir("."), report_to_console():
         try:
-            folder = Path(hydra.runtime.output_dir) if resume is None else check_run_folder(resume)
+            folder = _folder(hydra, settings) if resume is None else check_run_folder(resume)
             with log_to_file(folder / "madsfw.log"):
                 if resume is not None:
                     command = resumed(folder, command, hydra.overrides.task)
@@ -64,6 +67,28 @@ def run_job(config: DictConfig, config_dir: Path | None) -> float | list[float]:
     if np.isnan(result.fun).any() or result.status in (Status.ALL_FAILED, Status.OUTAGE):
         raise fail(_FAILED)
     return result.fun.tolist() if "front" in result else result.fun
+
+
+def _folder(hydra: Any, settings: dict[str, Any]) -> Path:
+    """Hydra's, unless a config file names another and the command does not."""
+    own, problem = Path(hydra.runtime.output_dir), settings.get("problem")
+    named = settings.get("run_dir") or (isinstance(problem, dict) and problem.get("run_dir"))
+    if not named or any(each.startswith("hydra.run.dir=") for each in hydra.overrides.hydra):
+        return own
+    folder = Path(named).expanduser().absolute()
+    folder = folder / own.name if hydra.mode == RunMode.MULTIRUN else folder
+    with contextlib.suppress(OSError):  # The run says why it cannot write there.
+        folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def _resolved(config: DictConfig) -> dict[str, Any]:
+    """OmegaConf takes ??? for a missing value even in quotes, but a label is text."""
+    for key in sorted(OmegaConf.missing_keys(config)):
+        if not re.search(r"\bchoices\[|\bx0(?:\[\d+\])?\.", key):
+            raise MissingMandatoryValue(f"Missing mandatory value: {key}")
+    written, resolved = (OmegaConf.to_container(config, resolve=flag) for flag in (False, True))
+    return typed_as_written(written, resolved)
 
 
 def _arguments(command: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
@@ -85,6 +110,8 @@ def _arguments(command: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     keywords["bounds"] = _with_nones(keywords.get("bounds"))
     if isinstance(keywords.get("args"), list):
         keywords["args"] = tuple(keywords["args"])
+    if isinstance(problem, dict) and isinstance(problem.get("args"), list):
+        problem["args"] = Spread(problem["args"])
     return keywords.pop("problem"), keywords
 
 

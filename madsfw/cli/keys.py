@@ -8,14 +8,16 @@ from omegaconf.errors import GrammarParseError
 
 from madsfw import registry
 from madsfw.errors import InputError
-from madsfw.run.settings import RUN_KEYS, SOLVER_KEYS
+from madsfw.run.settings import KEYWORDS
 
 #: A single model is named inside the list of the group ``models``.
 GROUPS = tuple(kind for kind in registry.KINDS if kind != "model")
 #: Keys that map the names of variables, so that ``x0.NAME`` is a key too.
 BY_NAME = ("x0", "variables", "initial_frame", "min_frame", "min_mesh")
+#: Options of a program's file, which need no ``problem.`` in front.
+OF_PROGRAMS = ("outputs", "command", "timeout", "templates", "files", "own_folder", "patience")
 _PYTHON_ONLY = {"callback", "constraints", "surrogate"}
-KEYS = sorted({*GROUPS, *SOLVER_KEYS, *RUN_KEYS, "plugins", "resume"} - _PYTHON_ONLY)
+KEYS = sorted({*GROUPS, *KEYWORDS, "plugins", "resume"} - _PYTHON_ONLY)
 
 #: Behind an even number of backslashes: the first name, and what follows it.
 _INTERPOLATION = re.compile(r"(?<!\\)(?:\\\\)*\$\{(?=\s*(\w*)([^}]*))")

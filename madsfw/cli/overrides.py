@@ -11,18 +11,19 @@ from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import OverrideParseException
 
 from madsfw import registry
-from madsfw.cli.keys import BY_NAME, GROUPS, KEYS, check_interpolations
+from madsfw.cli.keys import BY_NAME, GROUPS, KEYS, OF_PROGRAMS, check_interpolations
 from madsfw.cli.resume import check_run_folder
 from madsfw.cli.sources import Choices
 from madsfw.errors import InputError
 from madsfw.evaluation.loading import load_module
 from madsfw.formats.labels import typed_label, typed_labels
-from madsfw.formats.yaml_file import MAX_DEPTH, TEXT_KEYS, TEXT_LIST_KEYS
+from madsfw.formats.yaml_file import CURLY, MAX_DEPTH, TEXT_KEYS, TEXT_LIST_KEYS
 from madsfw.storage.journal_format import FILE_NAME
 
 #: For a group that takes a list: the choice that does so, and its option.
 LISTS = {"models": ("custom", "members"), "search": ("combined", "parts")}
 
+_OF_PROGRAMS = re.compile(rf"^\+*(?=(?:{'|'.join(OF_PROGRAMS)})[.=])")
 _QUOTED = "|".join(rf"{quote}(?:\\.|[^{quote}\\])*{quote}" for quote in "'\"")
 _ITEM = re.compile(rf"{_QUOTED}|(?<=[\[,])\s*([^\s,\[\]'\"][^,\[\]]*?)\s*(?=[,\]])")
 #: What Hydra would turn into a number or a truth value.
@@ -49,7 +50,9 @@ def load_plugins(sources: Any) -> None:
 
 def translate(arguments: Sequence[str], choices: Choices, multirun: bool) -> list[str]:
     """The arguments as Hydra needs them."""
-    return [new for text in arguments for new in _translate(_parse(text), choices, multirun)]
+    multirun |= "hydra.mode=multirun" in (text.lstrip("+").lower() for text in arguments)
+    overrides = (_parse(_OF_PROGRAMS.sub("problem.", text)) for text in arguments)
+    return [new for override in overrides for new in _translate(override, choices, multirun)]
 
 
 def _translate(override: Override, choices: Choices, multirun: bool) -> Iterator[str]:
@@ -75,12 +78,12 @@ def _translate(override: Override, choices: Choices, multirun: bool) -> Iterator
     if key == "run_dir":
         if override.is_sweep_override():
             raise InputError("run_dir takes one folder; a sweep numbers its runs inside it.")
-        yield from _output_to(Path(text.strip("'\"")).expanduser(), multirun)
+        yield from _output_to(Path(text.strip("'\"")).expanduser())
     elif key == "resume":
         folders = [check_run_folder(value) for value in _values(override)]
         yield f"resume={','.join(_quoted(str(folder)) for folder in folders)}"
         if not multirun:
-            yield from _output_to(folders[0], multirun)
+            yield from _output_to(folders[0])
     elif key in GROUPS:
         yield from _choose(override, choices)
     else:
@@ -88,8 +91,9 @@ def _translate(override: Override, choices: Choices, multirun: bool) -> Iterator
         yield f"++{key}={text}" if root in GROUPS + BY_NAME else f"{key}={text}"
 
 
-def _output_to(folder: Path, multirun: bool) -> Iterator[str]:
-    yield f"hydra.{'sweep' if multirun else 'run'}.dir={_quoted(str(folder))}"
+def _output_to(folder: Path) -> Iterator[str]:
+    # Both, since a config file may turn the run into a sweep.
+    yield from (f"hydra.{mode}.dir={_quoted(str(folder))}" for mode in ("run", "sweep"))
     # Hydra would write over the record of the first command before the journal is even checked.
     if (folder / FILE_NAME).exists():
         yield "hydra.output_subdir=null"
@@ -121,6 +125,10 @@ def _parse(argument: str) -> Override:
     if not equals and not argument.startswith("~"):
         raise InputError(
             f"{argument!r} is not of the form key=value, with no spaces; --help has examples."
+        )
+    if CURLY.search(text):
+        raise InputError(
+            f"{argument} has curly quotes, which are not quotes here; type ' for them."
         )
     steps = (1 if sign in "[{(" else -1 for sign in re.findall(r"[][{}()]", text))
     if max(itertools.accumulate(steps), default=0) > MAX_DEPTH:

@@ -126,6 +126,8 @@ def _as_problem_file(content: dict[Any, Any], file: Path) -> dict[Any, Any]:
         return content
     if any(option != option.lower() for option in registry.parameters("problem", lowered["name"])):
         return content
+    if lowered["name"] == "executable":
+        lowered.setdefault("title", file.stem)
     if repeats:
         raise InputError(f"The config file {file} has a key twice, in different letter case.")
     return lowered

@@ -12,6 +12,9 @@ from madsfw.errors import InputError
 
 #: A bound this large is how many programs write "none".
 NO_BOUND = 1e20
+#: But beside a start or another bound of this size it is meant, as for a density in 1/cm³.
+_LARGE = 1e12
+_APART = "; for the lower bounds and the upper ones apart, give scipy.optimize.Bounds(lower, upper)"
 
 
 def read_starts(x0: ArrayLike | None) -> Floats | None:
@@ -25,7 +28,9 @@ def read_starts(x0: ArrayLike | None) -> Floats | None:
     return starts
 
 
-def read_bounds(bounds: Any, n: int | None) -> tuple[Floats, Floats]:
+def read_bounds(bounds: Any, starts: Floats | None) -> tuple[Floats, Floats]:
+    """Infinite where there is none."""
+    n = None if starts is None else starts.shape[1]
     if bounds is None:
         if n is None:
             raise InputError("Give x0, or bounds from which to draw a Latin hypercube.")
@@ -41,7 +46,9 @@ def read_bounds(bounds: Any, n: int | None) -> tuple[Floats, Floats]:
                 for low, high in bounds
             ]
         except (TypeError, ValueError):
-            raise InputError("bounds must hold one (lower, upper) pair a variable.") from None
+            raise InputError(
+                f"bounds must hold one (lower, upper) pair a variable{_APART}."
+            ) from None
         pairs = as_floats("bounds", filled).reshape(-1, 2)
     if n is not None and len(pairs) != n:
         raise InputError(f"x0 has {n} variables, but bounds has {len(pairs)} pairs.")
@@ -51,11 +58,27 @@ def read_bounds(bounds: Any, n: int | None) -> tuple[Floats, Floats]:
         if np.isnan(low) or np.isnan(high):
             raise InputError(f"A bound of x[{i}] is NaN; write None or infinity for no bound.")
         if low > high:
-            raise InputError(f"The lower bound of x[{i}], {low:g}, is above its upper, {high:g}.")
+            raise InputError(
+                f"The lower bound of x[{i}], {low:g}, is above its upper, {high:g}"
+                f"{_APART * (len(pairs) == 2)}."
+            )
         if low == np.inf or high == -np.inf:
             raise InputError(f"The bounds of x[{i}], {low:g} and {high:g}, hold no number.")
     lower, upper = pairs.T
-    return np.where(lower <= -NO_BOUND, -np.inf, lower), np.where(upper >= NO_BOUND, np.inf, upper)
+    sizes = np.vstack([lower, -upper, *(() if starts is None else np.abs(starts))])
+    limit = np.where(sizes.max(axis=0) < _LARGE, NO_BOUND, np.inf)
+    return np.where(lower <= -limit, -np.inf, lower), np.where(upper >= limit, np.inf, upper)
+
+
+def may_be_lower_and_upper(bounds: Any, starts: Floats, fit: bool) -> bool:
+    """With two variables, whether two pairs look meant as the lower bounds and the upper."""
+    if not isinstance(bounds, (tuple, list)) or np.shape(bounds) != (2, 2):
+        return False
+    lower, upper = as_floats("bounds", bounds)
+    if not ((lower < upper).all() and ((lower <= starts) & (starts <= upper)).all()):
+        return False
+    as_theirs = isinstance(bounds, tuple) and (fit or not isinstance(bounds[0], tuple))
+    return bool(as_theirs or (fit and (lower[0] == lower[1] or upper[0] == upper[1])))
 
 
 def read_granularity(

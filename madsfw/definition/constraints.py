@@ -46,7 +46,7 @@ class Constraint:
 
     def __call__(self, row: Floats) -> Any:
         # A copy, because a function may change its argument or keep it.
-        point = row.copy() if self.variables is None else self.variables.point(row)
+        point = row.copy() if self.variables is None else self.variables.argument(row)
         return self.fun(point, *self.args)
 
     def values(self, returned: Any) -> Floats:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 
+from madsfw.base.fields import fitted
 from madsfw.definition.kinds import Choice, Integer, Kind, Real, limits
 from madsfw.definition.variables import STEP_TOLERANCE, first_value
 from madsfw.errors import InputError
@@ -100,13 +101,14 @@ class Labelled(Coordinate):
         super().__init__(0, places[-1])
         self.unordered = not choice.ordered
         self._places = places if choice.ordered else sorted(places, key=choice.texts.__getitem__)
+        self._numbers = {place: number for number, place in enumerate(self._places)}
 
     @property
     def bounds(self) -> tuple[float, float]:
         return self.lower, self.upper
 
     def encode(self, value: float) -> float:
-        return self._places.index(int(value))
+        return self._numbers[int(value)]
 
     def decode(self, u: float) -> float:
         return self._places[round(u)]
@@ -116,7 +118,7 @@ class Labelled(Coordinate):
 
 
 class Written(Coordinate):
-    """Another coordinate, whose values pass through a format on their way to the simulator."""
+    """Another coordinate, whose values pass through formats, a line each, to the simulator."""
 
     def __init__(self, kind: Real | Integer, spec: str, starts: Iterable[float]) -> None:
         self._spec, self._whole = spec, isinstance(kind, Integer)
@@ -148,7 +150,9 @@ class Written(Coordinate):
 
     def _seen(self, value: float) -> float:
         try:
-            return float(format(int(value) if self._whole else value, self._spec)) + 0.0
+            for spec in self._spec.split("\n"):
+                value = float(fitted(int(value) if self._whole else float(value), spec)) + 0.0
+            return value
         except ValueError:
             raise InputError(f"The format {self._spec} does not write it as a number.") from None
 

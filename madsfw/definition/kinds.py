@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
@@ -18,6 +19,13 @@ from madsfw.errors import InputError
 
 #: Every integer up to this is a float.
 _LARGEST_INTEGER = 2**53
+#: A label such as 120, M8 or 2.5 mm.
+_SIZE = re.compile(r"(\D*?)((?:^-)?\d+\.?\d*(?:e[-+]?\d+)?)(\D*)")
+_LISTED = 100
+
+
+class UnknownLabelError(InputError):
+    """A value is none of its choice's labels."""
 
 
 @dataclass(frozen=True)
@@ -115,12 +123,18 @@ class Choice:
     def texts(self) -> tuple[str, ...]:
         """How each label is written. Objects that print alike are numbered."""
         texts = [_text(label) for label in self.labels]
-        return tuple(
-            f"{text} #{texts[: i + 1].count(text)}"
-            if texts.count(text) > 1 and not _is_scalar(label)
-            else text
-            for i, (text, label) in enumerate(zip(texts, self.labels, strict=True))
-        )
+        totals, seen = Counter(texts), Counter[str]()
+        for i, (text, label) in enumerate(zip(texts, self.labels, strict=True)):
+            seen[text] += 1
+            if totals[text] > 1 and not _is_scalar(label):
+                texts[i] = f"{text} #{seen[text]}"
+        return tuple(texts)
+
+    @cached_property
+    def _places(self) -> dict[Any, int]:
+        """By text, and by value for a number."""
+        numbers = {label: i for i, label in enumerate(self.options) if _is_number(label)}
+        return {**numbers, **{text: i for i, text in enumerate(self.texts)}}
 
     def written(self, index: int) -> Any:
         """A label for a file: itself if JSON has it, and otherwise its text."""
@@ -131,17 +145,30 @@ class Choice:
 
     def index(self, value: Any) -> int:
         """The place of a label, given as itself or as it is written."""
-        labels, text = self.options, _text(value)
+        text = _text(value)
+        place = self._places.get(text)
+        if place is not None and self.options[place] is value:
+            return place
+        # Objects that print alike, or otherwise than at first, are told apart by identity.
+        if not _is_scalar(value):
+            place = next((i for i, label in enumerate(self.options) if label is value), place)
         number = parse_number(value) if isinstance(value, str) else value
-        for matches in (
-            (label is value for label in labels),
-            (each == text for each in self.texts),
-            (_is_number(label) and _is_number(number) and label == number for label in labels),
-        ):
-            for index, found in enumerate(matches):
-                if found:
-                    return index
-        raise registry.unknown("label", text, self.texts)
+        if place is None and _is_number(number):
+            place = self._places.get(number)
+        if place is None:
+            raise UnknownLabelError(str(registry.unknown("label", text, self.texts[:_LISTED])))
+        return place
+
+    @property
+    def is_out_of_order(self) -> bool:
+        """Whether it is ordered, and its labels are sizes that neither rise nor fall."""
+        # Of three labels, none is far from another in any order.
+        matters = self.ordered and len(self.texts) > 3
+        parts = [_SIZE.fullmatch(text) for text in self.texts] if matters else [None]
+        if not all(parts) or len({(part[1], part[3]) for part in parts if part}) > 1:
+            return False
+        sizes = [float(part[2]) for part in parts if part]
+        return sorted(sizes) not in (sizes, sizes[::-1])
 
 
 Kind = Real | Integer | Choice

@@ -1,12 +1,14 @@
 """What one evaluation gave, and how it is read from whatever a function returns."""
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from madsfw.base.checks import PLAIN_NUMBERS, as_floats
+from madsfw.base.arrays import Floats
+from madsfw.base.checks import MAX_RESIDUALS, PLAIN_NUMBERS, as_floats
 from madsfw.definition.outputs import Outputs
 from madsfw.errors import InputError
 
@@ -32,6 +34,8 @@ class Outcome:
     residuals: tuple[float, ...] = ()
     #: With several objectives, those after ``f``.
     further: tuple[float, ...] = ()
+    #: What the user should hear, once in a run, about how the values were read.
+    notices: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def objectives(self) -> tuple[float, ...]:
@@ -119,11 +123,29 @@ def _parts_of_a_fit(value: Any) -> tuple[Any, ...]:
 
 def as_residuals(value: Any) -> tuple[float, ...]:
     """Residuals of any shape as a flat tuple of floats."""
-    residuals = () if value is None else as_floats("The residuals", value, flat=True).tolist()
-    if not residuals:
+    residuals = np.empty(0) if value is None else _real_numbers(value)
+    if len(residuals) > MAX_RESIDUALS:
+        raise InputError(
+            f"There are {len(residuals):,} residuals, and the limit is {MAX_RESIDUALS:,}; average "
+            "those that are neighbours."
+        )
+    if not len(residuals):
         shown = "None" if value is None else "an empty array"
         raise InputError(f"The residuals must be one or more numbers, not {shown}.")
-    return tuple(residuals)
+    return tuple(residuals.tolist())
+
+
+def _real_numbers(residuals: Any) -> Floats:
+    """Of complex ones, the real parts and then the imaginary."""
+    try:
+        return as_floats("The residuals", residuals, flat=True)
+    except InputError:
+        with suppress(TypeError, ValueError):
+            parts = residuals if isinstance(residuals, (list, tuple)) else [residuals]
+            z = np.ma.concatenate([np.ma.ravel(part) for part in parts])
+            if z.dtype.kind == "c":
+                return np.ma.concatenate([z.real, z.imag]).filled(np.nan).astype(float)
+        raise
 
 
 def sum_of_squares(residuals: tuple[float, ...]) -> float:

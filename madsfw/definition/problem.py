@@ -41,6 +41,8 @@ class Problem:
     noisy: bool = False
     residuals: bool = False
     objectives: int | Sequence[str] | None = None
+    #: What a report calls it, if not by its name.
+    title: str | None = None
 
     def __post_init__(self) -> None:
         for key in ("variable_names", "constraint_names"):

@@ -4,10 +4,13 @@ A *row* has a float for each variable: its value in the user's unit or, for a ch
 its label in the user's list.
 """
 
+import copy
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import fields
+import operator
+from collections.abc import Hashable, Iterator, Mapping, MutableSequence, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import fields, is_dataclass
+from types import SimpleNamespace
 from typing import Any, Self
 
 import numpy as np
@@ -59,9 +62,13 @@ class Variables(Mapping[str, Kind]):
         return type(self)(self, formats)
 
     def point(self, row: Floats) -> dict[str, Any]:
-        """A row as the user's function gets it."""
+        """A row in the user's terms."""
         values = map(_value, self._kinds.values(), row.tolist())
         return dict(zip(self.names, values, strict=True))
+
+    def argument(self, row: Floats) -> dict[str, Any]:
+        """The same with copies of lists and the like, since a function may change them."""
+        return {name: _safe_copy(value) for name, value in self.point(row).items()}
 
     def written(self, row: Floats) -> list[Any]:
         """A row's values for a file."""
@@ -127,7 +134,7 @@ def about(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"Variable {name}: {error}") from None
+        raise type(error)(f"Variable {name}: {error}") from None
 
 
 def first_value(kind: Real | Integer) -> float:
@@ -167,6 +174,21 @@ def _value(kind: Kind, number: float, written: bool = False) -> Any:
     if isinstance(kind, Integer):
         return int(number)
     return kind.written(int(number)) if written else kind.options[int(number)]
+
+
+def _safe_copy(label: Any) -> Any:
+    """Only what holds data is copied. Any other object may be known by its identity."""
+    if isinstance(label, (list, tuple)) and type(label) in (list, tuple):
+        items = list(map(_safe_copy, label))
+        unchanged = isinstance(label, tuple) and all(map(operator.is_, items, label))
+        return label if unchanged else type(label)(items)
+    if type(label) is dict:
+        return {key: _safe_copy(item) for key, item in label.items()}
+    changeable = is_dataclass(label) and not isinstance(label, Hashable)
+    if changeable or isinstance(label, (MutableSequence, dict, set, np.ndarray, SimpleNamespace)):
+        with suppress(Exception):
+            return copy.deepcopy(label)
+    return label
 
 
 def _finite(value: Any) -> float:

@@ -9,10 +9,13 @@ from types import FrameType, ModuleType
 
 import numpy as np
 
+from madsfw.base.decoding import printable
 from madsfw.definition.outcome import Outcome
 from madsfw.errors import MadsfwError
 
 _MAX_MESSAGE = 2_000
+#: First calls that fail in different ways get this many times the patience.
+_MIXED_FAILURES = 5
 
 
 def _signals(names: str) -> frozenset[int]:
@@ -42,6 +45,31 @@ class CutShort(Outcome):
     """A call that a signal from outside may have ended, which would say nothing of its point."""
 
 
+class FirstCalls:
+    """Notices that a program's first calls have all failed, which points to its set-up."""
+
+    def __init__(self, command: str, patience: int) -> None:
+        self._command, self._patience = command, patience
+        #: Of each call so far; ``None`` once one has worked.
+        self.errors: list[str] | None = [] if patience else None
+
+    def note(self, outcome: Outcome) -> None:
+        if self.errors is not None:
+            self.errors = [*self.errors, outcome.error] if outcome.error else None
+
+    @property
+    def fault(self) -> str | None:
+        errors = self.errors or []
+        alike = len({error.partition("\n")[0] for error in errors}) == 1
+        if not errors or len(errors) < self._patience * (1 if alike else _MIXED_FAILURES):
+            return None
+        return (
+            f"The first {len(errors)} calls of {self._command} all failed, so check its "
+            "set-up (or set patience=0 if so many failures are normal). "
+            f"{'Each time' if alike else 'The first time'}, {errors[0]}"
+        )
+
+
 def ended_from_outside(status: object) -> bool:
     """Whether an exit status is that of a job's signal, as Python or as a shell reports it."""
     return isinstance(status, int) and (-status in _JOB_SIGNALS or status - 128 in _JOB_SIGNALS)
@@ -64,6 +92,7 @@ def failure(error: BaseException, dimension: int) -> Outcome:
         ("madsfw.evaluation", "madsfw.definition")
     ):
         text += f"\nraised at {frame.f_code.co_filename}:{line}"
+    text = printable(text)
     statuses = [getattr(link, "returncode", None) for link in (error, error.__context__)]
     if isinstance(error, SystemExit):
         statuses.append(error.code)

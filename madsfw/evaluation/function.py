@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,11 @@ from madsfw.evaluation.failures import Mistake, Unreadable, ends_the_run, failur
 
 #: A function that returns more numbers than this is not taken to mean objectives.
 _FEW = 4
-
-
-class Listed(Outcome):
-    """Values that came as a list of bare numbers, so that they may be meant as objectives."""
+_LISTED = (
+    "The function returned a list of {0} numbers, which is read as {1}: only the first is "
+    "optimised. Return a tuple if that is meant. If all are objectives, set objectives={0}; for "
+    "the residuals of a fit, set residuals=True."
+)
 
 
 class Function(Blackbox):
@@ -44,7 +46,7 @@ class Function(Blackbox):
     def call(self, x: Floats) -> Any:
         """What the function returns, or the outcome for what it raises."""
         # A copy, because a function may change its argument or keep it.
-        point = x.copy() if self._variables is None else self._variables.point(x)
+        point = x.copy() if self._variables is None else self._variables.argument(x)
         try:
             return self._fun(point, *self._args)
         except (Exception, SystemExit) as error:
@@ -65,7 +67,8 @@ class Function(Blackbox):
             return Unreadable(error=f"The function's return value cannot be used. {error}{hint}")
         listed = isinstance(value, list) and 1 < len(value) == len(outcome.values)
         if listed and self.scalar and not any(map(np.iterable, value)):
-            return Listed(outcome.f, outcome.c, outcome.ceq)
+            form = "(f, c, ceq)" if outcome.ceq else "(f, c)"
+            return replace(outcome, notices=(_LISTED.format(len(value), form),))
         return outcome
 
 

@@ -65,13 +65,23 @@ class Reaper:
 
 
 def group_exists(group: int) -> bool:
-    return _reaches(-group, 0)
+    return bool(_send(_with_sessions({group}), 0))
+
+
+def _with_sessions(groups: set[int]) -> set[int]:
+    """These, and the other groups of the sessions that they lead, such as GNU timeout makes."""
+    found = set(groups)
+    for name in os.listdir("/proc") if groups and os.path.isdir("/proc") else ():
+        with suppress(OSError):
+            if name.isdecimal() and os.getsid(int(name)) in groups:
+                found.add(os.getpgid(int(name)))
+    return found
 
 
 def _end_groups(groups: set[int]) -> None:
     """Ask process groups to end, then kill what is left of them."""
     deadline = time.monotonic() + GRACE
-    groups = _send(groups, signal.SIGTERM)
+    groups = _send(_with_sessions(groups), signal.SIGTERM)
     while groups and time.monotonic() < deadline:
         time.sleep(0.01)
         groups = _send(groups, 0)

@@ -4,7 +4,8 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from operator import eq, ge
 
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
@@ -41,6 +42,11 @@ class Expected:
     shape: tuple[int, int] | None = None
     #: What kind of variable each name is.
     kinds: Variables | None = None
+    #: A program's outputs, which a table may have beside those that are needed.
+    recorded: Sequence[str] = ()
+    is_fit: bool = False
+    #: Whether SciPy's constraints follow the problem's own.
+    has_further: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,8 @@ class Columns:
     others: list[int]
     #: Whether this is a run's own history.csv.
     is_history: bool
+    #: By name, a program's outputs.
+    recorded: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def outputs(self) -> list[int]:
@@ -146,26 +154,37 @@ def find_columns(table: Table, expected: Expected) -> Columns:
     c, ceq = header.numbered("c") or header.named(["c"]), header.numbered("ceq")
     if not (constraints or c or ceq or expected.constraints) and "maxcv" in header.keys:
         constraints = [i for i in unnamed if max(F) < i < header.keys.index("maxcv")]
-    if constraints and expected.shape:
+    if expected.has_further and (constraints or expected.recorded) and expected.shape:
+        split = expected.shape[0]
+        c, ceq = constraints[:split] + c, constraints[split:] + ceq
+    elif constraints and expected.shape:
         c, ceq = constraints[: expected.shape[0]], constraints[expected.shape[0] :]
     elif constraints:
         ceq = [i for i in constraints if header.keys[i].endswith(EQUALITY_SUFFIX)]
         c = [i for i in constraints if i not in ceq]
     c = [i for i in c if i not in x + F]
-    if expected.constraints and len(c) + len(ceq) != len(expected.constraints):
-        raise header.mismatch(f"the constraints {', '.join(expected.constraints)}")
-    if expected.shape not in (None, (len(c), len(ceq))):
-        inequalities, equalities = expected.shape or (0, 0)
-        raise header.mismatch(
-            f"{inequalities} inequalities (c1, c2, …) and {equalities} equalities (ceq1, …)"
-        )
+    check_counts(table, expected, len(c), len(ceq))
     used = {*x, *F, *c, *ceq}
 
     def spare(*names: str) -> int | None:
         return next((i for name in names for i in header.matches(name) if i not in used), None)
 
+    recorded = {name: i for name in expected.recorded if (i := spare(name)) is not None}
+    used |= {*recorded.values()}
     others = [i for i in unnamed if i not in used and not _INDEX.fullmatch(header.keys[i])]
-    return Columns(x, F, c, ceq, spare("error"), spare("state", "status"), others, is_history)
+    status = spare("state", "status")
+    return Columns(x, F, c, ceq, spare("error"), status, others, is_history, recorded)
+
+
+def check_counts(table: Table, expected: Expected, inequalities: int, equalities: int) -> None:
+    """Refuse a table that has not the problem's constraints."""
+    header, fits = _Header(table.header, table.subject), ge if expected.has_further else eq
+    if expected.constraints and not fits(inequalities + equalities, len(expected.constraints)):
+        raise header.mismatch(f"the constraints {', '.join(expected.constraints)}")
+    if expected.shape and not all(map(fits, (inequalities, equalities), expected.shape)):
+        raise header.mismatch(
+            "{} inequalities (c1, c2, …) and {} equalities (ceq1, …)".format(*expected.shape)
+        )
 
 
 class _Header:

@@ -62,6 +62,10 @@ class Labels:
             for form in {text.strip(), _folded(text), *forms} - {None}:
                 self._alike[form].add(i)
 
+    def find_exactly(self, cell: str) -> int | None:
+        """The same for a cell that madsfw wrote."""
+        return self._exact.get(cell.removeprefix("'"))
+
     def find(self, cell: str) -> int | None:
         """The place of the label in its list."""
         marked = _AS_TEXT.fullmatch(cell)

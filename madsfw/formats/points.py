@@ -1,6 +1,8 @@
 """Reads a file of starting points."""
 
 import itertools
+import json
+import os
 import re
 import warnings
 from collections.abc import Sequence
@@ -21,6 +23,14 @@ from madsfw.formats.sheets import BLANKS, Document, Row, Sheet, Table, is_placeh
 from madsfw.formats.text import FilePath
 
 _NAME_AND_VALUE = re.compile(r"^([^\W\d][^\n=:#,;\t]*)[=:][ \t]*(?=\S)", re.MULTILINE)
+#: As in a program's source: a semicolon, a comma or a comment after a value, and quotes around it.
+_AFTER_VALUE = re.compile(
+    r"""^([^\n=:]*[=:][ \t]*(?:"[^"\n]*"|\S[^\n]*?))(?<![ \t])"""
+    r"[ \t]*(?:[;,][ \t]*(?:(?:[#%!]|//).*)?|[ \t](?:[#!]|//).*)$",
+    re.MULTILINE,
+)
+_NEXT_STATEMENT = re.compile(r"[;,][ \t]*(?=[^\W\d]\w*[ \t]*=)")
+_SINGLE_QUOTES = re.compile(r"([=:][ \t]*)'([^'\"\n]*)'$", re.MULTILINE)
 
 
 def read_points(
@@ -39,14 +49,50 @@ def read_points(
 
 def read_starts(path: FilePath, bounds: Any, names: Sequence[str] | None, variables: Any) -> Any:
     """The ``x0`` that a file holds, for a problem with ``variables`` or else with ``bounds``."""
+    document = Document(_result_file(path), "start file")
+    if (stored := _from_json(document)) is not None:
+        return _in_order(stored, variables, names, document.subject)
     if variables is not None:
-        return _read_named_points(path, Variables(variables))
-    return read_points(path, len(bounds) if isinstance(bounds, Sequence) else None, names)
+        return _read_named_points(document, Variables(variables))
+    return read_points(document, len(bounds) if isinstance(bounds, Sequence) else None, names)
 
 
-def _read_named_points(path: FilePath, variables: Variables) -> list[dict[str, Any]]:
+def _result_file(path: FilePath) -> FilePath:
+    """A run's folder stands for its answer."""
+    inside = os.path.join(os.path.expanduser(path), "result.json")
+    return inside if os.path.isfile(inside) else path
+
+
+def _from_json(document: Document) -> dict[str, Any] | None:
+    """By name, the values of an object, or of the answer in a run's result.json."""
+    try:
+        content = json.loads(document.text) if document.text.lstrip().startswith("{") else None
+    except (ValueError, RecursionError):
+        return None
+    if content is None or content.get("format") != "madsfw-result":
+        return content
+    if content.get("version") not in (1, 2):
+        raise InputError(f"{document.subject} was written by a newer madsfw; upgrade madsfw.")
+    if (x := content.get("x")) is None or content.get("fun") is None:
+        raise InputError(f"{document.subject} has no answer, since no evaluation succeeded.")
+    names = content.get("variable_names") or [f"x{i + 1}" for i in range(len(x))]
+    return x if isinstance(x, dict) else dict(zip(names, x, strict=False))
+
+
+def _in_order(
+    values: dict[str, Any], variables: Any, names: Sequence[str] | None, subject: str
+) -> list[Any]:
+    """As an ``x0``. If the values or the variables have no names, they go in order."""
+    names = list(variables or names or ())
+    if not names or (list(values) == [f"x{i + 1}" for i in range(len(names))] != sorted(names)):
+        values = dict(zip(names or values, values.values(), strict=True))
+    elif values.keys() != set(names):
+        raise InputError(f"{subject} has {', '.join(values)}, and the problem {', '.join(names)}.")
+    return [values if variables else [values[name] for name in names or values]]
+
+
+def _read_named_points(document: Document, variables: Variables) -> list[dict[str, Any]]:
     """Labels that are not numbers need the names beside them."""
-    document = Document(path, "start file")
     expected = Expected(len(variables), variables.names, constraints=(), kinds=variables)
     points = _from_named_rows(document, expected) or _from_named_columns(document, expected)
     if points:
@@ -87,7 +133,8 @@ def _fills(row: Row, table: Table) -> bool:
 
 def _from_named_rows(document: Document, expected: Expected) -> Points | None:
     """Each row has the name of a variable and its value, as pandas writes a series."""
-    assigned = _NAME_AND_VALUE.sub("\\1\t", document.text)
+    statements = _AFTER_VALUE.sub("\\1", _NEXT_STATEMENT.sub("\n", document.text))
+    assigned = _NAME_AND_VALUE.sub("\\1\t", _SINGLE_QUOTES.sub('\\1"\\2"', statements))
     for sheet in (Sheet(document.subject, assigned.split("\n"), "\t"), *document.sheets):
         if not any(_is_named_value(row, expected) for row in sheet.head):
             continue

@@ -39,8 +39,12 @@ def executable(
     templates: Paths | None = None,
     files: Paths | None = None,
     own_folder: bool | None = None,
+    title: str | None = None,
 ) -> Problem:
-    """Your own program or simulator, which reads a file of points or an input deck."""
+    """Your own program or simulator, which reads a file of points or an input deck.
+
+    ``title`` heads the report if the command is a script; by default it is the problem file's name.
+    """
     options = _given(
         outputs=outputs,
         templates=templates,
@@ -70,6 +74,7 @@ def executable(
         variable_names=variable_names,
         constraint_names=blackbox.constraint_names,
         variables=variables,
+        title=title if blackbox.runs_a_script else None,
     )
 
 

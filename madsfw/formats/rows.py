@@ -105,6 +105,24 @@ def rows_of_points(table: Table, x: Sequence[int], used: Sequence[int]) -> tuple
     return replace(table, rows=kept), skipped
 
 
+def without_unknown_labels(table: Table) -> Table:
+    """A label may have been removed since. If no row is left, the first is refused later."""
+    unknown = {
+        row.line: f"{table.header[i]} = {row.cells[i][:40]}"
+        for row in table.rows
+        for i in table.labels
+        if table.label(row, i) is None
+    }
+    if not 0 < len(unknown) < len(table.rows):
+        return table
+    warnings.warn(
+        f"{table.subject} has labels that the problem has not, so {len(unknown)} of its rows are "
+        f"skipped: {', '.join(list(dict.fromkeys(unknown.values()))[:_LISTED])}.",
+        stacklevel=2,
+    )
+    return replace(table, rows=[row for row in table.rows if row.line not in unknown])
+
+
 def _with_labels_as_numbers(table: Table, row: Row) -> Row:
     found = {i for i in table.labels if row.cells[i] and table.label(row, i) is not None}
     cells = ["0" if i in found else cell for i, cell in enumerate(row.cells)] if found else None

@@ -111,20 +111,25 @@ class Document:
     """A user's file, and the sheets that it may be read as, the likeliest first."""
 
     def __init__(self, path: FilePath, what: str) -> None:
-        data = read_bytes(path, what)
+        data = self.data = read_bytes(path, what)
         self.subject = f"The {what} {path}"
         self.is_workbook = is_archive(data)
-        #: Empty for a workbook.
-        self.text = "" if self.is_workbook else decode(data, self.subject)
+
+    @cached_property
+    def text(self) -> str:
+        """Empty for a workbook."""
+        return "" if self.is_workbook else decode(self.data, self.subject)
+
+    @cached_property
+    def sheets(self) -> list[Sheet]:
         if self.is_workbook:
-            book = read_workbook(data, self.subject)
-            self.sheets = [Sheet(f"{self.subject}, sheet {t!r}", c) for t, c in book.items()]
-        else:
-            lines = [
-                _COMMENT_AFTER_NUMBER.sub("", line) if "#" in line else line
-                for line in self.text.split("\n")
-            ]
-            self.sheets = [Sheet(self.subject, lines, delimiter) for delimiter in _DELIMITERS]
+            book = read_workbook(self.data, self.subject)
+            return [Sheet(f"{self.subject}, sheet {t!r}", cells) for t, cells in book.items()]
+        lines = [
+            _COMMENT_AFTER_NUMBER.sub("", line) if "#" in line else line
+            for line in self.text.split("\n")
+        ]
+        return [Sheet(self.subject, lines, delimiter) for delimiter in _DELIMITERS]
 
 
 @dataclass(frozen=True)
@@ -138,6 +143,8 @@ class Table:
     has_row_names: bool = False
     #: By column, the labels that it holds in place of numbers.
     labels: Mapping[int, Labels] = field(default_factory=dict)
+    #: Whether it is as madsfw wrote it, so that every row is an evaluation.
+    exact: bool = False
 
     @classmethod
     def under(cls, sheet: Sheet, index: int) -> "Table":
@@ -170,7 +177,10 @@ class Table:
 
     def label(self, row: Row, column: int) -> int | None:
         """The place of a cell's label among those of its column, if it is one."""
-        return self.labels[column].find(row.cells[column]) if column in self.labels else None
+        if (labels := self.labels.get(column)) is None:
+            return None
+        place = labels.find_exactly(row.cells[column]) if self.exact else None
+        return labels.find(row.cells[column]) if place is None else place
 
     def numbers(self, columns: Sequence[int]) -> Numbers:
         """The reader for columns that are known to hold numbers."""

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -14,23 +15,34 @@ from madsfw.errors import InputError
 from madsfw.evaluation.executable.outputs import OutputKinds
 from madsfw.evaluation.executable.program import Executable
 from madsfw.formats import rows, summaries, verdicts
-from madsfw.formats.columns import OUTPUT_PREFIX, Columns, Expected, find_columns, names_objective
+from madsfw.formats.columns import (
+    OUTPUT_PREFIX,
+    Columns,
+    Expected,
+    check_counts,
+    find_columns,
+    names_objective,
+)
 from madsfw.formats.headless import read_headless
+from madsfw.formats.history_file import as_written, history_columns
 from madsfw.formats.nomad.data import Data, is_cache, parse_cache
 from madsfw.formats.numbers import Numbers, is_number
 from madsfw.formats.sheets import Document, Row, Table
 from madsfw.formats.text import FilePath
 
 
-def read_data(path: FilePath, problem: Problem, dimension: int | None) -> Data:
+def read_data(
+    path: FilePath, problem: Problem, dimension: int | None, has_further: bool = False
+) -> Data:
     """The evaluations in a table, in a NOMAD cache or in a NOMAD history.
 
-    Without a ``dimension``, the problem's names or the file itself must show the variables.
+    Without a ``dimension``, the problem's names or the file itself must show the variables. If the
+    run ``has_further`` constraints, SciPy's, their columns follow the problem's own.
     """
     document = Document(path, "data file")
-    if not (document.text.strip() or (document.is_workbook and document.sheets)):
-        raise InputError(f"{document.subject} is empty.")
-    data = _read(document, problem, dimension or len(problem.variable_names or ()) or None)
+    data = _read(
+        document, problem, dimension or len(problem.variable_names or ()) or None, has_further
+    )
     goal = goal_of(problem)
     if not data:
         warnings.warn(f"{document.subject} holds no evaluation.", stacklevel=2)
@@ -43,17 +55,10 @@ def read_data(path: FilePath, problem: Problem, dimension: int | None) -> Data:
     return data
 
 
-def _read(document: Document, problem: Problem, dimension: int | None) -> Data:
+def _read(document: Document, problem: Problem, dimension: int | None, has_further: bool) -> Data:
     outputs = problem.fun.outputs if isinstance(problem.fun, Executable) else None
+    own = outputs if outputs and outputs.in_own_units else None
     variables = None if problem.variables is None else Variables(problem.variables)
-
-    def as_rows(data: Data) -> Data:
-        if variables is None:
-            return data
-        return [(rows.from_values(x, variables, document.subject), outcome) for x, outcome in data]
-
-    if is_cache(document.text):
-        return as_rows(parse_cache(document.text, document.subject, dimension, outputs))
     count = goal_of(problem).objectives
     names = outputs.objective_names if outputs else None
     expected = Expected(
@@ -62,21 +67,47 @@ def _read(document: Document, problem: Problem, dimension: int | None) -> Data:
         names or given_objective_names(problem) or (None,) * count,
         problem.constraint_names or None,
         outputs.shape if outputs else None,
+        recorded=own.names if own else (),
+        is_fit=problem.residuals,
+        has_further=has_further,
     )
+
+    def read(table: Table, columns: Columns) -> Data:
+        return _Evaluations(rows.with_labels(table, columns.x, variables), columns, own).read()
+
+    def as_rows(data: Data) -> Data:
+        if variables is None:
+            return data
+        return [(rows.from_values(x, variables, document.subject), outcome) for x, outcome in data]
+
+    table = as_written(document.data, document.subject)
+    if table and (columns := _of_history(table, expected, own)):
+        return read(table, columns)
+    if not (document.text.strip() or (document.is_workbook and document.sheets)):
+        raise InputError(f"{document.subject} is empty.")
+    if is_cache(document.text):
+        return as_rows(parse_cache(document.text, document.subject, dimension, outputs))
     mismatches = []
     for table, wanted in rows.headed_tables(document, expected, names_objective):
-        own = outputs if outputs and outputs.in_own_units else None
         try:
-            columns = find_columns(table, _in_own_units(wanted, own, table) if own else wanted)
+            columns = _of_history(table, wanted, own) or find_columns(
+                table, _in_own_units(wanted, own, table) if own else wanted
+            )
         except InputError as error:
             mismatches.append(error)
         else:
             rows.name_other_sheets(document, table.sheet)
-            data = _Evaluations(rows.with_labels(table, columns.x, variables), columns).read()
-            return [(x, own.from_needed(outcome)) for x, outcome in data] if own else data
+            return read(table, columns)
     if mismatches:
         raise mismatches[0]
     return as_rows(read_headless(document, dimension, outputs, count))
+
+
+def _of_history(table: Table, expected: Expected, own: OutputKinds | None) -> Columns | None:
+    columns = history_columns(table, expected, own.needed if own else None)
+    if columns and not own:
+        check_counts(table, expected, len(columns.c), len(columns.ceq))
+    return columns
 
 
 def _in_own_units(expected: Expected, outputs: OutputKinds, table: Table) -> Expected:
@@ -91,15 +122,18 @@ def _in_own_units(expected: Expected, outputs: OutputKinds, table: Table) -> Exp
 
 
 class _Evaluations:
-    """The rows of a table whose columns are known."""
+    """The rows of a table whose columns are known. ``own`` are outputs with units of their own."""
 
-    def __init__(self, table: Table, columns: Columns) -> None:
-        self._columns = columns
+    def __init__(self, table: Table, columns: Columns, own: OutputKinds | None) -> None:
+        self._columns, self._own = columns, own
         self._used = columns.outputs + columns.x
-        unfinished = {row.line: row for row in table.rows if self._is_unfinished(row)}
-        table = replace(table, rows=[row for row in table.rows if row.line not in unfinished])
-        self._table, skipped = rows.rows_of_points(table, columns.x, self._used)
-        self._skipped = [*skipped, *unfinished.values()]
+        self._skipped: list[Row] = []
+        if not table.exact:
+            unfinished = {row.line: row for row in table.rows if self._is_unfinished(row)}
+            table = replace(table, rows=[row for row in table.rows if row.line not in unfinished])
+            table, skipped = rows.rows_of_points(table, columns.x, self._used)
+            self._skipped = [*skipped, *unfinished.values()]
+        self._table = rows.without_unknown_labels(table)
 
     def read(self) -> Data:
         table, columns = self._table, self._columns
@@ -146,11 +180,16 @@ class _Evaluations:
             values.append(math.nan if value is None else value)
         kinds, told = Outputs(len(columns.F), len(columns.c), len(columns.ceq)), tuple(values)
         further = told[kinds.F][1:]
-        return Outcome(told[0], told[kinds.c], told[kinds.ceq], error or None, further=further)
+        outcome = Outcome(told[0], told[kinds.c], told[kinds.ceq], error or None, further=further)
+        if self._own is None:
+            return outcome
+        cells = {name: row.cells[i] for name, i in columns.recorded.items()}
+        values_or_words = {name: _recorded(cell, numbers) for name, cell in cells.items()}
+        return self._own.from_needed(outcome, values_or_words)
 
     def _error(self, row: Row) -> str:
         cell = self._cell(row, self._columns.error).removeprefix("'")
-        return "" if verdicts.says_no_error(cell) else cell
+        return "" if not self._table.exact and verdicts.says_no_error(cell) else cell
 
     def _cause(self, row: Row, column: int) -> str:
         return f"{self._table.header[column]} is {row.cells[column] or 'empty'} in the data file"
@@ -199,3 +238,10 @@ class _Evaluations:
     @staticmethod
     def _cell(row: Row, column: int | None) -> str:
         return "" if column is None else row.cells[column]
+
+
+def _recorded(cell: str, numbers: Numbers) -> float | str:
+    with suppress(InputError):
+        if (value := numbers.read(cell, "")) is not None:
+            return value
+    return cell.removeprefix("'") or math.nan

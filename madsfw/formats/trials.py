@@ -1,6 +1,7 @@
 """Gives the columns of Optuna's ``trials_dataframe`` the names that other tables have."""
 
 import re
+import string
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -35,6 +36,14 @@ def as_plain(table: Table, expected: Expected) -> tuple[Table, Expected]:
         raise InputError(
             f"{table.subject} has the parameters {', '.join(parameters)}, which Optuna lists "
             "alphabetically; give their order as the problem's variable_names."
+        )
+    letters = "".join(variables)
+    in_order = any(run.startswith(letters) for run in ("xyz", "uvw", string.ascii_lowercase))
+    if not (expected.variables or in_order) and len(variables) == len(letters) > 1:
+        warnings.warn(
+            f"{table.subject} is taken to have the variables in the order {', '.join(variables)}, "
+            "since Optuna sorts them; give variable_names to be sure.",
+            stacklevel=2,
         )
     expected = replace(expected, variables=variables)
     if not set(expected.objectives) <= set(header):

@@ -29,9 +29,13 @@ _DURATIONS = ("timeout", "max_time")
 #: Keys whose value is a number even in quotes.
 _NUMBER_KEY = re.compile(
     r"max_(?:evals|calls|time|iterations|stall)|min_(?:frame|mesh)|(?:equality|constraint)_tol|"
-    r"timeout|block_size|patience|seed|workers|batch_size|initial_samples|objectives"
+    r"timeout|block_size|patience|seed|workers|batch_size|initial_samples|objectives|"
+    r"lower|upper|step|at_most|at_least|equal_to|target|h_max"
 )
+#: Where a word processor has put its own quotes around a word.
+CURLY = re.compile(r"(?:^|(?<=[\[,:\s]))[“”‘’„«](?=\S)")
 
+_STRAIGHT = "curly quotes are not quotes in YAML, so type ' in their place"
 _TAG = "tag:yaml.org,2002:"
 _UNTYPED = "!plain"
 #: Stands for the key above one variable's own keys.
@@ -58,11 +62,30 @@ def load_yaml(text: str, subject: str) -> Any:
         line = f", line {error.problem_mark.line + 1}," if error.problem_mark else ""
         special = "'{'" in str(error.problem) or re.search("alias|anchor", str(error))
         hint = "; put quotes around a word that has braces, * or &" if special else ""
+        if "escape" in str(error.problem):
+            hint = "; put a pattern or a path with backslashes in single quotes"
         hint = "; indent with blanks, not tabs" if r"'\t'" in str(error.problem) else hint
+        if error.problem_mark and CURLY.search(error.problem_mark.get_snippet() or ""):
+            hint = f"; {_STRAIGHT}"
         raise InputError(f"{subject}{line} is not YAML: {error.problem}{hint}.") from None
     except yaml.YAMLError as error:
         cause = str(error).partition("\n")[0]
         raise InputError(f"{subject} cannot be read: {cause}.") from None
+
+
+def typed_as_written(written: Any, resolved: Any, key: str = "") -> Any:
+    """``resolved``, in which text from the environment is typed as if it stood in the file."""
+    if key == "args":
+        return resolved
+    if isinstance(written, dict) and isinstance(resolved, dict):
+        return {k: typed_as_written(written.get(k), v, str(k)) for k, v in resolved.items()}
+    if isinstance(written, list) and key not in TEXT_LIST_KEYS:
+        return [typed_as_written(*pair, key) for pair in zip(written, resolved, strict=True)]
+    if not (isinstance(written, str) and "${" in written and isinstance(resolved, str)):
+        return resolved
+    if _NUMBER_KEY.fullmatch(key) and _DECIMAL.fullmatch(word := resolved.strip()):
+        return int(word) if word.isdecimal() else parse_number(word)
+    return resolved if key in TEXT_KEYS else typed_label(resolved)
 
 
 class _Loader(yaml.SafeLoader):
@@ -81,6 +104,8 @@ class _Loader(yaml.SafeLoader):
         node: Any = super().compose_node(parent, index)
         self._depth -= 1
         if isinstance(event, yaml.ScalarEvent) and event.tag is None and event.style is None:
+            if CURLY.match(node.value):
+                raise self._refusal(node.start_mark.line, f"in {node.value}, {_STRAIGHT}")
             # Its type waits for its key to be known.
             node.tag = node.tag if node.tag == f"{_TAG}merge" else _UNTYPED
         elif isinstance(event, yaml.MappingStartEvent):
@@ -150,6 +175,8 @@ class _Loader(yaml.SafeLoader):
                 return {k.value: self._value_of_variable(v) for k, v in node.value}
             if key == _VARIABLE:
                 return {k.value.lower(): self._option(k.value.lower(), v) for k, v in node.value}
+            if key == "args":
+                return {_key(k): self.value(v, key) for k, v in node.value}
             return {_key(k): self.value(v, k.value.lower()) for k, v in node.value}
         if isinstance(node, yaml.SequenceNode):
             if _PATH.fullmatch(node.tag):
@@ -179,14 +206,20 @@ class _Loader(yaml.SafeLoader):
 
     def _scalar(self, node: yaml.Node, key: str) -> Any:
         word, kind = node.value, self._type(node)
+        value: Any
         if _DECIMAL.fullmatch(word):
             # A zero in front does not make a number octal.
             digits = re.sub("[−–]", "-", word.replace("_", ""))
-            return int(digits) if digits.lstrip("+-").isdecimal() else parse_number(digits)
-        if kind not in ("null", "bool", "int", "float") or (":" in word and key not in _DURATIONS):
+            value = int(digits) if digits.lstrip("+-").isdecimal() else parse_number(digits)
+            surprising = "_" in word or bool(re.match(r"0\d", word))
+        elif kind not in ("null", "bool", "int", "float") or (
+            ":" in word and key not in _DURATIONS
+        ):
             return word
-        value = self._constructed(yaml.ScalarNode(_TAG + kind, word, node.start_mark))
-        if kind == "bool" and key == "args" and word.lower() != str(value).lower():
+        else:
+            value = self._constructed(yaml.ScalarNode(_TAG + kind, word, node.start_mark))
+            surprising = kind in ("bool", "int") and word.lower() != str(value).lower()
+        if surprising and key == "args":
             warnings.warn(
                 f"{self._subject} has {word} in args, which YAML reads as {value}; put it in "
                 f"quotes if it is text, or write {str(value).lower()}.",

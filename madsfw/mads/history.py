@@ -78,6 +78,13 @@ class History:
         self._h = np.empty(64)
         self._ok = np.empty(64, dtype=bool)
 
+    def blank(self) -> "History":
+        """An empty one that judges alike."""
+        tolerances = self.equality_tol, self.constraint_tol
+        twin = History(self._space, self._declared, *tolerances, objectives=self.told.objectives)
+        twin.hide = self.hide
+        return twin
+
     def __len__(self) -> int:
         return self._size
 

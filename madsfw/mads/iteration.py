@@ -325,7 +325,7 @@ class Mads:
         move = state.space.offsets(x, history.X[beaten]) * ~state.space.unordered
         state.mesh.enlarge(move)
         self._polling.last_move, self._polls_at_granularity = move, 0
-        if np.abs(x).max() >= HUGE:
+        if np.isinf(np.where(x > 0, state.space.upper, state.space.lower))[np.abs(x) >= HUGE].any():
             self.stopping.stop(Status.UNBOUNDED)
         speculates = self.search.speculate or history.asked[winner] in self._directed
         self._begin_iteration()

@@ -93,6 +93,9 @@ class KnownSpace(Space):
         found = [
             self._closest_start(full, size, rng) for full in (*starts, middle)[: len(starts) or 1]
         ]
+        # Earlier data have the user's values, from which a logarithm does not return exactly.
+        same = [self._free(translation.encode(translation.decode(self.expand(x)))) for x in found]
+        found = [y if self.allows(y) else x for x, y in zip(found, same, strict=True)]
         #: Some allowed point.
         self.anchor = found[0]
         self.starts = np.reshape(found[: len(starts)], (len(starts), self.n))

@@ -18,8 +18,23 @@ from madsfw.mads.stopping import Status
 from madsfw.mads.strategy import State
 
 _CONVERGED = (Status.MIN_MESH, Status.NOISE_LEVEL, Status.FRONT_SETTLED)
+#: The standard errors of a fit at a row and, by variable, why one is NaN.
+ErrorsAt = Callable[[State, int | None], tuple[Floats, dict[int, str]]]
 #: No smooth objective leaves a gap of this factor among its worse values.
 _GAP = 1000
+
+
+class Result(OptimizeResult):
+    def __repr__(self) -> str:
+        # SciPy lays a dictionary out as it does a result, and fails unless its keys are text.
+        shown = {
+            key: _flat(value) if isinstance(value, dict) else value for key, value in self.items()
+        }
+        return repr(OptimizeResult(shown))
+
+
+def _flat(mapping: dict[str, Any]) -> dict[str, Any] | str:
+    return {key: repr(v) if isinstance(v, dict) else v for key, v in mapping.items()} or "{}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,12 +95,9 @@ def front_of(mads: Mads, translation: Translation) -> ParetoFront:
 
 
 def build_result(
-    mads: Mads, translation: Translation, errors_at: Callable[[State, int | None], Floats]
+    mads: Mads, translation: Translation, errors_at: ErrorsAt
 ) -> tuple[OptimizeResult, str]:
-    """The best point so far, with the history; and any caveat, which its message ends with.
-
-    ``errors_at`` gives the standard errors of a fit at a row.
-    """
+    """The best point so far, with the history; and any caveat, which its message ends with."""
     space, history = mads.state.space, mads.state.history
     Z, outputs = translation.values(history.values), history.told
     maxcv, several = history.maxcv(), outputs.objectives > 1
@@ -124,7 +136,7 @@ def build_result(
         if violation > 0:
             message += f" No feasible point was found; the answer's violation is {violation:.3g}."
     caveat = _penalties(history) if several else estimate.caveat if estimate else ""
-    result = OptimizeResult(
+    result = Result(
         x=translation.point(x),
         fun=values[outputs.F] if several else float(values[outputs.f]),
         c=values[outputs.c],
@@ -167,7 +179,7 @@ def best_so_far(mads: Mads, translation: Translation) -> OptimizeResult | None:
     estimate = None if mads.stopping.posterior is None else mads.stopping.posterior.estimate
     values = history.values[row] if estimate is None else estimate.values
     F = translation.signs * values[history.outputs.F]
-    return OptimizeResult(
+    return Result(
         x=translation.point(history.full_X[row]),
         fun=F if len(F) > 1 else F.item(),
         maxcv=float(history.maxcv(row)) if estimate is None else estimate.violation,
@@ -187,13 +199,16 @@ def _fit(
     state: State,
     translation: Translation,
     row: int | None,
-    errors_at: Callable[[State, int | None], Floats],
+    errors_at: ErrorsAt,
 ) -> dict[str, Any]:
     history = state.history
     if history.residuals is None:
         return {}
     x = None if row is None else history.full_X[row]
+    errors, reasons = errors_at(state, row)
+    names = list(translation.variables or (f"x[{i}]" for i in range(len(errors))))
     return {
         "residuals": history.residuals.at(row),
-        "x_error": translation.errors(x, errors_at(state, row)),
+        "x_error": translation.errors(x, errors),
+        "x_error_notes": {names[i]: reason for i, reason in sorted(reasons.items())},
     }

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from madsfw.base.arrays import Floats, Mask
 from madsfw.definition.box import (
+    NO_BOUND,
     check_starts,
     off_granularity,
     read_bounds,
@@ -43,7 +44,7 @@ class Space:
         rounding: Mapping[int, Callable[[float], float]] | None = None,
     ) -> None:
         starts = read_starts(x0)
-        lower, upper = read_bounds(bounds, None if starts is None else starts.shape[1])
+        lower, upper = read_bounds(bounds, starts)
         self.dimension = len(lower)
         granularity = read_granularity(integrality, granularity, self.dimension)
         if starts is None:
@@ -71,6 +72,11 @@ class Space:
             (column, np.vectorize(rounding[i], otypes=[float]))
             for column, i in enumerate(self.free.tolist())
             if rounding and i in rounding
+        ]
+        # A bound that counts as none holds all the same.
+        far = np.abs(starts[:, self.free]).max(axis=0, initial=NO_BOUND)
+        self._limits = [
+            np.where(np.isinf(b), np.sign(b) * far, b) for b in (self.lower, self.upper)
         ]
         self.starts = self.snap(starts[:, self.free])
 
@@ -109,7 +115,7 @@ class Space:
             beyond = self.periodic & ((x < self.lower) | (x >= self.upper))
             x = self._to_granularity(x - self._turns(x - self.lower, np.floor) * beyond)
         # Adding zero turns -0.0 into 0.0, which the cache would tell apart.
-        x = np.minimum(np.maximum(x, self.lower), self.upper) + 0.0
+        x = np.minimum(np.maximum(x, self._limits[0]), self._limits[1]) + 0.0
         for column, rounded in self._rounding:
             x[..., column] = rounded(x[..., column])
         return x

@@ -9,6 +9,8 @@ class Step(StrEnum):
     """The steps of MADS and of our searches. A plugin's search may use any other text."""
 
     GIVEN = "given"
+    #: Made before earlier data are trusted.
+    CHECK = "check"
     START = "start"
     LATIN_HYPERCUBE = "latin hypercube"
     #: After every start has failed.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+from madsfw.base.decoding import printable
 from madsfw.errors import MadsfwError
 
 if TYPE_CHECKING:
@@ -45,6 +46,6 @@ def line_style(index: int) -> dict:
 
 def literal(text: str, limit: int = 70) -> str:
     """A user's text as a label: shortened, and neither read as a formula nor hidden."""
-    text = text if len(text) <= limit else f"{text[: limit - 1]}…"
+    text = printable(text if len(text) <= limit else f"{text[: limit - 1]}…")
     # A legend leaves out the labels that start with an underscore.
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")

@@ -41,7 +41,8 @@ class RunData:
 
     @property
     def name(self) -> str:
-        return self.journal.problem["name"] or self.folder.resolve().name
+        problem = self.journal.problem
+        return problem.get("title") or problem["name"] or self.folder.resolve().name
 
     @property
     def variables(self) -> Variables | None:

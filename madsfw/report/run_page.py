@@ -149,7 +149,7 @@ def _facts(run: RunData) -> dict[str, str]:
     if best is not None:
         violation, name = _violation(run, best), "f, maximised" if run.sign < 0 else "f"
         if run.has_front:
-            facts["points on the front"] = f"{len(front.members(run)):,}"
+            facts["points on the front"] = f"{len(np.unique(run.F[front.members(run)], axis=0)):,}"
         elif estimate := run.estimate:
             facts[f"{name}, ± standard error"] = plus_minus(estimate.outcome.f, estimate.error)
         else:

@@ -10,50 +10,51 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
 from madsfw.base.arrays import Floats
 from madsfw.base.checks import as_floats
 from madsfw.definition.kinds import Choice, limits
-from madsfw.definition.outcome import Outcome, as_outcome, sum_of_squares
+from madsfw.definition.outcome import Outcome
 from madsfw.definition.problem import Problem, goal_of
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.evaluation.observer import Record
+from madsfw.formats.points import read_starts
 from madsfw.formats.table import read_data
-from madsfw.mads.result import Evaluations, ParetoFront
 from madsfw.mads.space import Space
 from madsfw.mads.steps import Origin, Step
 from madsfw.optimizer import Optimizer, solver_of
+from madsfw.run.data_forms import DataForms
 from madsfw.run.output_check import marked
 from madsfw.run.settings import bounds_for
+from madsfw.storage.exports import HISTORY_FILE, RESULT_FILE
 from madsfw.storage.journal import Journal, read_journal
 from madsfw.storage.journal_format import FILE_NAME
 
 logger = logging.getLogger("madsfw")
 
-_FORMS = (
-    "(X, f), (X, f, c), (X, f, c, ceq), a result's history or front, the path of a CSV file or, "
-    "with named variables, a list of dictionaries"
-)
 _TOLERANCES = ("equality_tol", "constraint_tol")
 
 
 class EarlierData:
     """The problem's own earlier evaluations, then the caller's. None counts against the budget."""
 
-    def __init__(self, given: Any, problem: Problem, folder: Path | None) -> None:
-        self._given, self._problem, self._folder = given, problem, folder
+    def __init__(self, given: Any, problem: Problem, folder: Path | None, further: bool) -> None:
+        """``further`` says whether the run has SciPy's constraints beside the problem's own."""
+        self._given, self._problem, self._folder, self._further = given, problem, folder, further
         self._variables = None if problem.variables is None else Variables(problem.variables)
         #: The name of the file, if the data is in one.
         self.file_name = Path(given).name if isinstance(given, (str, os.PathLike)) else None
         self._records: list[Record] | None = None
         self._goal = goal_of(problem)
+        self._forms = DataForms(self._variables, problem.residuals, self._goal.objectives)
 
     def records(self, dimension: int | None) -> list[Record]:
         """The data, which is read once. Without a ``dimension``, it says its own."""
         if self._records is None:
             problem, goal = self._problem, self._goal
-            own = [(_row(x, self._variables), outcome) for x, outcome in problem.initial_data]
+            own = [(self._forms.row(x), outcome) for x, outcome in problem.initial_data]
             pairs = self._from_journal() or self._pairs(dimension)
             self._records = [_record(x, marked(outcome, goal)) for x, outcome in (*own, *pairs)]
         for record in self._records:
@@ -71,10 +72,15 @@ class EarlierData:
         return self._records
 
     def start(self, settings: Mapping[str, Any]) -> Any:
-        """The best point, if the bounds give no box in which to begin and there is a row."""
+        """The ``x0``: as given, from a file or, if the bounds give no box, the best row."""
         problem = self._problem
-        if self._given is None and not problem.initial_data:
-            return None
+        if isinstance(problem.x0, (str, os.PathLike)):
+            # The file may be this run's own result, or be gone.
+            if (journal := self.journal()).records and journal.problem["x0"]:
+                return journal.problem["x0"]
+            return read_starts(problem.x0, problem.bounds, problem.variable_names, self._variables)
+        if problem.x0 is not None or (self._given is None and not problem.initial_data):
+            return problem.x0
         if self._variables is not None:
             return self._named_start(self._variables, settings)
         given = problem.bounds, problem.integrality, problem.granularity
@@ -92,7 +98,7 @@ class EarlierData:
         if space.bounded.all() and space.dimension == 1:
             return None
         # A resumed run keeps its start, whatever rows have been added since.
-        recorded = self._journal().problem.get("x0") or [()]
+        recorded = self.journal().problem.get("x0") or [()]
         if len(recorded[0]) == space.dimension and space.admits(x := np.array(recorded[0])):
             return x
         first = next((record.x for record in records if space.admits(record.x)), None)
@@ -103,7 +109,7 @@ class EarlierData:
         if np.isfinite(ranges).all() or not (records := self.records(len(variables))):
             return None
         # A resumed run keeps its start, whatever rows have been added since.
-        if recorded := _first_allowed(self._journal().problem.get("x0", ()), variables):
+        if recorded := _first_allowed(self.journal().problem.get("x0", ()), variables):
             return recorded
         first = _first_allowed((variables.point(record.x) for record in records), variables)
         return self._best({"x0": first, "variables": variables}, settings)
@@ -124,46 +130,29 @@ class EarlierData:
         return space["x0"] if judge.best is None else judge.best.x
 
     def _pairs(self, dimension: int | None) -> Iterable[tuple[Floats, Outcome]]:
-        given, variables, fit = self._given, self._variables, self._problem.residuals
+        given = self._given
         if given is None:
             return ()
         if isinstance(given, (str, os.PathLike)):
-            return read_data(given, self._problem, dimension)
-        count = self._goal.objectives
-        if isinstance(given, (Evaluations, ParetoFront)):
-            values = given.f, given.c, given.ceq
-            pairs = _from_arrays(dimension, fit, count, _table(given.x, variables), *values)
-            if isinstance(given, ParetoFront):
-                return pairs
-            R = (given.residuals or {}) if fit else {}
-            return [
-                (
-                    x,
-                    replace(
-                        outcome, error=given.error[i], residuals=tuple(map(float, R.get(i, ())))
-                    ),
-                )
-                for i, (x, outcome) in enumerate(pairs)
-            ]
-        listed = isinstance(given, (tuple, list))
-        if listed and variables and all(isinstance(entry, Mapping) for entry in given):
-            return [_from_entry(entry, variables, fit, count) for entry in given]
-        if not listed or not 2 <= len(given) <= 4:
-            raise InputError(f"initial_data must be {_FORMS}.")
-        return _from_arrays(dimension, fit, count, _table(given[0], variables), *given[1:])
+            given = _file_of(Path(given).expanduser(), self._problem.residuals)
+            if given.suffix != ".jsonl":
+                return read_data(given, self._problem, dimension, self._further)
+        given = given.get("history", given) if isinstance(given, OptimizeResult) else given
+        return self._forms.read(given, dimension)
 
     def _from_journal(self) -> list[tuple[Floats, Outcome]]:
         """The rows of a file that is gone, if the run has taken them."""
         if self.file_name is None or os.path.exists(os.path.expanduser(self._given)):
             return []
-        journal = self._journal()
+        journal = self.journal()
         rows = [(r.x, r.outcome) for r in journal.records]
         if not rows or self.file_name not in {_file_name(part.start) for part in journal.segments}:
             return []
         logger.warning("%s is gone, so the run goes on with the rows in its journal.", self._given)
         return rows
 
-    def _journal(self) -> Journal:
+    def journal(self) -> Journal:
+        """That of the run itself, so far."""
         folder = self._folder
         if folder is None or not os.path.isfile(folder / FILE_NAME):
             return Journal()
@@ -186,6 +175,13 @@ def not_recorded(data: Sequence[Record], recorded: Sequence[Record], noisy: bool
 def _draw(record: Record) -> tuple[bytes, str]:
     """Tells repeats apart, though not by the last digits, which a spreadsheet drops."""
     return record.x.tobytes(), "" if record.outcome.failure else f"{record.outcome.f:.10g}"
+
+
+def _file_of(path: Path, fit: bool) -> Path:
+    """A run's folder or result stands for its history, or for its journal, which has residuals."""
+    folder = path.parent if path.name == RESULT_FILE else path
+    names = (FILE_NAME, HISTORY_FILE) if fit else (HISTORY_FILE, FILE_NAME)
+    return next((folder / name for name in names if os.path.isfile(folder / name)), path)
 
 
 def _file_name(start: Mapping[str, Any]) -> str | None:
@@ -211,80 +207,3 @@ def _record(point: Any, outcome: Outcome) -> Record:
     if not np.isfinite(x).all():
         raise InputError(f"A point of initial_data holds NaN or infinity: {x.tolist()}.")
     return Record(x, replace(outcome, counted=False), Origin(Step.GIVEN))
-
-
-def _row(point: Any, variables: Variables | None) -> Any:
-    try:
-        return point if variables is None else variables.row(point, "A point")
-    except InputError as error:
-        raise InputError(f"initial_data cannot be used. {error}") from None
-
-
-def _table(points: Any, variables: Variables | None) -> Any:
-    """Rows from one point or several, which may be in a pandas table."""
-    if variables is None:
-        return points
-    if hasattr(points, "columns") and hasattr(points, "notna"):
-        # pandas keeps the label None as NaN.
-        points = points.astype(object).where(points.notna(), None).to_dict("records")
-    points = [points] if hasattr(points, "keys") or not np.iterable(points) else list(points)
-    if not any(np.iterable(x) and not isinstance(x, str) for x in points):
-        points = [[x] for x in points] if len(variables) == 1 or not points else [points]
-    return np.array([_row(x, variables) for x in points])
-
-
-def _from_entry(
-    entry: Mapping[str, Any], variables: Variables, fit: bool, objectives: int
-) -> tuple[Floats, Outcome]:
-    """A dictionary with the variables and, beside them, ``f``, ``c`` and ``ceq``."""
-    point = dict(entry)
-    told = {key: point.pop(key) for key in ("f", "c", "ceq") if key in entry.keys() - variables}
-    if "f" not in told:
-        raise InputError("A dictionary of initial_data has no objective under 'f'; or give (X, f).")
-    f = np.nan if told["f"] is None else told["f"]
-    values = f if objectives == 1 else np.ravel(f), told.get("c"), told.get("ceq")
-    return _row(point, variables), as_outcome(values, fit and np.iterable(f), objectives)
-
-
-def _from_arrays(
-    dimension: int | None,
-    fit: bool,
-    objectives: int,
-    points: Any,
-    f: Any,
-    c: Any = None,
-    ceq: Any = None,
-) -> list[tuple[Floats, Outcome]]:
-    X = as_floats("X of initial_data", points)
-    f = as_floats("f of initial_data", f)
-    # A fit's data has a row of residuals for each point, or else their sum of squares.
-    residuals = fit and (f.ndim > 1 or (f.size > 1 and X.size == dimension))
-    count = len(np.atleast_2d(f)) if residuals or objectives > 1 else f.size
-    one_variable = dimension == 1 or (dimension is None and X.size == count)
-    X = X.reshape(-1, 1) if one_variable and X.ndim < 2 else np.atleast_2d(X)
-    if not X.size:
-        return []
-    F, C, E = (_rows(name, v, len(X)) for name, v in {"f": f, "c": c, "ceq": ceq}.items())
-    if residuals and F[0]:
-        rows = zip(X, map(tuple, F), map(tuple, C), map(tuple, E), strict=True)
-        return [(x, Outcome(sum_of_squares(r), c, e, residuals=r)) for x, r, c, e in rows]
-    if objectives > 1 and len(F[0]) != objectives:
-        raise InputError(f"f of initial_data needs {objectives} values a point, not {len(F[0])}.")
-    if len(F[0]) != objectives:
-        hint = " For rows of objectives, set objectives; of residuals, set residuals=True."
-        raise InputError(
-            f"f of initial_data needs one value a point; give {_FORMS}.{'' if fit else hint}"
-        )
-    return [
-        (x, Outcome(F[i][0], tuple(C[i]), tuple(E[i]), further=tuple(F[i][1:])))
-        for i, x in enumerate(X)
-    ]
-
-
-def _rows(name: str, values: Any, count: int) -> list[list[float]]:
-    if values is None:
-        return [[]] * count
-    table = np.atleast_1d(as_floats(f"{name} of initial_data", values))
-    if count != 1 and len(table) != count:
-        raise InputError(f"initial_data has {count} points, but its {name} has {len(table)} rows.")
-    return table.reshape(count, table.size // count).tolist()

@@ -76,7 +76,7 @@ class Exchange:
     def tell_data(self, records: Iterable[Record]) -> None:
         """Tell points that were not asked for. One that is open all the same is closed."""
         for record in records:
-            self._tell(record, bulk=True)
+            self._tell(record, bulk=not record.call)
         if change := self._changed_front():
             for observer in self.observers:
                 observer.redraw(*change)
@@ -93,7 +93,8 @@ class Exchange:
         history = self._history
         if self.estimates:
             self.estimates.records.append(record)
-        self.solver.tell(record.x, record.outcome)
+        unasked = record.origin if record.step == Step.CHECK else None
+        self.solver.tell(record.x, record.outcome, unasked)
         answer, row = history.answer, len(history) - 1
         if self.observers and isinstance(answer, Front):
             self._members[row] = record

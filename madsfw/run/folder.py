@@ -1,6 +1,7 @@
 """What a run puts in its folder."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 
 from madsfw.definition.problem import Problem, objective_names
+from madsfw.errors import MadsfwError
 from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.observer import Estimated, Observer, Record
 from madsfw.run.identity import Identity
@@ -29,6 +31,7 @@ class Folder(Observer):
         lower, upper, granularity = [None] * 3 if variables else solver.mads.state.space.definition
         definition = {
             "name": problem.name,
+            "title": problem.title,
             "function": getattr(problem.fun, "__name__", None),
             "variable_names": variable_names(problem, solver.dimension),
             "constraint_names": problem.constraint_names,
@@ -45,6 +48,16 @@ class Folder(Observer):
         if isinstance(problem.fun, Executable):
             definition["limits"] = problem.fun.outputs.describe_limits()
         self.journal = JournalWriter(path, definition, solver.translation)
+
+    def check_problem(self) -> None:
+        """Refuse the journal of another problem, unless no call in it has worked."""
+        journal, identity = self.journal, self._identity
+        calls = (record.outcome for record in journal.past.records if record.call)
+        worked = not all(self._translation.outcome(outcome).failure for outcome in calls)
+        if not worked and (journal.difference or identity.has_changed(journal.past)):
+            journal.begin_anew()
+        journal.check_problem()
+        identity.check(journal.past)
 
     def begin(self, start: Mapping[str, Any]) -> None:
         """Open a segment that runs as ``start`` says."""
@@ -66,9 +79,14 @@ class Folder(Observer):
         self.journal.save_estimate(estimate)
 
     def finish(self, result: OptimizeResult) -> None:
+        # If the journal cannot be written, the tables are all that the run leaves.
+        with suppress(MadsfwError):
+            self.journal.restore()
         write_result(self._path, result, self._problem, self._translation)
         if self._calls:
             self.journal.note_mutable_state(self._identity.mutable_state())
         findings = {"x_error": result.x_error} if "x_error" in result else {}
-        self.journal.end(result.status, result.message, **findings)
-        write_tables(self._path, result, self._problem, self._translation)
+        try:
+            self.journal.end(result.status, result.message, **findings)
+        finally:
+            write_tables(self._path, result, self._problem, self._translation)

@@ -67,17 +67,14 @@ class Identity:
         names = {name for items in changes for name, _ in items}
         return sorted(name for name in names if names.isdisjoint(_lists_around(name)))
 
+    def has_changed(self, past: Journal) -> bool:
+        return any(self._since(past)[1].values())
+
     def check(self, past: Journal) -> None:
         """Refuse a journal of other data, and warn of one whose code may have been another."""
-        starts = [part.start for part in past.segments if part.evaluations]
-        old = next((start["identity"] for start in reversed(starts) if "identity" in start), None)
-        if old is None:
-            return
-        changed = {kind: self._changed(old, kind, past.mutable_state) for kind in KINDS}
+        old, changed = self._since(past)
         for name in changed[DATA]:
             raise other_problem(self._folder, _difference(name, old[DATA], self._digests[DATA]))
-        if old["python"] != sys.implementation.cache_tag:
-            changed[CODE] = []
         names = list(dict.fromkeys(changed[CODE] + changed[WARN_ONLY]))
         if not names:
             return
@@ -89,6 +86,15 @@ class Identity:
             ", ".join("the function" if name == "fun" else name for name in names[:_SHOWN]),
             f" and {len(names) - _SHOWN} more" if len(names) > _SHOWN else "",
         )
+
+    def _since(self, past: Journal) -> tuple[Digests, dict[str, list[str]]]:
+        """The digests at the journal's last calls and, by kind, the parts that differ from them."""
+        starts = [part.start for part in past.segments if part.has_calls]
+        old = next((start["identity"] for start in reversed(starts) if "identity" in start), None)
+        if old is None:
+            return {}, {kind: [] for kind in KINDS}
+        changed = {kind: self._changed(old, kind, past.mutable_state) for kind in KINDS}
+        return old, changed | ({} if old["python"] == sys.implementation.cache_tag else {CODE: []})
 
     def _take(self) -> Digests:
         digests: Digests = {kind: {} for kind in KINDS}

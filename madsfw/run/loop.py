@@ -3,17 +3,21 @@
 import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from time import perf_counter
 
 import numpy as np
 
+from madsfw.base.arrays import Floats
 from madsfw.definition.outcome import as_outcome
 from madsfw.errors import InputError
 from madsfw.evaluation.failures import CutShort
 from madsfw.evaluation.function import Function
 from madsfw.evaluation.observer import Record
 from madsfw.evaluation.pools.pool import Answer, Pool, Serial
+from madsfw.mads.steps import Origin, Step
 from madsfw.mads.stopping import Status
+from madsfw.run.data_check import Evaluate
 from madsfw.run.exchange import AWAITED, Exchange
 from madsfw.run.output_check import OutputCheck
 from madsfw.run.signals import Signals
@@ -46,16 +50,22 @@ class Loop:
         blackbox = pool.blackbox if unwatched and isinstance(pool, Serial) else None
         self._alone = blackbox if isinstance(blackbox, Function) else None
 
-    def run(self, signals: Signals, deadline: float) -> None:
-        """Evaluate until the solver stops; calls under way by then are paid for, so they count."""
+    def run(self, signals: Signals, deadline: float, begin: Callable[[Evaluate], None]) -> None:
+        """Evaluate until the solver stops; calls under way by then are paid for, so they count.
+
+        ``begin`` comes first, and may make calls of its own.
+        """
         exchange, pool, running = self._exchange, self._pool, self._running
         optimizer = exchange.optimizer
-        queue = [record for record in exchange.open if record.outcome is AWAITED]
-        # After a replay that diverged, the open points may no longer fit in the budget.
-        if optimizer.max_evals is not None:
-            answered = len(exchange.open) - len(queue)
-            del queue[max(optimizer.max_evals - optimizer.nfev - answered, 0) :]
         try:
+            if perf_counter() >= deadline:
+                optimizer.stop(Status.MAX_TIME)
+            begin(partial(self._check_point, signals))
+            queue = [record for record in exchange.open if record.outcome is AWAITED]
+            # After a replay that diverged, the open points may no longer fit in the budget.
+            if optimizer.max_evals is not None:
+                answered = len(exchange.open) - len(queue)
+                del queue[max(optimizer.max_evals - optimizer.nfev - answered, 0) :]
             # A replay asks once for each answer, so a wait that brings none must not ask.
             answered_since_ask = True
             while True:
@@ -95,6 +105,20 @@ class Loop:
         finally:
             exchange.tell_answered()
 
+    def _check_point(self, signals: Signals, x: Floats) -> Record:
+        """Evaluate a point that the solver has not asked for."""
+        record = Record(x, AWAITED, Origin(Step.CHECK))
+        while record.outcome is AWAITED:
+            if not self._running:
+                self._submit([record], signals)
+            signals.wait(self._pool.wait)
+            if (answer := self._pool.take()) and self._deserves_another_try(answer, signals):
+                self._running.clear()
+            elif answer:
+                self._receive(answer)
+        self._exchange.tell_data([record])
+        return record
+
     def _run_alone(self, function: Function, signals: Signals, deadline: float) -> None:
         """The same steps when nobody needs a record, which costs more than a cheap function."""
         solver = self._exchange.solver
@@ -105,6 +129,7 @@ class Loop:
             if 1 <= len(parts) <= 3 and isinstance(parts[0], float) and function.scalar:
                 try:
                     solver.tell(x, as_outcome(parts))
+                    self._check.count()
                     continue
                 except InputError:
                     pass  # Nothing was recorded, and the check finds the cause.

@@ -29,6 +29,8 @@ def with_programs(problem: Problem, keywords: Mapping[str, Any], folder: Path | 
         return problem
     if variables is not None or fun.own_folder:
         fun = fun.for_run(variables, folder and folder / CALLS_FOLDER)
+    for notice in fun.notices():
+        logger.warning(notice)
     if formats := fun.formats():
         variables = Variables(variables).formatted(formats)
     residuals = bool(fun.outputs.residuals)

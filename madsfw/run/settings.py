@@ -3,19 +3,20 @@
 import inspect
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from madsfw import registry
-from madsfw.base.checks import flag, real_number
+from madsfw.base.checks import flag, seconds
 from madsfw.definition.amendments import amended
 from madsfw.definition.problem import Problem
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.evaluation.executable.program import Executable
+from madsfw.formats.columns import as_names
 from madsfw.mads.start import as_seed
 from madsfw.optimizer import Optimizer
 
@@ -36,24 +37,31 @@ class RunOptions:
     progress: bool = False
 
     def __post_init__(self) -> None:
-        real_number("max_time", self.max_time, 0)
+        object.__setattr__(self, "max_time", seconds("max_time", self.max_time))
         for name in ("asynchronous", "progress"):
             flag(name, getattr(self, name))
         if not isinstance(self.run_dir, (str, os.PathLike, type(None))):
             raise InputError(f"run_dir must be a folder's path, not {self.run_dir!r}.")
 
 
+class Spread(tuple[Any, ...]):
+    """``args`` from a problem's file. A function with room for only one gets them as a list."""
+
+
 RUN_KEYS = tuple(field.name for field in fields(RunOptions))
 SOLVER_KEYS = tuple(inspect.signature(Optimizer).parameters)
 #: The solver's keywords that are also fields of a Problem.
 PROBLEM_KEYS = tuple(field.name for field in fields(Problem) if field.name in SOLVER_KEYS)
+#: The other fields that are keywords.
+NAME_KEYS = ("variable_names", "constraint_names")
+KEYWORDS = SOLVER_KEYS + RUN_KEYS + NAME_KEYS
 
 
 def check_keywords(keys: Iterable[str]) -> None:
     """Refuse any that ``minimize`` does not take."""
     for key in keys:
-        if key not in SOLVER_KEYS + RUN_KEYS:
-            raise registry.unknown("keyword", key, sorted({*SOLVER_KEYS, *RUN_KEYS}))
+        if key not in KEYWORDS:
+            raise registry.unknown("keyword", key, sorted(KEYWORDS))
 
 
 def read_settings(
@@ -71,7 +79,14 @@ def read_settings(
     for key, value in (*problem.settings.items(), *keywords.items()):
         if value is not None:
             given[key] = amended(key, given.get(key), value)
-    problem = _named(replace(problem, **{key: given.pop(key) for key in PROBLEM_KEYS}))
+    if isinstance(given["bounds"], Iterator):
+        given["bounds"] = list(given["bounds"])
+    names: dict[str, Any] = {
+        key: as_names(key, given.pop(key)) for key in NAME_KEYS if key in given
+    }
+    problem = _named(replace(problem, **names, **{key: given.pop(key) for key in PROBLEM_KEYS}))
+    if isinstance(args := given.get("args"), Spread):
+        given["args"] = tuple(args) if _takes(problem.fun, len(args)) else (list(args),)
     options = RunOptions(**{key: given.pop(key) for key in RUN_KEYS if key in given})
     return problem, given, options
 
@@ -83,6 +98,17 @@ def bounds_for(bounds: Any, dimension: int) -> Any:
     if hasattr(bounds, "lb") and np.size(bounds.lb) == np.size(bounds.ub) == 1:
         return [(np.ravel(bounds.lb)[0], np.ravel(bounds.ub)[0])] * dimension
     return bounds
+
+
+def _takes(fun: Any, count: int) -> bool:
+    """Whether a function can be called with a point and so many further arguments."""
+    try:
+        inspect.signature(getattr(fun, "target", fun)).bind(*range(1 + count))
+    except TypeError:
+        return False
+    except ValueError:  # Some compiled functions have no signature.
+        pass
+    return True
 
 
 def _named(problem: Problem) -> Problem:
@@ -116,7 +142,7 @@ def _create(spec: str | Mapping[str, Any], given: Mapping[str, Any]) -> Problem:
     """A registered problem. Its mapping may also hold keywords of ``minimize``."""
     spec = {"name": spec} if isinstance(spec, str) else spec
     own = registry.parameters("problem", spec)
-    keywords = {k: v for k, v in spec.items() if k in SOLVER_KEYS + RUN_KEYS and k not in own}
+    keywords = {k: v for k, v in spec.items() if k in KEYWORDS and k not in own}
     options = {k: v for k, v in spec.items() if k not in keywords}
     context = {key: given.get(key) for key in ("seed", "maximize")}
     problem = registry.create_as(Problem, "problem", options, **context)

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -22,10 +23,12 @@ from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.function import Function
 from madsfw.evaluation.observer import Observer, Record
 from madsfw.evaluation.ordering import with_args
-from madsfw.evaluation.pools.choice import open_pool
+from madsfw.evaluation.pools.choice import open_pool, resolved
+from madsfw.mads.steps import Step
 from madsfw.mads.stopping import Status
 from madsfw.optimizer import Optimizer, solver_of
 from madsfw.run.callback import Callback
+from madsfw.run.data_check import LEAST_BUDGET, DataCheck, Evaluate, not_run
 from madsfw.run.earlier import EarlierData, not_recorded
 from madsfw.run.estimates import Estimates
 from madsfw.run.exchange import Exchange
@@ -63,18 +66,19 @@ class Session:
         run_dir = options.run_dir
         self._path = None if run_dir is None else Path(run_dir).expanduser().absolute()
         problem = with_programs(problem, keywords, self._path)
-        earlier = EarlierData(options.initial_data, problem, self._path)
-        if problem.x0 is None:
-            problem = replace(problem, x0=earlier.start(self._settings))
-        self.problem = problem
-        self._args = options.args if isinstance(options.args, tuple) else (options.args,)
+        earlier = EarlierData(options.initial_data, problem, self._path, bool(options.constraints))
+        problem = self.problem = replace(problem, x0=earlier.start(self._settings))
+        self._args = resolved(options.args if isinstance(options.args, tuple) else (options.args,))
         definition = {key: getattr(problem, key) for key in PROBLEM_KEYS}
         definition["objectives"] = goal_of(problem).objectives
         definition["surrogate"] = with_args(problem.surrogate, self._args)
         variables = None if problem.variables is None else Variables(problem.variables)
         self._constraints = read_constraints(options.constraints, variables)
         definition["constraints"] = known_parts(self._constraints)
-        self._optimizer = Optimizer(**definition, **self._settings)
+        #: With no budget, the run only judges its data.
+        self._without_calls = self._settings.get("max_evals") == 0
+        budget: dict[str, Any] = {"max_evals": 1} if self._without_calls else {}
+        self._optimizer = Optimizer(**definition, **self._settings | budget)
         dimension = self._optimizer.state.space.dimension
         if problem.variable_names and len(problem.variable_names) != dimension:
             raise InputError(
@@ -83,7 +87,9 @@ class Session:
         check_columns(self._constraints, dimension)
         self._blackbox = self._build_blackbox()
         self._data, self._data_file = earlier.records(dimension), earlier.file_name
-        self._hide_known_values()
+        self._known = self._hide_known_values()
+        if self._without_calls and not (self._data or earlier.journal().records):
+            raise InputError("max_evals is 0 and there is no initial_data; allow at least 1 call.")
         #: Advice at the end of the run, which the command line shows in its summary.
         self.hints: list[str] = []
         self.observers: list[Observer] = [*problem.observers]
@@ -94,18 +100,10 @@ class Session:
     def solve(self, command: Mapping[str, Any] | None = None) -> OptimizeResult:
         """Run to the end. ``command`` is what the command line needs in order to resume."""
         options, optimizer, blackbox = self._options, self._optimizer, self._blackbox
-        solver = solver_of(optimizer)
-        deadline = perf_counter() + options.max_time
         with ExitStack() as stack:
-            folder, past = None, Journal()
-            if self._path is not None:
-                fun, translation = self.problem.fun, solver.translation
-                identity = Identity(fun, self._args, self._constraints, translation, self._path)
-                folder = Folder(self._path, self.problem, solver, identity)
-                past = stack.enter_context(folder.journal).past
-                identity.check(past)
-            check = OutputCheck(solver.translation)
-            data = self._new_data(past.records, check)
+            folder = self._open_folder(stack)
+            past = folder.journal.past if folder else Journal()
+            check = self._output_check(past.records)
             signals = stack.enter_context(Signals())
             pool = open_pool(blackbox, options.workers, options.executor)
             stack.enter_context(closing(pool))
@@ -120,25 +118,27 @@ class Session:
             started: list[Observer] = []
             try:
                 for observer in exchange.observers:
-                    observer.variables = solver.variables
+                    observer.variables = exchange.solver.variables
                     observer.start()
                     started.append(observer)
                 replay(past, exchange)
+                # From here, or a job whose replay outlasts its time would never advance.
+                deadline = perf_counter() + options.max_time
                 exchange.batch_size, exchange.asynchronous = batch_size, options.asynchronous
                 if folder:
                     folder.begin(self._describe_segment(pool.size, batch_size, command))
                     # Next, so that nothing that another observer does keeps the files from us.
                     started.insert(len(first), folder)
-                    folder.journal.save(data)
                     if exchange.estimates:
                         exchange.estimates.add_observer(folder)
-                exchange.tell_data(data)
                 save = folder.save if folder else None
                 loop = Loop(exchange, pool, blackbox.block_size, check, save, past.records)
-                loop.run(signals, deadline)
+                loop.run(signals, deadline, partial(self._take_data, exchange, check, folder))
                 if folder:
-                    outage = optimizer.status == Status.OUTAGE
-                    _drop_unsound_failures(folder, outage or bool(check.mistake), signals)
+                    unsound = optimizer.status == Status.OUTAGE or check.mistake or check.hopeless
+                    _drop_unsound_failures(folder, bool(unsound), signals)
+                if check.set_up_fault:
+                    raise MadsfwError(check.set_up_fault)
             except BaseException as error:
                 optimizer.stop(Status.INTERRUPTED)
                 result = optimizer.result()
@@ -147,24 +147,78 @@ class Session:
                 with suppress(MadsfwError):
                     _finish(started, result, exchange.estimates)
                 raise
-            result, caveat = solver.result()
-            if check.hopeless and result.status == Status.ALL_FAILED:
-                result.message = f"Every call failed by a mistake in the code: {check.mistake}"
-            if solver.translation.objectives == 1 and solver.looks_noisy():
-                self.hints.append(_LOOKS_NOISY)
-                logger.log(logging.INFO if command else logging.WARNING, _LOOKS_NOISY)
-            if caveat:
-                logger.warning(caveat)
-            return _finish(started, result, exchange.estimates)
+            return _finish(started, self._result(check, command is None), exchange.estimates)
 
-    def _hide_known_values(self) -> None:
+    def _open_folder(self, stack: ExitStack) -> Folder | None:
+        if self._path is None:
+            return None
+        solver = solver_of(self._optimizer)
+        parts = self.problem.fun, self._args, self._constraints, solver.translation, self._path
+        folder = Folder(self._path, self.problem, solver, Identity(*parts))
+        stack.enter_context(folder.journal)
+        folder.check_problem()
+        return folder
+
+    def _output_check(self, recorded: Sequence[Record]) -> OutputCheck:
+        problem, translation = self.problem, solver_of(self._optimizer).translation
+        program = problem.fun if isinstance(problem.fun, Executable) else None
+        worked = any(record.call and not record.outcome.error for record in recorded)
+        meant = program or problem.constraint_names or problem.unrelaxable or self._constraints
+        watch = program.first_calls() if program and not worked else None
+        check = OutputCheck(translation, watch, math.inf if meant else 0)
+        for record in recorded:
+            check.expect(record.outcome)
+        among_themselves = OutputCheck(translation)
+        for record in self._data:
+            among_themselves.expect(record.outcome)
+        return check
+
+    def _take_data(
+        self, exchange: Exchange, check: OutputCheck, folder: Folder | None, evaluate: Evaluate
+    ) -> None:
+        """Give the solver the earlier data that the journal lacks, if they pass their check."""
+        past = folder.journal.past.records if folder else []
+        recorded = [record for record in past if record.step != Step.CHECK]
+        stopping, noisy = exchange.solver.mads.stopping, self.problem.noisy
+        if self._without_calls:
+            stopping.stop(Status.MAX_EVALS)
+        affordable = stopping.limits.room(0, 0) >= LEAST_BUDGET
+        affordable &= stopping.status is Status.RUNNING and stopping.limits.max_iterations != 0
+        test = DataCheck(exchange.solver, [r for r in past if r.call], self._known, evaluate)
+        if affordable:
+            test.insist_on([record for record in past if not record.call])
+        if not not_recorded(self._data, recorded, noisy):
+            return
+        data = not_recorded(test.passed(self._data, affordable), recorded, noisy)
+        for record in data:
+            check.expect(record.outcome)
+        if folder:
+            folder.journal.save(data)
+        exchange.tell_data(data)
+
+    def _result(self, check: OutputCheck, from_python: bool) -> OptimizeResult:
+        solver = solver_of(self._optimizer)
+        result, caveat = solver.result()
+        if check.mistake and check.hopeless and result.status == Status.ALL_FAILED:
+            result.message = f"Every call failed by a mistake in the code: {check.mistake}"
+        elif check.never_given and result.status == Status.ALL_FAILED:
+            result.message += f" {check.never_given}"
+        result.message += not_run(solver, result)
+        if solver.translation.objectives == 1 and solver.looks_noisy():
+            self.hints.append(_LOOKS_NOISY)
+            logger.log(logging.WARNING if from_python else logging.INFO, _LOOKS_NOISY)
+        if caveat:
+            logger.warning(caveat)
+        return result
+
+    def _hide_known_values(self) -> KnownColumns | None:
         """The known constraints' values are recorded like the others, and not modelled."""
         state, translation = self._optimizer.state, solver_of(self._optimizer).translation
-        if (known := state.known) is not None:
-            allowed = translation.decode(known.expand(known.anchor))
-            columns = state.history.hide = KnownColumns(self._constraints, allowed)
-            outcomes = columns.filled_in([(record.x, record.outcome) for record in self._data])
-            self._data = [replace(r, outcome=o) for r, o in zip(self._data, outcomes, strict=True)]
+        if (known := state.known) is None:
+            return None
+        allowed = translation.decode(known.expand(known.anchor))
+        columns = state.history.hide = KnownColumns(self._constraints, allowed)
+        return columns
 
     def _build_blackbox(self) -> Blackbox:
         fun = self.problem.fun
@@ -174,13 +228,6 @@ class Session:
         form = translation.variables, translation.residuals, translation.objectives
         blackbox = fun if isinstance(fun, Blackbox) else Function(fun, self._args, *form)
         return Constrained(blackbox, self._constraints) if self._constraints else blackbox
-
-    def _new_data(self, recorded: Sequence[Record], check: OutputCheck) -> list[Record]:
-        """The earlier data that the journal lacks, which must have the journal's outputs."""
-        data = not_recorded(self._data, recorded, self.problem.noisy)
-        for record in (*recorded, *data):
-            check.expect(record.outcome)
-        return data
 
     def _describe_segment(
         self, workers: int, batch_size: int, command: Mapping[str, Any] | None

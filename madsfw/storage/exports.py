@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TextIO
 
 import numpy as np
@@ -17,6 +18,7 @@ from madsfw.definition.problem import Problem, objective_names
 from madsfw.definition.translation import Translation
 from madsfw.definition.variables import Variables
 from madsfw.errors import MadsfwError
+from madsfw.evaluation.executable.program import Executable
 from madsfw.formats.columns import EQUALITY_SUFFIX, OUTPUT_PREFIX
 from madsfw.formats.landmarks import landmarks
 from madsfw.storage.journal_format import from_row, plain, stored_goal
@@ -114,7 +116,9 @@ def _write_table(path: Path, rows: list[list[Any]]) -> None:
     texts = (cell for row in rows for cell in row if isinstance(cell, str))
     # Excel takes UTF-8 for a legacy code page unless it has the mark, which scripts trip over.
     with _replacing(path, "utf-8" if all(map(str.isascii, texts)) else "utf-8-sig") as file:
-        csv.writer(file, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+        # The writer quotes only a cell with a character of its own line ending.
+        unix = SimpleNamespace(write=lambda line: file.write(line[:-2] + "\n"))
+        csv.writer(unix, lineterminator="\r\n").writerows(map(_cell, row) for row in rows)
 
 
 def variable_names(problem: Problem, dimension: int) -> Sequence[str]:
@@ -123,16 +127,20 @@ def variable_names(problem: Problem, dimension: int) -> Sequence[str]:
 
 
 def _constraint_names(problem: Problem, outputs: Outputs) -> list[str]:
-    names, split = list(problem.constraint_names or ()), outputs.inequalities
-    if len(names) != outputs.constraints:
-        return outputs.constraint_names()
-    return names[:split] + [f"{name}{EQUALITY_SUFFIX}" for name in names[split:]]
+    names, numbered = list(problem.constraint_names or ()), outputs.constraint_names()
+    # SciPy's constraints follow a program's own, and have no names.
+    own = problem.fun.outputs.shape if isinstance(problem.fun, Executable) else outputs[1:]
+    if len(names) != sum(own) or own[0] > outputs.inequalities:
+        return numbered
+    equalities = [f"{name}{EQUALITY_SUFFIX}" for name in names[own[0] :]]
+    further = numbered[own[0] : outputs.inequalities], numbered[outputs.inequalities + own[1] :]
+    return [*names[: own[0]], *further[0], *equalities, *further[1]]
 
 
 def _heading(output: str, taken: Sequence[str]) -> str:
     """One that no other column has."""
     is_taken = output in (*taken, "evaluation", "step", "maxcv", "error")
-    return f"{OUTPUT_PREFIX}{output}" if is_taken else output
+    return f"{OUTPUT_PREFIX}{output}" if is_taken or output.startswith(OUTPUT_PREFIX) else output
 
 
 def _cell(value: Any) -> Any:

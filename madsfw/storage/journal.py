@@ -9,6 +9,7 @@ from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.evaluation.observer import Estimated, Record
 from madsfw.formats.text import FilePath
+from madsfw.mads.steps import Step
 from madsfw.storage.journal_format import (
     EXTENSIONS,
     FILE_NAME,
@@ -21,6 +22,7 @@ from madsfw.storage.journal_format import (
 from madsfw.storage.journal_problem import variables_difference
 
 _OPENING = b'{"format":"%s"' % FORMAT.encode()
+_AS_DATA = "give it as initial_data to a run in a new folder, which reads every sound line"
 _IMPLIED = {"variables": None, "maximize": False, "residuals": False, "objectives": ["f"]}
 
 
@@ -30,11 +32,16 @@ class Segment:
 
     #: The ``start`` line: settings, workers, batch size, mode, date and version.
     start: dict[str, Any]
+    #: Earlier data, after any call that has checked them.
     data: list[Record] = field(default_factory=list)
     #: In the order of arrival.
     evaluations: list[Record] = field(default_factory=list)
     #: The ``end`` line; ``None`` if the process is still running or was killed.
     end: dict[str, Any] | None = None
+
+    @property
+    def has_calls(self) -> bool:
+        return bool(self.evaluations) or any(record.call for record in self.data)
 
 
 @dataclass
@@ -89,6 +96,16 @@ def read_journal(path: FilePath, variables: Variables | None = None) -> Journal:
     return journal
 
 
+def sound_records(path: Path) -> list[dict[str, Any]]:
+    """The entries for evaluations and data in a journal, whatever else in it is damaged."""
+    try:
+        with path.open("rb") as file:
+            entries = filter(None, map(decode, file))
+            return [entry for entry in entries if entry.get("type") in ("data", "evaluation")]
+    except OSError as error:
+        raise InputError(f"The journal {path} cannot be read: {error.strerror}.") from None
+
+
 def other_problem(folder: Path, difference: str) -> InputError:
     """The refusal of a journal whose values are not this problem's."""
     return InputError(
@@ -99,7 +116,9 @@ def other_problem(folder: Path, difference: str) -> InputError:
 
 def _check_format(path: Path, line: bytes) -> None:
     if not _OPENING.startswith(line[: len(_OPENING)]):
-        raise InputError(f"{path} is not a journal of madsfw, or its first line is damaged.")
+        raise InputError(
+            f"{path} is not a journal of madsfw, or its first line is damaged; if so, {_AS_DATA}."
+        )
     # This comes before the checksum, which a later format may compute in another way.
     try:
         header = json.loads(line)
@@ -129,21 +148,30 @@ def _add(journal: Journal, entry: dict[str, Any]) -> bool:
                 journal.variables = own and Variables(own)
         elif kind == "start":
             journal.segments.append(Segment(entry))
-        elif kind == "data":
-            journal.segments[-1].data.append(to_record(entry, journal.variables))
-        elif kind == "evaluation":
-            journal.segments[-1].evaluations.append(to_record(entry, journal.variables))
+        elif kind in ("data", "evaluation"):
+            record, segment = to_record(entry, journal.variables), _last_segment(journal)
+            asked = record.call and record.step != Step.CHECK
+            (segment.evaluations if asked else segment.data).append(record)
         elif kind == "estimate":
             journal.estimates.append(to_estimate(entry, journal.variables))
         elif kind == "end":
-            journal.segments[-1].end = entry
+            _last_segment(journal).end = entry
     except (LookupError, TypeError, ValueError):
         return False
     return True
 
 
+def _last_segment(journal: Journal) -> Segment:
+    """If its ``start`` line was damaged and has been deleted, the defaults stand in for that."""
+    if not journal.segments:
+        start = {"workers": 1, "batch_size": 1, "asynchronous": False, "command": None}
+        journal.segments.append(Segment(start | {"settings": {"equality_tol": 1e-6}}))
+    return journal.segments[-1]
+
+
 def _damaged(path: Path, line: int) -> InputError:
+    remedy = _AS_DATA if line == 1 else "delete that line to go on without it"
     return InputError(
         f"The journal {path} is damaged at line {line} and was left as it is; restore it from a "
-        "copy, or delete that line to go on without it."
+        f"copy, or {remedy}."
     )

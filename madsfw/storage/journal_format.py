@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from madsfw.base.arrays import Floats
+from madsfw.base.decoding import printable
 from madsfw.definition.outcome import Outcome
 from madsfw.definition.translation import Translation
 from madsfw.definition.variables import Variables
@@ -112,6 +113,7 @@ def from_record(record: Record, variables: Variables | None) -> dict[str, Any]:
 def to_record(entry: Mapping[str, Any], variables: Variables | None) -> Record:
     """The reverse of ``from_record``."""
     others = {key: entry[key] for key in ("error", "counted", "raw")}
+    others["error"] = others["error"] and printable(others["error"])
     if "residuals" in entry:
         packed = base64.b64decode(entry["residuals"], validate=True)
         others["residuals"] = tuple(np.frombuffer(packed, "<f8").tolist())

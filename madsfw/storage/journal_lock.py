@@ -8,6 +8,7 @@ from pathlib import Path
 
 from madsfw.errors import MadsfwError
 
+LOCK_FILE = ".lock"
 #: What ``flock`` gives on Lustre mounted without it, and on NFS without its lock service.
 _NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL}
 
@@ -17,8 +18,8 @@ def lock_folder(folder: Path) -> Iterator[None]:
     """The system's lock ends with its process. Lacking one, a file marks the folder as in use."""
     from filelock import FileLock, SoftFileLock, Timeout
 
-    native, marker = _can_lock(folder / ".lock"), folder / ".running"
-    lock = FileLock(folder / ".lock") if native else SoftFileLock(marker)
+    native, marker = _can_lock(folder / LOCK_FILE), folder / ".running"
+    lock = FileLock(folder / LOCK_FILE) if native else SoftFileLock(marker)
     try:
         lock.acquire(timeout=0)
     except Timeout:

@@ -1,9 +1,12 @@
 """Appends to a run's journal: one process at a time, whole lines, straight to the disk."""
 
+import itertools
 import logging
 import os
+import shutil
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
+from io import FileIO
 from pathlib import Path
 from time import monotonic
 from typing import Any, Self
@@ -24,7 +27,7 @@ from madsfw.storage.journal_format import (
     from_row,
     plain,
 )
-from madsfw.storage.journal_lock import lock_folder
+from madsfw.storage.journal_lock import LOCK_FILE, lock_folder
 from madsfw.storage.journal_problem import difference
 
 logger = logging.getLogger("madsfw")
@@ -38,26 +41,70 @@ class JournalWriter:
         self._path = folder / FILE_NAME
         self._problem = plain(problem)
         self.past = Journal()
+        self._file: FileIO
         #: For each call since the last that gave values, when it was saved and at which byte.
         self._failures: list[tuple[float, int]] = []
         self._note: dict[str, Any] = {}
 
     def __enter__(self) -> Self:
-        folder = self._path.parent
         with ExitStack() as stack:
+            self._held = stack.enter_context(ExitStack())
             try:
-                folder.mkdir(parents=True, exist_ok=True)
-                stack.enter_context(lock_folder(folder))
-                self._file = stack.enter_context(self._path.open("ab", buffering=0))
+                self._lock()
+                self._open()
             except OSError as error:
+                folder = self._path.parent
                 raise InputError(f"The run cannot write in {folder}: {error.strerror}.") from None
             self.past = read_journal(self._path, self._variables)
-            self._check_problem()
-            self._close = stack.pop_all().close
+            stack.pop_all()
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._close()
+        self._held.close()
+
+    @property
+    def difference(self) -> str | None:
+        """How the problem in the journal's first line differs from this one."""
+        return difference(self.past.problem, self._problem) if self.past.problem else None
+
+    def begin_anew(self) -> None:
+        """Put the journal aside, if it holds anything, and have an empty one."""
+        if self.past.records:
+            aside = _put_aside(self._path)
+            logger.warning(
+                "The problem has changed and no call in the journal had worked, so the run begins "
+                "anew. The old journal is now %s.",
+                aside,
+            )
+            self._open()
+        self.past = Journal()
+
+    def restore(self) -> None:
+        """Write the journal anew if its file has been removed or replaced, as by a file sync."""
+        own = self._file
+        try:
+            if (size := os.fstat(own.fileno()).st_size) != self._size:
+                raise MadsfwError(
+                    f"Another program has changed the journal {self._path}, which has {size:,} "
+                    f"bytes and had {self._size:,}. The evaluations are in history.csv; give that "
+                    "as initial_data to a run in a new folder."
+                )
+            if self._path.exists() and os.path.samestat(self._path.stat(), os.fstat(own.fileno())):
+                return
+            if not (self._path.parent / LOCK_FILE).exists():
+                self._lock()
+            if self._path.exists():
+                _put_aside(self._path)
+            self._open()
+            own.seek(0)
+            shutil.copyfileobj(own, self._file)
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            self._file = own
+            raise MadsfwError(
+                f"The journal {self._path} is gone, and cannot be written anew ({error.strerror})."
+            ) from None
+        logger.warning("The journal %s was removed or replaced, and is written anew.", self._path)
 
     def begin(self, start: Mapping[str, Any]) -> None:
         """Drop a torn last line and open a segment. Until now the journal is untouched."""
@@ -125,7 +172,15 @@ class JournalWriter:
         entry = {"type": "end", "status": status, "message": message}
         self._append(encode(entry | findings | self._note))
 
+    def _lock(self) -> None:
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        self._held.enter_context(lock_folder(self._path.parent))
+
+    def _open(self) -> None:
+        self._file = self._held.enter_context(self._path.open("a+b", buffering=0))
+
     def _append(self, lines: bytes) -> None:
+        self.restore()
         try:
             written = 0
             while written < len(lines):
@@ -140,9 +195,9 @@ class JournalWriter:
             ) from None
         self._size += written
 
-    def _check_problem(self) -> None:
+    def check_problem(self) -> None:
         old, new = self.past.problem, self._problem
-        if old and (found := difference(old, new)):
+        if found := self.difference:
             raise other_problem(self._path.parent, found)
         # Not an error, because a wrapper around the same function has another name too.
         if old.get("function") and new["function"] and old["function"] != new["function"]:
@@ -153,3 +208,8 @@ class JournalWriter:
                 old["function"],
                 new["function"],
             )
+
+
+def _put_aside(path: Path) -> Path:
+    names = (path.with_name(f"journal-{number}.jsonl") for number in itertools.count(1))
+    return path.rename(next(name for name in names if not name.exists()))

@@ -11,7 +11,7 @@ from user import ROOT
 
 import madsfw
 from madsfw import registry
-from madsfw.run.settings import RUN_KEYS, SOLVER_KEYS
+from madsfw.run.settings import KEYWORDS
 
 SURFACES = sorted((ROOT / "tests/data/released").glob("*/surface.json"))
 #: Release 0.1.0 took these through ``**keywords``, which the stored signature does not show.
@@ -41,7 +41,7 @@ def test_names_and_parameters(surface):
 
 def test_minimize_shows_every_keyword(surface):
     shown = set(inspect.signature(madsfw.minimize).parameters)
-    assert shown == {"fun", *SOLVER_KEYS, *RUN_KEYS}
+    assert shown == {"fun", *KEYWORDS}
     assert shown >= {*dict(surface["names"]["madsfw:Optimizer"]), *RUN_KEYWORDS}
 
 

@@ -34,7 +34,12 @@ def test_forms(value, r, c, ceq):
 
 @pytest.mark.parametrize(
     ("value", "cause"),
-    [(None, "None"), ([], "empty"), ([[1, 2], [3]], "list of 2 arrays"), ([1j, 2], "real numbers")],
+    [
+        (None, "None"),
+        ([], "empty"),
+        ([[1, 2], [3]], "list of 2 arrays"),
+        (["a", 2], "real numbers"),
+    ],
 )
 def test_refused_forms(value, cause):
     with pytest.raises(InputError, match=cause):

@@ -54,10 +54,14 @@ def test_a_workbook_has_labels_and_a_summary(tmp_path):
 @pytest.mark.parametrize(
     ("row", "message"), [("elm,64,1", "pool is 'elm', not one of"), ("Oak,1,1", "n is '1', not")]
 )
-def test_an_unknown_label_is_refused(tmp_path, row, message):
-    (tmp_path / "data.csv").write_text(f"pool,n,f\nOak,64,2\n{row}\n")
-    with pytest.raises(InputError, match=f"line 3: {message}"):
-        told(tmp_path / "data.csv", {key: VARIABLES[key] for key in ("pool", "n")})
+def test_an_unknown_label_is_skipped_or_if_no_row_is_left_refused(tmp_path, row, message):
+    path, variables = tmp_path / "data.csv", {key: VARIABLES[key] for key in ("pool", "n")}
+    path.write_text(f"pool,n,f\nOak,64,2\n{row}\n")
+    with pytest.warns(UserWarning, match="1 of its rows are skipped"):
+        told(path, variables)
+    path.write_text(f"pool,n,f\n{row}\n")
+    with pytest.raises(InputError, match=f"line 2: {message}"):
+        told(path, variables)
 
 
 def test_a_history_reads_back_whatever_its_names_and_labels(tmp_path):

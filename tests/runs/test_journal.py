@@ -7,6 +7,7 @@ import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ import pytest
 import madsfw
 from madsfw import InputError, MadsfwError, Problem
 from madsfw.definition.outcome import Outcome
+from madsfw.run import loop, solve
 from madsfw.storage.journal import read_journal
 
 SAMPLE = Path(__file__).parents[1] / "data" / "run_format_1"
@@ -106,8 +108,8 @@ def test_other_settings_keep_all_the_data(tmp_path, caplog, budget):
 
 def test_initial_data_is_kept_in_the_journal(tmp_path):
     data = run(None, seed=9).history
-    run(tmp_path, initial_data=data, max_evals=10)
-    run(tmp_path, initial_data=data, max_evals=15)
+    run(tmp_path, initial_data=data, max_evals=20)
+    run(tmp_path, initial_data=data, max_evals=25)
     assert_same(run(tmp_path), run(None, initial_data=data))
     assert len(read_journal(tmp_path).records) == 80
 
@@ -131,7 +133,6 @@ def altered(rows):
         (list, {"fun": Problem(Counted(), name="other")}, "different problem: it has the name"),
         (altered, {}, "damaged at line 10"),
         (lambda rows: [*rows[:5], rows[5][:30], *rows[6:]], {}, "damaged at line 6"),
-        (lambda rows: [rows[0], *rows[2:]], {}, "damaged at line 2"),
         (lambda rows: [rows[0].replace(b'n":2', b'n":3'), *rows[1:]], {}, "version 3.*upgrade"),
         (lambda rows: [b"my notes"], {}, "not a journal"),
     ],
@@ -270,3 +271,61 @@ def test_a_folder_of_format_1_still_resumes(tmp_path):
     assert old.keys() <= json.loads((folder / "result.json").read_text()).keys()
     data = run(None, initial_data=SAMPLE / "history.csv", max_evals=1).history
     np.testing.assert_array_equal(data.f[:-1], result.history.f[:-3])
+
+
+@pytest.mark.parametrize("accident", ["removed", "folder removed", "replaced"])
+def test_a_journal_that_goes_in_mid_run_is_written_anew(tmp_path, accident, caplog):
+    folder = tmp_path / "run"
+    path = folder / "journal.jsonl"
+
+    def meddle(intermediate_result):
+        if intermediate_result.nfev in (4, 30):
+            old = path.read_bytes()
+            shutil.rmtree(folder) if accident == "folder removed" else path.unlink()
+            if accident == "replaced":
+                path.write_bytes(old)
+
+    result = run(folder, max_evals=30, callback=meddle)
+    assert [r.x.tolist() for r in read_journal(folder).records] == result.history.x.tolist()
+    assert (folder / "history.csv").exists()
+    assert "written anew" in caplog.text
+    assert_same(run(folder), run(None))
+
+
+def test_a_journal_that_is_overwritten_in_mid_run_is_an_error_at_once(tmp_path):
+    def meddle(intermediate_result):
+        if intermediate_result.nfev == 4:
+            write(tmp_path, b"".join(lines(tmp_path)[:3]))
+
+    with pytest.raises(madsfw.MadsfwError, match=r"changed the journal.*history\.csv.*Not saved"):
+        run(tmp_path, callback=meddle)
+    assert len((tmp_path / "history.csv").read_text().splitlines()) == 1 + 5
+
+
+def test_the_evaluations_outlive_a_damaged_start_line(tmp_path):
+    run(tmp_path, max_evals=12)
+    header, start, *rest = lines(tmp_path)
+    write(tmp_path, b"".join([header, start.replace(b"date", b"dote"), *rest]))
+    with pytest.raises(InputError, match=r"line 2 .*delete that line"):
+        run(tmp_path)
+    write(tmp_path, b"".join([header, *rest]))
+    assert_same(run(tmp_path, max_evals=15), run(None, max_evals=15))
+    assert len(read_journal(tmp_path).records) == 15
+
+
+def test_the_evaluations_outlive_a_damaged_first_line(tmp_path):
+    old = run(tmp_path, max_evals=12)
+    write(tmp_path, b"".join(lines(tmp_path)).replace(b"problem", b"prxblem", 1))
+    with pytest.raises(InputError, match="as initial_data"):
+        run(tmp_path)
+    again = run(None, initial_data=tmp_path / "journal.jsonl", max_evals=0)
+    assert (again.history.x.tolist(), again.fun) == (old.history.x.tolist(), old.fun)
+
+
+def test_a_run_advances_although_its_replay_outlasts_max_time(tmp_path, monkeypatch):
+    run(tmp_path, max_evals=12)
+    clock, replay = SimpleNamespace(now=0.0), solve.replay
+    monkeypatch.setattr(solve, "replay", lambda *a: (replay(*a), setattr(clock, "now", 1000.0)))
+    for module in (solve, loop):
+        monkeypatch.setattr(module, "perf_counter", lambda: clock.now)
+    assert run(tmp_path, max_evals=15, max_time=100).nfev == 15

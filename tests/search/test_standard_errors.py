@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import optimize
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import madsfw
@@ -129,16 +130,29 @@ def test_residuals_that_are_printed_to_six_decimals():
 
 
 @pytest.mark.parametrize(
-    "fun",
+    ("fun", "reduced", "known"),
     [
-        lambda x: decay([x[0] * x[1], x[2], 0.5]),
-        lambda x: decay([x[0] + x[1], 1.3, x[2]]),
-        lambda x: decay([x[0], x[1], 0.5]),
-        lambda x: decay(x)[::10],
+        (lambda x: decay([x[0] * x[1], x[2], 0.5]), lambda y: decay([*y, 0.5]), {2: 1}),
+        (lambda x: decay([x[0] + x[1], 1.3, x[2]]), lambda y: decay([y[0], 1.3, y[1]]), {2: 1}),
+        (lambda x: decay([x[0], x[1], 0.5]), lambda y: decay([*y, 0.5]), {0: 0, 1: 1}),
     ],
-    ids=["product", "sum", "idle", "no spare residual"],
+    ids=["product", "sum", "idle"],
 )
-def test_a_fit_that_does_not_determine_them_has_none(fun):
-    result = fit(fun)
-    assert result.fun < 0.02
+def test_those_that_a_fit_does_not_determine_have_none_and_a_reason(fun, reduced, known):
+    result, best = fit(fun), optimize.least_squares(reduced, [3, 1])
+    errors = np.sqrt(np.linalg.inv(best.jac.T @ best.jac).diagonal() * 2 * best.cost / (len(T) - 2))
+    for i, error in enumerate(result.x_error):
+        assert error == pytest.approx(errors[known[i]] if i in known else np.nan, 0.02, nan_ok=True)
+        assert (f"x[{i}]" in result.message) == (i not in known)
+    assert "no effect" in result.message
+
+
+def test_a_fit_with_no_spare_residual_has_none():
+    result = fit(lambda x: decay(x)[::10])
     assert np.isnan(result.x_error).all()
+    assert "no standard error for x[0], x[1], x[2]" in result.message
+
+
+def test_residuals_with_a_weight_of_zero_do_not_count():
+    padded = fit(lambda x: np.append(decay(x), np.zeros(180)))
+    assert padded.x_error == pytest.approx(fit(decay).x_error, rel=0.02)

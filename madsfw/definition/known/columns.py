@@ -13,8 +13,8 @@ from madsfw.definition.constraints import Constraint
 from madsfw.definition.outcome import HUGE, Outcome
 from madsfw.definition.outputs import Outputs
 
-#: A file may hold the values, and the points, to only a few digits.
-_WRITTEN = 1e-3
+#: So many rows of data are compared with the known values.
+_SAMPLE = 20
 
 
 class KnownColumns:
@@ -33,12 +33,18 @@ class KnownColumns:
                 part[len(part) - len(tail) :] = tail
         return known
 
-    def filled_in(self, data: list[tuple[Floats, Outcome]]) -> list[Outcome]:
-        """Earlier outcomes, with the known constraints' values if they come without."""
-        sound = [(row, outcome) for row, outcome in data if not outcome.failure]
-        if not sound or any(self._has_them(*pair) for pair in sound[:1] + sound[-1:]):
-            return [outcome for _, outcome in data]
-        return [each if each.failure else self._with_them(row, each) for row, each in data]
+    def are_in(self, data: list[tuple[Floats, Outcome]]) -> bool | None:
+        """Whether earlier outcomes come with the known values; ``None`` if only a call can tell."""
+        for row, outcome in data[:: len(data) // _SAMPLE + 1]:
+            parts = zip((outcome.c, outcome.ceq), self._last(row), self._values(row), strict=True)
+            for told, tail, values in parts:
+                if len(told) < len(tail):
+                    return False
+                if not np.allclose(
+                    np.array(told[len(told) - len(tail) :])[tail], values, 1e-9, 1e-12
+                ):
+                    return None
+        return True
 
     def _last(self, row: Floats) -> tuple[Mask, Mask]:
         """For the last inequalities and equalities, whether each is known."""
@@ -68,17 +74,8 @@ class KnownColumns:
             c, ceq = c + inequalities, ceq + equalities
         return np.nan_to_num(c, nan=HUGE, posinf=HUGE), np.array(ceq)
 
-    def _has_them(self, row: Floats, outcome: Outcome) -> bool:
-        tails, slack = self._last(row), _WRITTEN * np.abs(row).max()
-        for told, tail, values in zip(
-            (outcome.c, outcome.ceq), tails, self._values(row), strict=True
-        ):
-            last = np.array(told[max(len(told) - len(tail), 0) :])
-            if len(last) < len(tail) or not np.allclose(last[tail], values, _WRITTEN, slack):
-                return False
-        return True
-
-    def _with_them(self, row: Floats, outcome: Outcome) -> Outcome:
+    def added_to(self, row: Floats, outcome: Outcome) -> Outcome:
+        """An outcome that came without the known values, with them."""
         parts = []
         for told, tail, values in zip(
             (outcome.c, outcome.ceq), self._last(row), self._values(row), strict=True

@@ -14,7 +14,8 @@ CommandSpec = str | os.PathLike[str] | Sequence[str | float | os.PathLike[str]]
 INPUT = "{input}"
 _PLACEHOLDER = re.compile(r"\{(input|output|id)\}")
 SHELL_WORDS = {"<", ">", ">>", "|", "&&", "||", "2>", "2>&1"}
-_SHELLS = {"sh", "bash", "dash", "ksh", "zsh", "csh", "tcsh"}
+#: Linux allows this many bytes in one argument.
+_LONGEST_ARGUMENT = 131_072
 _WORD_BREAKS = re.compile(r"""[\s=;'"<]+""")
 
 
@@ -31,20 +32,19 @@ class Command:
     def __str__(self) -> str:
         return " ".join(w if _PLACEHOLDER.fullmatch(w) else shlex.quote(w) for w in self.words)
 
-    @property
-    def shell_script(self) -> int | None:
-        """Which argument a shell runs as code, as it does that after sh -c."""
-        shell = False
-        for i, word in enumerate(self.words[:-1]):
-            if shell and re.fullmatch("-[a-z]*c[a-z]*", word):
-                return i
-            shell = shell or Path(word).stem in _SHELLS
-        return None
-
 
 def fill_word(word: str, values: Mapping[str, object]) -> str:
     """With the values of {input}, {output} and {id}."""
     return _PLACEHOLDER.sub(lambda match: str(values[match[1]]), word)
+
+
+def check_argument(text: str, what: str) -> None:
+    """Refuse what the system cannot pass to a program."""
+    if "\0" in text or len(text.encode(errors="replace")) >= _LONGEST_ARGUMENT:
+        fault = "has a NUL" if "\0" in text else f"has over {_LONGEST_ARGUMENT:,} bytes"
+        raise InputError(
+            f"{what} {text[:40]!r} {fault}, so it cannot be an argument; put it in a template."
+        )
 
 
 def named_in(word: str) -> list[str]:
@@ -64,6 +64,8 @@ def _words(spec: CommandSpec, directory: Path) -> list[str]:
         raise InputError(f"The command must be text or a list of words, not {spec!r}.")
     if not words or not words[0]:
         raise InputError("The command is empty; it must name a program.")
+    for word in words:
+        check_argument(word, "The command's word")
     return words
 
 

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from madsfw import registry
-from madsfw.base.checks import real_number
+from madsfw.base.checks import from_text, real_number
 from madsfw.base.numerals import format_number
 from madsfw.errors import InputError
-from madsfw.evaluation.executable.locators import Key, Pattern, read_locator
+from madsfw.evaluation.executable.locators import Key, read_locator
+from madsfw.evaluation.executable.patterns import Pattern
 
 KINDS = ("OBJ", "PB", "EB", "EQPB", "RES", "CNT_EVAL", "NOTHING")
 _SYNONYMS = {
@@ -82,7 +83,11 @@ def read_output(name: object, given: object) -> Output:
 
 
 def _terms(given: Mapping[str, Any]) -> tuple[Term, ...]:
-    limits = {key: real_number(key, given[key]) for key in _LIMITS if given.get(key) is not None}
+    limits = {
+        key: real_number(key, from_text(given[key]))
+        for key in _LIMITS
+        if given.get(key) is not None
+    }
     if not all(map(math.isfinite, limits.values())):
         raise InputError("A limit must be finite; leave out one that is not.")
     if "equal_to" in limits and len(limits) > 1:

@@ -116,6 +116,8 @@ class Contents:
     def _check_listed(self, source: Path) -> None:
         if not os.path.exists(source):
             raise InputError(f"{source}, given in files, does not exist.")
+        if not (source.is_file() or source.is_dir()):
+            raise InputError(f"{source}, given in files, is a device or a pipe, and no file.")
         if self._directory.is_relative_to(source):
             raise InputError(
                 f"{source}, given in files, holds the whole problem and may hold its runs; list "

@@ -9,17 +9,28 @@ from pathlib import Path
 from typing import Any
 
 from madsfw.base.arrays import Floats
+from madsfw.base.fields import width_of
 from madsfw.base.numerals import format_number
 from madsfw.definition.kinds import Choice, Integer, Kind, Real
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
-from madsfw.evaluation.executable.command import INPUT, Command, fill_word
+from madsfw.evaluation.executable import shell
+from madsfw.evaluation.executable.command import INPUT, Command, check_argument, fill_word
 from madsfw.evaluation.executable.folders import Contents
-from madsfw.evaluation.executable.rounding import deciding_formats, label_value
-from madsfw.evaluation.executable.template import Parts, placeholders, split
+from madsfw.evaluation.executable.rounding import check_widths, deciding_formats, label_value
+from madsfw.evaluation.executable.template import (
+    Parts,
+    Placeholder,
+    near_misses,
+    placeholders,
+    split,
+)
 
 _PLAIN_WORD = re.compile(r"""[^\s"']+""")
-_INERT_IN_A_SHELL = re.compile(r"[\w@%+=:,./-]+")
+
+
+class UnwritableError(Exception):
+    """A point cannot be put into the deck, so its call fails."""
 
 
 class Inputs:
@@ -43,11 +54,19 @@ class Inputs:
         self._by_file = command.names_input or not self.by_name
         if self._by_file and not command.names_input:
             self._arguments.append([INPUT])
-        #: By name, the format that rounds a variable.
+        #: What the user should hear before the first call.
+        self.notices: list[str] = []
+        #: By name, the formats that round a variable.
         self.formats = deciding_formats(variables, used) if variables else {}
         if variables:
             self._check_all_used(variables, {placeholder.name for placeholder in used})
-            self._check_labels(command.shell_script)
+            self._check_labels(command)
+            for place, template in contents.templates.items():
+                self.notices += near_misses(
+                    template.text, variables, f"The template {template.path}"
+                )
+                self.notices += check_widths(variables, placeholders(self._decks[place]))
+            self.notices += near_misses(" ".join(contents.arguments), variables, "The command")
 
     def write(self, points: Floats, folder: Path, call_id: int) -> tuple[list[str], Path]:
         """Put a call's input into its folder; return its words, and the path of its output file."""
@@ -58,7 +77,7 @@ class Inputs:
         values = self._values(points[0]) if self.by_name else {}
         for place, template in self._contents.templates.items():
             parts = self._decks[place]
-            text = "".join(part if isinstance(part, str) else part.fill(values) for part in parts)
+            text = "".join(p if isinstance(p, str) else _in_field(p, values) for p in parts)
             path = folder / place
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(template.encode(text))
@@ -90,7 +109,7 @@ class Inputs:
                 f"{{{{{unused[0]}}}}} where the value belongs, or remove the variable."
             )
 
-    def _check_labels(self, shell_script: int | None) -> None:
+    def _check_labels(self, command: Command) -> None:
         for place, template in self._contents.templates.items():
             for label in self._labels(self._decks[place]):
                 try:
@@ -100,12 +119,24 @@ class Inputs:
                         f"The encoding of the template {template.path} cannot hold the label "
                         f"{label}; save it as UTF-8."
                     ) from None
-        for label in self._labels([] if shell_script is None else self._arguments[shell_script]):
-            if not _INERT_IN_A_SHELL.fullmatch(label):
-                raise InputError(
-                    f"The shell would read the label {label!r} as code; give its placeholder as "
-                    "a word after the script, as in [sh, -c, 'sim \"$1\"', sh, '{{name}}']."
-                )
+            if shell.is_script(template, place, command.words):
+                for placeholder, quote in shell.quoted_placeholders(self._decks[place]):
+                    for label in self._labels([placeholder]):
+                        if not shell.is_inert(label, quote):
+                            raise InputError(
+                                f"The shell would read the label {label[:80]!r} in {template.path} "
+                                f"as code; pass {placeholder} as a word of the command, and use "
+                                '"$1" in the script.'
+                            )
+        code = shell.code_words(command.words)
+        for i, parts in enumerate(self._arguments, 1):
+            for label in self._labels(parts):
+                check_argument(label, "The label")
+                if i in code and not shell.is_inert(label):
+                    raise InputError(
+                        f"The shell would read the label {label!r} as code; give its placeholder "
+                        "as a word after the script, as in [sh, -c, 'sim \"$1\"', sh, '{{name}}']."
+                    )
 
     def _labels(self, parts: Parts) -> list[str]:
         assert self.variables is not None
@@ -122,6 +153,13 @@ def variables_like(point: Mapping[str, Any]) -> Variables:
         return Integer() if isinstance(value, numbers.Integral) else Real()
 
     return Variables({name: kind(value) for name, value in point.items()})
+
+
+def _in_field(placeholder: Placeholder, values: Mapping[str, Any]) -> str:
+    text = placeholder.fill(values)
+    if 0 < width_of(placeholder.spec, values[placeholder.name]) < len(text):
+        raise UnwritableError(f"a value is too long for {placeholder}\nIt is {text}.")
+    return text
 
 
 def _word(label: str) -> str:

@@ -1,4 +1,4 @@
-"""Finds an output in what a program wrote, by a pattern or by a JSON key."""
+"""Finds an output in what a program wrote, by a JSON key or by a pattern."""
 
 import json
 import os
@@ -10,45 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from madsfw.errors import InputError
+from madsfw.evaluation.executable.patterns import Pattern
 
 _OBJECT_ON_A_NEW_LINE = re.compile(r'^\{\s*"', re.MULTILINE)
+#: What C prints where JSON's readers expect NaN and Infinity.
+_C_CONSTANT = re.compile(r"(?<=[:,\[\s])(-?)(?:(nan(?:\(\w*\))?)|inf)(?=\s*[,\]}])")
+_BROKEN = object()
+_FIRST_PART = 1024
 #: Numbers stay as they were printed.
 _JSON = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
-
-
-class Pattern:
-    """The group of a regular expression in its last match, as iterations print a value anew."""
-
-    def __init__(self, pattern: object) -> None:
-        if not isinstance(pattern, (str, re.Pattern)):
-            raise InputError(f"The pattern must be text, not {pattern!r}; put it in single quotes.")
-        try:
-            text = isinstance(pattern, str)
-            self._regex = re.compile(pattern, re.MULTILINE if text else 0)
-        except (re.error, OverflowError) as error:
-            raise InputError(f"The pattern {pattern} is no regular expression: {error}.") from None
-        if self._regex.groups != 1:
-            raise InputError(
-                f"The pattern {self._regex.pattern} has {self._regex.groups} groups in "
-                r"parentheses, and needs one, around the number, as in gain = (\S+); write any "
-                r"other group as (?:…), and a parenthesis as \(."
-            )
-        if self._regex.fullmatch(""):
-            raise InputError(f"The pattern {self._regex.pattern} also matches where nothing is.")
-
-    def __str__(self) -> str:
-        return f"pattern {self._regex.pattern}"
-
-    def find(self, text: str) -> str | None:
-        last = deque(self._regex.finditer(text), maxlen=1)
-        return (last[0][1] or "") if last else None
-
-    def find_all(self, text: str) -> list[str]:
-        """The group in every match."""
-        return self._regex.findall(text)
-
-    def why_not(self, text: str) -> str:
-        return f"nothing matches the {self}"
 
 
 class Key:
@@ -62,7 +32,7 @@ class Key:
     def __str__(self) -> str:
         return f"JSON key {self._key}"
 
-    def find(self, text: str) -> str | None:
+    def find(self, text: str, notices: list[str]) -> str | None:
         return next(map(_as_text, self._last(text)), None)
 
     def find_all(self, text: str) -> list[str]:
@@ -76,12 +46,17 @@ class Key:
         return items
 
     def _last(self, text: str) -> list[Any]:
-        return [value for root in _documents(text) for value in _follow(root, self._key)][-1:]
+        found: list[Any] = []
+        for root in _documents(text):
+            # An earlier object must not stand in for one that is cut short.
+            found = [] if root is _BROKEN else [*found, *_follow(root, self._key)][-1:]
+        return found
 
     def why_not(self, text: str) -> str:
         if self._last(text):
             return f"the list under the {self} is empty"
-        return f"it has no {self}" if _documents(text) else "it is not valid JSON"
+        last = deque(_documents(text), maxlen=1)
+        return f"it has no {self}" if last and last[0] is not _BROKEN else "it is not valid JSON"
 
 
 def read_locator(options: Mapping[str, Any]) -> tuple[Pattern | Key | None, Path | None]:
@@ -104,21 +79,33 @@ def _as_text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value)
 
 
-def _documents(text: str) -> list[Any]:
+def _documents(text: str) -> Iterator[Any]:
     """The text as JSON or, if it is a log, the objects that begin its lines."""
+    text = _C_CONSTANT.sub(lambda match: "NaN" if match[2] else f"{match[1]}Infinity", text)
     with suppress(ValueError, RecursionError):
-        return [_JSON.decode(text)]
-    documents: list[Any] = []
+        yield _JSON.decode(text)
+        return
     end = 0
     while match := _OBJECT_ON_A_NEW_LINE.search(text, end):
+        document, length = _object_at(text, match.start())
+        end = max(match.start() + length, match.end())
+        yield document
+
+
+def _object_at(text: str, start: int) -> tuple[Any, int]:
+    """With its length. It is read from a part, since an error counts all the lines before it."""
+    size = _FIRST_PART
+    while True:
+        part = text[start : start + size]
         try:
-            document, end = _JSON.raw_decode(text, match.start())
-        except (ValueError, RecursionError):
-            # An earlier object must not stand in for one that is cut short.
-            end, documents = match.end(), []
-        else:
-            documents.append(document)
-    return documents
+            return _JSON.raw_decode(part)
+        except RecursionError:
+            return _BROKEN, len(part) // 2
+        except json.JSONDecodeError as error:
+            at_end = error.pos > size // 2 or error.msg.startswith("Unterminated")
+            if len(part) < size or not at_end:
+                return _BROKEN, part.rfind("\n", 0, error.pos)
+        size *= 4
 
 
 def _follow(value: Any, path: str) -> Iterator[Any]:

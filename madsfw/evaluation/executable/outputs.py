@@ -1,6 +1,7 @@
 """What each value that a program gives stands for, and how to read them."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -107,31 +108,35 @@ class OutputKinds:
 
     def find(self, texts: Mapping[Path | None, str], main: str) -> Outcome:
         """The outcome in the texts of ``files``. ``main`` names the main output in errors."""
-        words, errors, residuals = [], [], list[float]()
+        words, errors, residuals, notices = [], [], list[float](), list[str]()
         for name, output in zip(self.names, self._outputs, strict=True):
             assert output.locator is not None
-            found = _found(output, texts[output.file], residuals)
+            found = _found(output, texts[output.file], residuals, notices)
             words.append("_".join((found or "").split())[:_LONGEST_WORD] or "nan")
             if found is None:
                 reason = output.locator.why_not(texts[output.file])
                 errors.append(f"{name} was not found in {output.file or main} ({reason})")
             elif output.kind != "NOTHING" and parse_number(found.strip()) is None:
-                errors.append(f"{name} is {found[:_QUOTED_CHARACTERS]!r}, which is no number")
-        outcome = self.read(" ".join(words))
+                errors.append(f"{name} is {found[:_QUOTED_CHARACTERS]!r}, {_why_no_number(found)}")
+        outcome = replace(self.read(" ".join(words)), notices=tuple(notices))
         if errors:
             return Outcome(error=errors[0], counted=outcome.counted, raw=outcome.raw)
         if not residuals:
             return outcome
         return replace(outcome, f=sum_of_squares(tuple(residuals)), residuals=tuple(residuals))
 
-    def from_needed(self, row: Outcome) -> Outcome:
+    def from_needed(self, row: Outcome, recorded: Mapping[str, float | str]) -> Outcome:
         """The outcome for a row of a table, whose values are those of the ``needed`` outputs.
 
-        In a fit they follow the sum of squares.
+        In a fit they follow the sum of squares. Any others are SciPy's constraints.
         """
-        values = dict(zip(self.needed, row.values[bool(self.residuals) :], strict=True))
-        outcome = self.read(" ".join(format_number(values.get(n, math.nan)) for n in self.names))
-        return replace(outcome, f=row.f, error=row.error, residuals=())
+        told = (*row.objectives, *row.c)[bool(self.residuals) :]
+        values = {**recorded, **dict(zip(self.needed, told, strict=False))}
+        words = (values.get(name, math.nan) for name in self.names)
+        line = ("_".join(w.split()) if isinstance(w, str) else format_number(w) for w in words)
+        outcome = self.read(" ".join(line))
+        c, ceq = outcome.c + told[len(self.needed) :], outcome.ceq + row.ceq
+        return replace(outcome, f=row.f, c=c, ceq=ceq, error=row.error, residuals=())
 
     def write(self, outcome: Outcome) -> str:
         """The line that stands for an outcome: as it was printed, if it came from a program."""
@@ -216,11 +221,11 @@ class OutputKinds:
         return not lacking
 
 
-def _found(output: Output, text: str, residuals: list[float]) -> str | None:
+def _found(output: Output, text: str, residuals: list[float], notices: list[str]) -> str | None:
     """An output's word. Residuals go to the list, and their word is their root mean square."""
     assert output.locator is not None
     if output.kind != "RES":
-        return output.locator.find(text)
+        return output.locator.find(text, notices)
     words, values = output.locator.find_all(text), []
     for word in words:
         if (value := parse_number(word.strip())) is None:
@@ -232,3 +237,9 @@ def _found(output: Output, text: str, residuals: list[float]) -> str | None:
 
 def _finite(value: float) -> float:
     return math.copysign(HUGE, value) if math.isinf(value) else value
+
+
+def _why_no_number(word: str) -> str:
+    if re.match(r"[-+]?[\d.]+[\s,'’]\d", word):
+        return "which may be one number or two; if two, end the pattern with what follows the first"
+    return "which is no number"

@@ -1,17 +1,17 @@
 """A blackbox that is a program: it reads points from files, and writes or prints their values."""
 
 import copy
+import logging
 import math
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from madsfw.base.arrays import Floats
-from madsfw.base.checks import flag, real_number, whole_number
+from madsfw.base.checks import flag, seconds, whole_number
 from madsfw.base.versions import VERSION_KEY, check_version
 from madsfw.definition.outcome import Outcome
 from madsfw.definition.variables import Variables
@@ -19,14 +19,15 @@ from madsfw.errors import InputError, MadsfwError
 from madsfw.evaluation.blackbox import Blackbox
 from madsfw.evaluation.executable.command import INPUT, Command, CommandSpec, named_in
 from madsfw.evaluation.executable.folders import Contents, Paths, as_paths
-from madsfw.evaluation.executable.inputs import Inputs, variables_like
+from madsfw.evaluation.executable.inputs import Inputs, UnwritableError, variables_like
 from madsfw.evaluation.executable.kept import hand_over
 from madsfw.evaluation.executable.launcher import Launcher
 from madsfw.evaluation.executable.outputs import OutputKinds, OutputSpec
 from madsfw.evaluation.executable.reading import read_call, set_aside
+from madsfw.evaluation.failures import FirstCalls
 
-#: First calls that fail in different ways get this many times the patience.
-_MIXED_FAILURES = 5
+logger = logging.getLogger("madsfw")
+
 _PICKLE_VERSION = 2
 
 
@@ -92,7 +93,7 @@ class Executable(Blackbox):
         self.constraint_names = self.outputs.constraint_names
         self.block_size = whole_number("block_size", block_size, 1)
         self._timeout = _time_limit(timeout)
-        self._patience = whole_number("patience", patience, 0)
+        self.patience = whole_number("patience", patience, 0)
         if not isinstance(output_file, bool):
             raise InputError(
                 f"output_file must be true or false, not {output_file!r}; to tell the program "
@@ -117,8 +118,8 @@ class Executable(Blackbox):
         #: Where the run takes over the folders of finished calls.
         self._calls: Path | None = None
         self._launcher = Launcher()
-        #: The error of each call so far; ``None`` once a call has worked.
-        self._first_errors: list[str] | None = []
+        #: Of the calls outside a run, which keeps its own count.
+        self._first_calls = FirstCalls(str(self._command), self.patience)
         self._arguments: dict[str, Any] = {
             "command": self._command.words,
             "outputs": copy.deepcopy(outputs),
@@ -159,9 +160,22 @@ class Executable(Blackbox):
         words = [os.path.basename(word) for word in self._command.words if word != INPUT]
         return " ".join(words)
 
+    @property
+    def runs_a_script(self) -> bool:
+        """Whether its command holds code, which makes a poor title."""
+        return any(len(word.split()) > 1 for word in self._command.arguments)
+
     def formats(self) -> dict[str, str]:
         """By name, the format that rounds a variable on its way to the program."""
         return self._ready_inputs().formats
+
+    def notices(self) -> list[str]:
+        """What the user should hear about the decks before the first call."""
+        return self._ready_inputs().notices
+
+    def first_calls(self) -> FirstCalls:
+        """A new watch on the set-up, for a run."""
+        return FirstCalls(str(self._command), self.patience)
 
     def named_files(self) -> dict[str, Path]:
         """The program, the files that its command names, its templates and its files."""
@@ -177,7 +191,7 @@ class Executable(Blackbox):
             raise InputError("Placeholders take one point a call, so block_size must be 1.")
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))
-        twin._inputs, twin._first_errors = inputs, []
+        twin._inputs = inputs
         twin._calls = Path(calls) if calls and self.own_folder else None
         for folder in filter(None, (twin._calls, self._tmp_dir)):
             self._contents.check_apart_from(folder)
@@ -187,22 +201,30 @@ class Executable(Blackbox):
         return twin
 
     def __call__(self, x: ArrayLike | Mapping[str, Any]) -> Outcome:
-        """Evaluate one point, given as its values or by name."""
-        if not isinstance(x, Mapping):
-            return super().__call__(x)
+        """Evaluate one point, given as its values or by name.
+
+        Raises ``MadsfwError`` if the program seems to be set up wrongly.
+        """
         variables = self._inputs.variables if self._inputs else None
-        if variables is None:
-            return self.for_run(variables_like(x))(x)
-        return self.evaluate(np.array([variables.row(x)]), 0)[0]
+        if isinstance(x, Mapping) and variables is None:
+            ready = self.for_run(variables_like(x))
+            for notice in ready.notices():
+                logger.warning(notice)
+            return ready(x)
+        row: Any = variables.row(x) if variables and isinstance(x, Mapping) else x
+        outcome = super().__call__(row)
+        self._first_calls.note(outcome)
+        if fault := self._first_calls.fault:
+            self._first_calls.errors = []
+            raise MadsfwError(fault)
+        return outcome
 
     def evaluate(self, points: Floats, call_id: int) -> Sequence[Outcome]:
-        """Call the program once. Raises ``MadsfwError`` if it seems to be set up wrongly."""
+        """Call the program once."""
         try:
-            outcomes = self._call(points, call_id)
+            return self._call(points, call_id)
         except OSError as error:
             raise MadsfwError(f"The files of a call cannot be written or read: {error}.") from None
-        self._check_set_up(outcomes)
-        return outcomes
 
     def cancel(self) -> None:
         """End the calls under way; each raises ``KeyboardInterrupt`` in its own thread."""
@@ -216,7 +238,10 @@ class Executable(Blackbox):
         with self._launcher.folder(self._tmp_dir or calls) as folder:
             home = folder if self.own_folder else self._directory
             self._contents.copy_to(folder)
-            words, target = inputs.write(points, folder, call_id)
+            try:
+                words, target = inputs.write(points, folder, call_id)
+            except UnwritableError as error:
+                return [Outcome(error=str(error))]
             for file in filter(None, self.outputs.files):
                 set_aside(home / file)
             reads_stdout = None in self.outputs.files and not self._by_file
@@ -234,29 +259,13 @@ class Executable(Blackbox):
             )
         return self._inputs
 
-    def _check_set_up(self, outcomes: list[Outcome]) -> None:
-        errors = self._first_errors
-        if errors is None or not self._patience:
-            return
-        if not all(outcome.error for outcome in outcomes):
-            self._first_errors = None
-            return
-        errors.append(str(outcomes[0].error))
-        alike = len({error.partition("\n")[0] for error in errors}) == 1
-        if len(errors) >= self._patience * (1 if alike else _MIXED_FAILURES):
-            self._first_errors = []
-            raise MadsfwError(
-                f"The first {len(errors)} calls of {self._command} all failed, so check its "
-                "set-up (or set patience=0 if so many failures are normal). "
-                f"{'Each time' if alike else 'The first time'}, {errors[0]}"
-            )
-
 
 def _time_limit(timeout: float | None) -> float | None:
-    seconds = math.inf if timeout is None else real_number("timeout", timeout)
-    if seconds <= 0:
+    negative = isinstance(timeout, (int, float)) and timeout < 0
+    limit = math.inf if timeout is None else 0 if negative else seconds("timeout", timeout)
+    if limit <= 0:
         raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}.")
-    return seconds if math.isfinite(seconds) else None
+    return limit if math.isfinite(limit) else None
 
 
 def _folder(name: str, path: str | os.PathLike[str], base: Path) -> Path:

@@ -1,11 +1,10 @@
 """Turns what a call has printed and written into outcomes."""
 
-import codecs
 import dataclasses
 import os
-import re
 from pathlib import Path
 
+from madsfw.base.decoding import decoded, wide_encoding
 from madsfw.base.numerals import parse_number
 from madsfw.definition.outcome import Outcome
 from madsfw.evaluation.executable.launcher import (
@@ -48,7 +47,7 @@ def read_call(
             cause = f"{name} is over {limit >> 20} MiB" if file else TOO_MUCH_OUTPUT
         if path is not None:
             streams[name] = data or b""
-        texts[file] = _decode(data) if data and len(data) <= limit else ""
+        texts[file] = decoded(data, "replace") if data and len(data) <= limit else ""
     if outputs.located:
         outcomes = [outputs.find(texts, "the output file" if main else "stdout")]
     else:
@@ -78,17 +77,6 @@ def _lines(text: str, width: int, count: int) -> list[str]:
     return ((filled if len(filled) >= count else lines) + [""] * count)[:count]
 
 
-def _decode(output: bytes) -> str:
-    # PowerShell's redirection writes UTF-16.
-    wide = output.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = output.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        # So that a pattern finds the µ or ° of an older program.
-        text = output.decode("utf-16" if wide else "cp1252", errors="replace")
-    return re.sub(r"\r+\n?", "\n", text)
-
-
 def _with_output(outcome: Outcome, streams: dict[str, bytes]) -> Outcome:
     """A failure with the end of each stream under its cause."""
     ends = {name: _end(data) for name, data in streams.items()}
@@ -98,7 +86,7 @@ def _with_output(outcome: Outcome, streams: dict[str, bytes]) -> Outcome:
 
 
 def _end(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return _decode(data[:2] + data[2:][-TAIL_BYTES:]).strip()
+    if encoding := wide_encoding(data):
+        return data[-TAIL_BYTES:].decode(encoding, "replace").lstrip("\ufeff").strip()
     # The cut may fall within a character of UTF-8.
-    return _decode(data[-TAIL_BYTES:].lstrip(bytes(range(0x80, 0xC0)))).strip()
+    return decoded(data[-TAIL_BYTES:].lstrip(bytes(range(0x80, 0xC0))), "replace").strip()

@@ -1,28 +1,30 @@
 """Text with placeholders such as ``{{R1}}`` or ``{{R1:10.3e}}``, and the files that hold it."""
 
-import codecs
 import re
+import stat
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 from madsfw import registry
+from madsfw.base.decoding import wide_encoding
+from madsfw.base.fields import fitted
 from madsfw.errors import InputError
 
 MAX_TEMPLATE_BYTES = 256 * 2**20
 
 #: The innermost pair, so that the simulator's own braces may stand around it.
 _BRACES = re.compile(r"\{\{\s*'\{\{'\s*\}\}|\{\{([^{}\r\n]*)\}\}")
+#: Two braces on each side; or around a name, one too few on a side, or blanks between them.
+_NAME = r"\s*(\w+(?::[^{}\s]*)?)\s*"
+_NEARLY = re.compile(
+    rf"\{{\{{([^{{}}\r\n]*)\}}\}}|\{{\{{{_NAME}\}}(?!\}})|(?<![{{$])\{{{_NAME}\}}\}}"
+    rf"|\{{ \{{{_NAME}\}} \}}"
+)
+_MOST_NOTICES = 5
 #: Unlike the {{1, 2}} of a simulator's own language.
 _MEANT_AS_NAME = re.compile(r"[^\W\d][\w .-]*")
-# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Placeholder:
         return "{{" + ":".join(filter(None, (self.name, self.spec))) + "}}"
 
     def fill(self, values: Mapping[str, Any]) -> str:
-        return format(values[self.name], self.spec)
+        return fitted(values[self.name], self.spec)
 
 
 Parts = list[str | Placeholder]
@@ -54,15 +56,34 @@ def split(text: str, names: Collection[str], subject: str) -> Parts:
             if part.name not in names:
                 if not _MEANT_AS_NAME.fullmatch(part.name):
                     continue
-                line = len(text[: match.end()].splitlines())
-                place = f", line {line}," if len(text.splitlines()) > 1 else ""
                 raise InputError(
-                    f"{subject}{place} has {part}. {registry.unknown('variable', part.name, names)}"
-                    " For two braces of the program's own, write {{'{{'}}."
+                    f"{_place(subject, text, match)} has {part}. "
+                    f"{registry.unknown('variable', part.name, names)} "
+                    "For two braces of the program's own, write {{'{{'}}."
                 )
         parts += [text[end : match.start()], part]
         end = match.end()
     return [*parts, text[end:]]
+
+
+def near_misses(text: str, names: Collection[str], subject: str) -> list[str]:
+    """A notice for each thing that looks meant as a placeholder, and is none."""
+    notices = {}
+    for match in _NEARLY.finditer(text):
+        inside = next(filter(None, match.groups()), "")
+        exact = match[1] and any(t.strip() in names for t in (inside, inside.rsplit(":", 1)[0]))
+        name = next((word for word in re.findall(r"[^\W\d]\w*", inside) if word in names), None)
+        if name and not exact and match[0] not in notices:
+            notices[match[0]] = (
+                f"{_place(subject, text, match)} has {match[0]}, which is no placeholder and "
+                f"reaches the program unchanged; write {{{{{name}}}}} or {{{{{name}:.3f}}}}."
+            )
+    return list(notices.values())[:_MOST_NOTICES]
+
+
+def _place(subject: str, text: str, match: re.Match[str]) -> str:
+    line = len(text[: match.end()].splitlines())
+    return f"{subject}, line {line}," if "\n" in text.strip() else subject
 
 
 def placeholders(parts: Parts) -> list[Placeholder]:
@@ -82,6 +103,9 @@ class Template:
     def read(cls, path: Path) -> Self:
         try:
             status = path.stat()
+            if not stat.S_ISREG(status.st_mode):
+                what = "a folder" if stat.S_ISDIR(status.st_mode) else "a device or a pipe"
+                raise InputError(f"The template {path} cannot be read: it is {what}, and no file.")
             if status.st_size > MAX_TEMPLATE_BYTES:
                 raise InputError(
                     f"The template {path} is over {MAX_TEMPLATE_BYTES >> 20} MiB, which is the "
@@ -100,13 +124,8 @@ class Template:
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    # Digits and Latin letters in UTF-16 have a zero in every other byte.
-    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if data[offset::2].count(0) > len(data) / 4 > data[1 - offset :: 2].count(0):
-            return encoding
+    if encoding := wide_encoding(data):
+        return encoding
     try:
         data.decode()
     except UnicodeDecodeError:

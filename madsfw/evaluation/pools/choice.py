@@ -1,5 +1,7 @@
 """Chooses the pool for the keywords ``workers`` and ``executor``."""
 
+import operator
+import sys
 from typing import Any
 
 from madsfw.base.checks import whole_number
@@ -59,3 +61,16 @@ def _is_dask(executor: Any) -> bool:
     if type(executor).__module__ == "distributed.cfexecutor":
         return True
     return hasattr(executor, "get_executor") or hasattr(executor, "scheduler_address")
+
+
+def resolved(value: Any) -> Any:
+    """``args`` with the data in place of Dask's futures, which Dask cannot see inside our task."""
+    if type(value).__module__.startswith("distributed.") and hasattr(value, "result"):
+        return value.result()
+    if type(value) not in (tuple, list, dict) or "distributed" not in sys.modules:
+        return value
+    items = list(value.values() if isinstance(value, dict) else value)
+    found = list(map(resolved, items))
+    if all(map(operator.is_, found, items)):
+        return value
+    return dict(zip(value, found, strict=True)) if isinstance(value, dict) else type(value)(found)

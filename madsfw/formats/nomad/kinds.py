@@ -61,6 +61,13 @@ def _kind(given: stated.Variables, i: int, lower: float, upper: float, step: flo
     wraps = periodic is not None and lower < upper
     if periodic and wraps and not math.isclose(upper - lower, given.ranges[i]):
         raise periodic.error(f"needs bounds of variable {i} that are multiples of {step:g}")
+    if periodic and wraps and step:
+        warnings.warn(
+            f"Variable {i} is periodic, so its bounds {lower:g} and {upper:g} are one point, and "
+            f"{upper:g} is never tried. If they are neighbours, raise its upper bound to "
+            f"{upper + step:g}.",
+            stacklevel=2,
+        )
     if given.integrality[i]:
         bounds = (int(bound) if math.isfinite(bound) else None for bound in (lower, upper))
         return Integer(*bounds, step=int(step), periodic=wraps)

@@ -55,7 +55,10 @@ class CategoricalKernel:
         self._space, self._origin, self._unit = space, history.X[history.best], unit
         rows = rows[history.ok[rows] & quantified(history.Z[rows], history.outputs)]
         rows = best_first(state, rows)
-        self._T = [np.eye(int(last) + 1) for last in space.upper[space.unordered]]
+        #: For each choice, the labels that the rows have. T has one place for all the others.
+        self._tried = [np.unique(column) for column in history.X[rows][:, space.unordered].T]
+        counts = zip(self._tried, space.upper[space.unordered], strict=True)
+        self._T = [np.eye(min(len(tried), int(last)) + 1) for tried, last in counts]
         self._steps, self._labels = self._parts(history.X[rows])
         self._fitted = len(rows) > 1
         if not self._fitted:
@@ -77,7 +80,7 @@ class CategoricalKernel:
         for T, labels in zip(self._T, self._parts(points)[1].T, strict=True):
             centred = T - T.mean(axis=0) - T.mean(axis=1)[:, None] + T.mean()
             variances, axes = np.linalg.eigh(centred)
-            kept = slice(-min(_COORDINATES, len(T) - 1), None)
+            kept = slice(-min(_COORDINATES, max(len(T) - 1, 1)), None)
             columns.append((axes[:, kept] * np.sqrt(np.maximum(variances[kept], 0) / 2))[labels])
         return 2 * np.hstack(columns)
 
@@ -96,12 +99,16 @@ class CategoricalKernel:
     def _parts(self, points: Floats) -> tuple[Floats, Indices]:
         unordered = self._space.unordered
         steps = self._space.offsets(points, self._origin) / self._unit
-        return steps[:, ~unordered], points[:, unordered].astype(np.intp)
+        places = [
+            np.where(np.isin(labels, tried), np.searchsorted(tried, labels), len(tried))
+            for labels, tried in zip(points[:, unordered].T, self._tried, strict=True)
+        ]
+        return steps[:, ~unordered], np.array(places, dtype=np.intp).T.reshape(len(points), -1)
 
     def _qualitative(self, labels: Indices) -> Floats:
         total, product = 0.0, 1.0
         for T, these, known in zip(self._T, labels.T, self._labels.T, strict=True):
-            alike = T[these][:, known]
+            alike = T[np.ix_(these, known)]
             total, product = total + alike, product * alike
         return np.asarray(1 + total / len(self._T) + _COMBINATION * product)
 

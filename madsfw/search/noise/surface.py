@@ -199,7 +199,7 @@ class Surface:
         columns = [(space.offsets(points, self.origin) / self.unit)[:, ~space.unordered]]
         axes = np.flatnonzero(~space.unordered).tolist()
         for i in np.flatnonzero(space.unordered):
-            labels = np.arange(space.upper[i] + 1)
+            labels = np.unique(self._state.history.X[self.rows, i])
             columns.append(1.0 * (points[:, i, None] == labels) - (self.origin[i] == labels))
             axes += [int(i)] * len(labels)
         return np.hstack(columns), np.array(axes, dtype=np.intp)
