@@ -29,6 +29,7 @@ _AFTER_VALUE = re.compile(
     r"[ \t]*(?:[;,][ \t]*(?:(?:[#%!]|//).*)?|[ \t](?:[#!]|//).*)$",
     re.MULTILINE,
 )
+_HARD_BLANKS = re.compile(r"(?<=[=:])\xa0|\xa0(?=[=:])")
 _NEXT_STATEMENT = re.compile(r"[;,][ \t]*(?=[^\W\d]\w*[ \t]*=)")
 _SINGLE_QUOTES = re.compile(r"([=:][ \t]*)'([^'\"\n]*)'$", re.MULTILINE)
 
@@ -67,7 +68,9 @@ def _from_json(document: Document) -> dict[str, Any] | None:
     """By name, the values of an object, or of the answer in a run's result.json."""
     try:
         content = json.loads(document.text) if document.text.lstrip().startswith("{") else None
-    except (ValueError, RecursionError):
+    except (ValueError, RecursionError) as error:
+        if re.match(r'\s*\{\s*"', document.text):
+            raise InputError(f"{document.subject} is not valid JSON: {error}.") from None
         return None
     if content is None or content.get("format") != "madsfw-result":
         return content
@@ -133,7 +136,8 @@ def _fills(row: Row, table: Table) -> bool:
 
 def _from_named_rows(document: Document, expected: Expected) -> Points | None:
     """Each row has the name of a variable and its value, as pandas writes a series."""
-    statements = _AFTER_VALUE.sub("\\1", _NEXT_STATEMENT.sub("\n", document.text))
+    text = _HARD_BLANKS.sub(" ", document.text)
+    statements = _AFTER_VALUE.sub("\\1", _NEXT_STATEMENT.sub("\n", text))
     assigned = _NAME_AND_VALUE.sub("\\1\t", _SINGLE_QUOTES.sub('\\1"\\2"', statements))
     for sheet in (Sheet(document.subject, assigned.split("\n"), "\t"), *document.sheets):
         if not any(_is_named_value(row, expected) for row in sheet.head):

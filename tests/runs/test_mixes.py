@@ -182,8 +182,8 @@ def check_answer(mix, result):
         return
     f, c = mix.values(result.x)
     expected = np.sum(np.square(f)) if "fit" in mix.has else f
-    noisy = "noisy" in mix.has and "deck" not in mix.has
-    assert result.fun == pytest.approx(expected, rel=0.05 * noisy + 1e-9, abs=0.1 * noisy + 1e-12)
+    noise = 4 * np.fmax(result.fun_error, 0.03) if "noisy" in mix.has else 1e-12
+    assert result.fun == pytest.approx(expected, rel=1e-9, abs=noise)
     assert result.c[: len(c)] == pytest.approx(c, abs=1e-9)
     assert not result.success or max(c, default=0) <= 1e-12
 

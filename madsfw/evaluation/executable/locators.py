@@ -16,7 +16,7 @@ _OBJECT_ON_A_NEW_LINE = re.compile(r'^\{\s*"', re.MULTILINE)
 #: What C prints where JSON's readers expect NaN and Infinity.
 _C_CONSTANT = re.compile(r"(?<=[:,\[\s])(-?)(?:(nan(?:\(\w*\))?)|inf)(?=\s*[,\]}])")
 _BROKEN = object()
-_FIRST_PART = 1024
+_FIRST_PART = 256
 #: Numbers stay as they were printed.
 _JSON = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
 
@@ -81,31 +81,36 @@ def _as_text(value: Any) -> str:
 
 def _documents(text: str) -> Iterator[Any]:
     """The text as JSON or, if it is a log, the objects that begin its lines."""
-    text = _C_CONSTANT.sub(lambda match: "NaN" if match[2] else f"{match[1]}Infinity", text)
     with suppress(ValueError, RecursionError):
         yield _JSON.decode(text)
         return
     end = 0
     while match := _OBJECT_ON_A_NEW_LINE.search(text, end):
-        document, length = _object_at(text, match.start())
-        end = max(match.start() + length, match.end())
+        (document, lines), end = _object_at(text, match.start()), match.start() + 1
+        for _ in range(lines):
+            end = text.index("\n", end) + 1
         yield document
 
 
 def _object_at(text: str, start: int) -> tuple[Any, int]:
-    """With its length. It is read from a part, since an error counts all the lines before it."""
+    """With the line breaks in it. It is read from a part, as an error counts all earlier lines."""
     size = _FIRST_PART
     while True:
-        part = text[start : start + size]
+        part = _C_CONSTANT.sub(_as_json, text[start : start + size])
         try:
-            return _JSON.raw_decode(part)
+            document, end = _JSON.raw_decode(part)
+            return document, part.count("\n", 0, end)
         except RecursionError:
-            return _BROKEN, len(part) // 2
+            return _BROKEN, part.count("\n") // 2
         except json.JSONDecodeError as error:
             at_end = error.pos > size // 2 or error.msg.startswith("Unterminated")
-            if len(part) < size or not at_end:
-                return _BROKEN, part.rfind("\n", 0, error.pos)
+            if start + size >= len(text) or not at_end:
+                return _BROKEN, error.lineno - 1
         size *= 4
+
+
+def _as_json(constant: re.Match[str]) -> str:
+    return "NaN" if constant[2] else f"{constant[1]}Infinity"
 
 
 def _follow(value: Any, path: str) -> Iterator[Any]:
