@@ -7,7 +7,7 @@ import numpy as np
 from madsfw import registry
 from madsfw.bench.instance import Instance, from_problem
 from madsfw.errors import InputError
-from madsfw.formats.text import read_text
+from madsfw.tables.text import read_text
 
 BUDGETS = {"styrene": 900, "simplified_wing": 800, "solar1": 1000}
 CONSTRAINTS = {"styrene": 11, "simplified_wing": 3, "solar1": 5}

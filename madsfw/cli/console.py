@@ -20,13 +20,13 @@ from madsfw.definition.problem import Problem, goal_of, objective_names
 from madsfw.errors import MadsfwError
 from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.observer import Observer
-from madsfw.formats.labels import value_texts
 from madsfw.formats.landmarks import landmarks
 from madsfw.formats.plus_minus import plus_minus, with_errors
 from madsfw.mads.posterior import CONFIDENCE
 from madsfw.mads.steps import Step
 from madsfw.mads.stopping import Status
 from madsfw.storage.exports import FRONT_FILE, variable_names
+from madsfw.tables.labels import value_texts
 
 logger = logging.getLogger("madsfw")
 

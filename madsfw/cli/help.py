@@ -8,7 +8,7 @@ from madsfw import registry
 from madsfw.cli.keys import GROUPS, KEYS
 from madsfw.cli.sources import Choices
 from madsfw.errors import InputError
-from madsfw.formats.text import read_text
+from madsfw.tables.text import read_text
 
 _INTRODUCTION = """\
 Blackbox optimization by MADS, with a search guided by an ensemble of surrogates.

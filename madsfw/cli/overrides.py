@@ -16,9 +16,9 @@ from madsfw.cli.resume import check_run_folder
 from madsfw.cli.sources import Choices
 from madsfw.errors import InputError
 from madsfw.evaluation.loading import load_module
-from madsfw.formats.labels import typed_label, typed_labels
 from madsfw.formats.yaml_file import CURLY, MAX_DEPTH, TEXT_KEYS, TEXT_LIST_KEYS
 from madsfw.storage.journal_format import FILE_NAME
+from madsfw.tables.labels import typed_label, typed_labels
 
 #: For a group that takes a list: the choice that does so, and its option.
 LISTS = {"models": ("custom", "members"), "search": ("combined", "parts")}

@@ -21,8 +21,8 @@ from omegaconf.errors import OmegaConfBaseException
 from madsfw import registry
 from madsfw.cli.keys import check_interpolations
 from madsfw.errors import InputError
-from madsfw.formats.text import read_text
 from madsfw.formats.yaml_file import load_yaml
+from madsfw.tables.text import read_text
 
 PACKAGE = "pkg://madsfw.conf"
 _IMPLIED = {"function": "python", "command": "executable"}

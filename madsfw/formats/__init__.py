@@ -1,1 +1,1 @@
-"""Reads what users bring: text, numbers, tables, points, problems and NOMAD's files."""
+"""Reads what users bring: earlier data, points, problems and NOMAD's files."""

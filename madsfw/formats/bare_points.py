@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 from madsfw.errors import InputError
 from madsfw.formats import rows
-from madsfw.formats.numbers import Numbers, is_missing, is_number
-from madsfw.formats.sheets import BLANKS, Document, Row, Sheet, Table
 from madsfw.formats.words import Lines, split_words
+from madsfw.tables.numbers import Numbers, is_missing, is_number
+from madsfw.tables.sheets import BLANKS, Document, Row, Sheet, Table
 
 Points = list[list[float]]
 

@@ -9,8 +9,8 @@ from operator import eq, ge
 
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
-from madsfw.formats.numbers import is_number
-from madsfw.formats.sheets import Table, are_row_numbers, is_count
+from madsfw.tables.numbers import is_number
+from madsfw.tables.sheets import Table, are_row_numbers, is_count
 
 OBJECTIVE_NAMES = ("f", "fun", "obj", "objective")
 #: With a number after them, these name several objectives.

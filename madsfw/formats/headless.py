@@ -7,12 +7,13 @@ import numpy as np
 
 from madsfw.base.numerals import format_number
 from madsfw.errors import InputError
-from madsfw.evaluation.executable.outputs import OutputKinds
-from madsfw.formats import rows, summaries, verdicts
+from madsfw.evaluation.outputs.kinds import OutputKinds
+from madsfw.formats import rows
 from madsfw.formats.columns import OBJECTIVE_NAMES
 from madsfw.formats.nomad.data import Data, parse_history
-from madsfw.formats.numbers import is_number
-from madsfw.formats.sheets import BLANKS, Document, Row, Sheet, Table, is_placeholder
+from madsfw.tables import summaries, verdicts
+from madsfw.tables.numbers import is_number
+from madsfw.tables.sheets import BLANKS, Document, Row, Sheet, Table, is_placeholder
 
 
 def read_headless(

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from madsfw.formats.columns import EQUALITY_SUFFIX, OUTPUT_PREFIX, Columns, Expected
-from madsfw.formats.sheets import Row, Sheet, Table
+from madsfw.tables.sheets import Row, Sheet, Table
 
 _BEGINNING = re.compile(rb"(?:\xef\xbb\xbf)?evaluation,step,")
 _NUMBERED = re.compile(r"c(eq)?(\d+)")

@@ -14,13 +14,14 @@ import numpy as np
 from madsfw.definition.kinds import Choice
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
-from madsfw.formats import rows, summaries
+from madsfw.formats import rows
 from madsfw.formats.bare_points import Points, in_groups, read_bare_points
 from madsfw.formats.columns import Expected, find_variables, names_a_variable, names_objective
-from madsfw.formats.labels import Labels
-from madsfw.formats.numbers import is_missing, is_number
-from madsfw.formats.sheets import BLANKS, Document, Row, Sheet, Table, is_placeholder
-from madsfw.formats.text import FilePath
+from madsfw.tables import summaries
+from madsfw.tables.labels import Labels
+from madsfw.tables.numbers import is_missing, is_number
+from madsfw.tables.sheets import BLANKS, Document, Row, Sheet, Table, is_placeholder
+from madsfw.tables.text import FilePath
 
 _NAME_AND_VALUE = re.compile(r"^([^\W\d][^\n=:#,;\t]*)[=:][ \t]*(?=\S)", re.MULTILINE)
 #: As in a program's source: a semicolon, a comma or a comment after a value, and quotes around it.

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from madsfw.definition.problem import Problem
 from madsfw.evaluation.executable.command import CommandSpec
 from madsfw.evaluation.executable.folders import Paths
-from madsfw.evaluation.executable.outputs import OutputSpec
 from madsfw.evaluation.executable.program import Executable
+from madsfw.evaluation.outputs.kinds import OutputSpec
 from madsfw.formats.columns import as_names
 from madsfw.formats.nomad.problem import read_problem
 from madsfw.formats.points import read_starts
-from madsfw.formats.text import FilePath
 from madsfw.registry import register
+from madsfw.tables.text import FilePath
 
 
 @register("problem", "executable")

@@ -11,8 +11,8 @@ from madsfw.errors import InputError
 from madsfw.evaluation.loading import Named
 from madsfw.formats.columns import as_names
 from madsfw.formats.points import read_starts
-from madsfw.formats.text import FilePath
 from madsfw.registry import register
+from madsfw.tables.text import FilePath
 
 
 @register("problem", "python")

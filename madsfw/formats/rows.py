@@ -12,11 +12,12 @@ from madsfw.base.numerals import format_number
 from madsfw.definition.kinds import Choice
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
-from madsfw.formats import summaries
 from madsfw.formats.columns import Expected
-from madsfw.formats.labels import Labels
-from madsfw.formats.numbers import Numbers, currency, is_missing, is_number
-from madsfw.formats.sheets import (
+from madsfw.formats.trials import as_plain, is_trials_header
+from madsfw.tables import summaries
+from madsfw.tables.labels import Labels
+from madsfw.tables.numbers import Numbers, currency, is_missing, is_number
+from madsfw.tables.sheets import (
     BLANKS,
     Document,
     Row,
@@ -26,7 +27,6 @@ from madsfw.formats.sheets import (
     is_count,
     is_placeholder,
 )
-from madsfw.formats.trials import as_plain, is_trials_header
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _RULE = re.compile(r"[-=:+_]*")

@@ -12,9 +12,9 @@ from madsfw.definition.outputs import Outputs
 from madsfw.definition.problem import Problem, given_objective_names, goal_of
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
-from madsfw.evaluation.executable.outputs import OutputKinds
 from madsfw.evaluation.executable.program import Executable
-from madsfw.formats import rows, summaries, verdicts
+from madsfw.evaluation.outputs.kinds import OutputKinds
+from madsfw.formats import rows
 from madsfw.formats.columns import (
     OUTPUT_PREFIX,
     Columns,
@@ -26,9 +26,10 @@ from madsfw.formats.columns import (
 from madsfw.formats.headless import read_headless
 from madsfw.formats.history_file import as_written, history_columns
 from madsfw.formats.nomad.data import Data, is_cache, parse_cache
-from madsfw.formats.numbers import Numbers, is_number
-from madsfw.formats.sheets import Document, Row, Table
-from madsfw.formats.text import FilePath
+from madsfw.tables import summaries, verdicts
+from madsfw.tables.numbers import Numbers, is_number
+from madsfw.tables.sheets import Document, Row, Table
+from madsfw.tables.text import FilePath
 
 
 def read_data(

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from madsfw.errors import InputError
 from madsfw.formats.columns import Expected
-from madsfw.formats.sheets import Table
+from madsfw.tables.sheets import Table
 
 _PARAMETER, _ATTRIBUTE, _CONSTRAINTS = "params_", "user_attrs_", "system_attrs_constraints"
 #: Not plain "value", which a parameter may be called.

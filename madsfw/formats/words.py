@@ -2,7 +2,7 @@
 
 import re
 
-from madsfw.formats.numbers import SPREADSHEET_ERROR
+from madsfw.tables.numbers import SPREADSHEET_ERROR
 
 #: By the number of each line that is not empty, its words.
 Lines = dict[int, list[str]]

@@ -8,7 +8,7 @@ import yaml
 
 from madsfw.base.numerals import parse_number
 from madsfw.errors import InputError
-from madsfw.formats.labels import typed_label, typed_labels
+from madsfw.tables.labels import typed_label, typed_labels
 
 MAX_DEPTH = 20
 MAX_VALUES = 100_000

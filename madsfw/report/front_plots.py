@@ -11,11 +11,11 @@ import numpy as np
 from madsfw.base.arrays import Floats
 from madsfw.definition.kinds import Choice, Integer, Real
 from madsfw.formats.landmarks import BALANCED
-from madsfw.formats.text import FilePath
 from madsfw.profiles.style import COLOURS, literal, new_figure
 from madsfw.report import front
 from madsfw.report.plots import BLUE, RED, say
 from madsfw.report.run import RunData, as_run
+from madsfw.tables.text import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from madsfw.errors import InputError
-from madsfw.formats.text import FilePath
 from madsfw.report import run_page, sweep_page
 from madsfw.report.run import load_run
 from madsfw.report.sweep import load_sweep
 from madsfw.storage.journal_format import FILE_NAME
+from madsfw.tables.text import FilePath
 
 
 def write_report(folder: FilePath) -> Path:

@@ -10,10 +10,10 @@ import numpy as np
 
 from madsfw.base.arrays import Floats
 from madsfw.definition.kinds import Choice, Kind, Real, limits
-from madsfw.formats.text import FilePath
 from madsfw.profiles.style import COLOURS, line_style, literal, new_figure
 from madsfw.report import front
 from madsfw.report.run import RunData, as_run
+from madsfw.tables.text import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,13 +11,13 @@ from madsfw.base.arrays import Floats
 from madsfw.definition.translation import Translation
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
-from madsfw.evaluation.executable.declaration import Term
 from madsfw.evaluation.observer import Estimated, Record
-from madsfw.formats.labels import value_texts
-from madsfw.formats.text import FilePath
+from madsfw.evaluation.outputs.declaration import Term
 from madsfw.mads.history import History
 from madsfw.mads.space import Space
 from madsfw.storage.journal import Journal, read_journal
+from madsfw.tables.labels import value_texts
+from madsfw.tables.text import FilePath
 
 
 @dataclass(frozen=True, repr=False)

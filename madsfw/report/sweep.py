@@ -14,13 +14,13 @@ import yaml
 
 from madsfw.base.arrays import Floats
 from madsfw.errors import InputError
-from madsfw.formats.text import FilePath, read_text
 from madsfw.mads.front import undominated
 from madsfw.profiles import drawing, scoring
 from madsfw.profiles.record import Improvement, Run
 from madsfw.report import front
 from madsfw.report.run import RunData, load_run
 from madsfw.storage.journal_format import FILE_NAME
+from madsfw.tables.text import FilePath, read_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,9 +13,9 @@ from madsfw.definition.problem import Problem, given_objective_names, goal_of
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.evaluation.executable.kept import CALLS_FOLDER, KeptFolders, KeptFront, KeptUnderNoise
-from madsfw.evaluation.executable.outputs import OutputKinds
 from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.observer import Estimated, Observer, Record
+from madsfw.evaluation.outputs.kinds import OutputKinds
 
 logger = logging.getLogger("madsfw")
 

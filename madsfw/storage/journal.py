@@ -8,7 +8,6 @@ from typing import Any
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.evaluation.observer import Estimated, Record
-from madsfw.formats.text import FilePath
 from madsfw.mads.steps import Step
 from madsfw.storage.journal_format import (
     EXTENSIONS,
@@ -20,6 +19,7 @@ from madsfw.storage.journal_format import (
     to_record,
 )
 from madsfw.storage.journal_problem import variables_difference
+from madsfw.tables.text import FilePath
 
 _OPENING = b'{"format":"%s"' % FORMAT.encode()
 _AS_DATA = "give it as initial_data to a run in a new folder, which reads every sound line"

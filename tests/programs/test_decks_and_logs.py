@@ -10,8 +10,8 @@ import pytest
 
 import madsfw
 from madsfw import Choice, Executable, InputError, Integer, Real
-from madsfw.evaluation.executable import locators
-from madsfw.evaluation.executable.patterns import Pattern
+from madsfw.evaluation.outputs import locators
+from madsfw.evaluation.outputs.patterns import Pattern
 
 OUTPUT = {"f": {"pattern": r"f = (\S+)", "goal": "min"}}
 COLUMNS = """awk '{ a = substr($0, 1, W); b = substr($0, W + 1, W)

@@ -10,10 +10,10 @@ import pytest
 
 import madsfw
 from madsfw import Executable, InputError, Problem, registry
-from madsfw.formats import workbook
-from madsfw.formats.numbers import Numbers
 from madsfw.formats.points import read_points
 from madsfw.formats.table import read_data
+from madsfw.tables import workbook
+from madsfw.tables.numbers import Numbers
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

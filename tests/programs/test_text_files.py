@@ -4,9 +4,9 @@ import math
 import pytest
 
 from madsfw import Executable, InputError, Problem
-from madsfw.formats import text
 from madsfw.formats.points import read_points
 from madsfw.formats.table import read_data
+from madsfw.tables import text
 
 WORDS = "# épaisseur\n1 2\n"
 CLEAN = [([1.5, 2], 1234.5, (-0.25,)), ([-3, 0.125], 7, (1e-7,))]

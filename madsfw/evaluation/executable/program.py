@@ -22,9 +22,9 @@ from madsfw.evaluation.executable.folders import Contents, Paths, as_paths
 from madsfw.evaluation.executable.inputs import Inputs, UnwritableError, variables_like
 from madsfw.evaluation.executable.kept import hand_over
 from madsfw.evaluation.executable.launcher import Launcher
-from madsfw.evaluation.executable.outputs import OutputKinds, OutputSpec
 from madsfw.evaluation.executable.reading import read_call, set_aside
 from madsfw.evaluation.failures import FirstCalls
+from madsfw.evaluation.outputs.kinds import OutputKinds, OutputSpec
 
 logger = logging.getLogger("madsfw")
 

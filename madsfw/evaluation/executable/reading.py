@@ -13,8 +13,8 @@ from madsfw.evaluation.executable.launcher import (
     TOO_MUCH_OUTPUT,
     Finished,
 )
-from madsfw.evaluation.executable.outputs import OutputKinds
 from madsfw.evaluation.failures import CutShort
+from madsfw.evaluation.outputs.kinds import OutputKinds
 
 #: For a file that an output names, which may be a simulator's whole log.
 MAX_LOG_BYTES = 256 * 2**20

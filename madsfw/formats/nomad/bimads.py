@@ -6,7 +6,7 @@ Its limits on evaluations and iterations hold for each of those runs, and here a
 import warnings
 from typing import Any
 
-from madsfw.evaluation.executable.outputs import OutputKinds
+from madsfw.evaluation.outputs.kinds import OutputKinds
 from madsfw.formats.nomad.parameters import Parameters
 
 #: NOMAD 3's defaults if the file has no overall budget: its runs, and their evaluations a variable.

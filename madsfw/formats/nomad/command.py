@@ -5,7 +5,7 @@ import re
 
 from madsfw.evaluation.executable.command import SHELL_WORDS
 from madsfw.formats.nomad.parameters import Entry, Parameters
-from madsfw.formats.numbers import is_number
+from madsfw.tables.numbers import is_number
 
 _VARIABLE_AS_FOLDER = re.compile(r"\$(\w+)/")
 

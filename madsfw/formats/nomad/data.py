@@ -9,8 +9,8 @@ import numpy as np
 from madsfw.base.arrays import Floats
 from madsfw.definition.outcome import Outcome
 from madsfw.errors import InputError
-from madsfw.evaluation.executable.outputs import OutputKinds
-from madsfw.formats.numbers import Numbers
+from madsfw.evaluation.outputs.kinds import OutputKinds
+from madsfw.tables.numbers import Numbers
 
 Data = list[tuple[Floats, Outcome]]
 

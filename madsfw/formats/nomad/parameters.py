@@ -8,8 +8,8 @@ from pathlib import Path
 
 from madsfw.errors import InputError
 from madsfw.formats.nomad import names
-from madsfw.formats.numbers import Numbers, is_ambiguous
-from madsfw.formats.text import FilePath, read_text
+from madsfw.tables.numbers import Numbers, is_ambiguous
+from madsfw.tables.text import FilePath, read_text
 
 # Word processors and mail programs curl quotes.
 _WORD = re.compile(r"""["“”]([^"“”]*)["“”]|['‘’]([^'‘’]*)['‘’]|(#.*)|(\S+)""")

@@ -8,9 +8,9 @@ from typing import Any
 from madsfw.definition.problem import Problem
 from madsfw.definition.translation import Translation
 from madsfw.evaluation.executable.command import CommandSpec
-from madsfw.evaluation.executable.outputs import OutputKinds
 from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.observer import Observer
+from madsfw.evaluation.outputs.kinds import OutputKinds
 from madsfw.formats.nomad.bimads import is_bimads
 from madsfw.formats.nomad.command import read_command
 from madsfw.formats.nomad.data import Data, parse_cache, parse_outputs
@@ -27,7 +27,7 @@ from madsfw.formats.nomad.writers import (
     SolutionFile,
     StatsFile,
 )
-from madsfw.formats.text import FilePath, read_text
+from madsfw.tables.text import FilePath, read_text
 
 
 def read_problem(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from madsfw.base.arrays import Floats
-from madsfw.evaluation.executable.outputs import OutputKinds
+from madsfw.evaluation.outputs.kinds import OutputKinds
 from madsfw.formats.nomad.bimads import is_bimads, overall_limits
 from madsfw.formats.nomad.parameters import Parameters, is_unset
 from madsfw.formats.nomad.variables import Variables

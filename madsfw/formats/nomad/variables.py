@@ -6,15 +6,15 @@ from madsfw.base.arrays import Floats
 from madsfw.base.checks import MAX_VARIABLES
 from madsfw.definition.translation import Translation
 from madsfw.errors import InputError
-from madsfw.evaluation.executable.outputs import OutputKinds
+from madsfw.evaluation.outputs.kinds import OutputKinds
 from madsfw.formats.nomad import vectors
 from madsfw.formats.nomad.data import Data, is_cache, parse_cache
 from madsfw.formats.nomad.parameters import Entry, Parameters
 from madsfw.formats.points import read_points
-from madsfw.formats.sheets import Document
 from madsfw.mads.history import History
 from madsfw.mads.space import Space
 from madsfw.mads.steps import Origin, Step
+from madsfw.tables.sheets import Document
 
 _TYPES = {"R": "REAL", "I": "INTEGER", "B": "BINARY", "C": "CATEGORICAL"}
 

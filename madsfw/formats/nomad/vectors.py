@@ -6,9 +6,9 @@ import numpy as np
 
 from madsfw.base.arrays import Floats
 from madsfw.formats.nomad.parameters import Entry, Parameters, as_plain_number, is_unset
-from madsfw.formats.numbers import is_number
-from madsfw.formats.text import read_text
 from madsfw.formats.words import split_words
+from madsfw.tables.numbers import is_number
+from madsfw.tables.text import read_text
 
 _INDICES = re.compile(r"\*|(\d{1,9})(?:-(\d{1,9}))?")
 _WORD = re.compile(r"[()\[\]*]|[^\s()\[\]*;]+")

@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from madsfw.base.numerals import format_number
 from madsfw.definition.outcome import HUGE
 from madsfw.errors import InputError
-from madsfw.evaluation.executable.outputs import OutputKinds
 from madsfw.evaluation.observer import Estimated, Observer, Record
+from madsfw.evaluation.outputs.kinds import OutputKinds
 from madsfw.formats.nomad.data import Data, is_torn
-from madsfw.formats.text import read_text
+from madsfw.tables.text import read_text
 
 if TYPE_CHECKING:  # Workers may import this module, and must not wait for SciPy.
     from scipy.optimize import OptimizeResult

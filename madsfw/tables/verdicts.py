@@ -2,7 +2,7 @@
 
 import re
 
-from madsfw.formats.numbers import is_number
+from madsfw.tables.numbers import is_number
 
 _FAILURE = re.compile(
     r"\b(?:err(?:or|eur)?\b|fail|fehl|crash|time[ds]?[ _-]?out|diverg|abort|killed|exception|"

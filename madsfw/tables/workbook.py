@@ -9,9 +9,9 @@ from typing import Any
 
 from madsfw.base.numerals import format_number, parse_number
 from madsfw.errors import InputError
-from madsfw.formats.numbers import is_ambiguous
-from madsfw.formats.ooxml import Reduced, reduced
-from madsfw.formats.text import MAX_FILE_BYTES
+from madsfw.tables.numbers import is_ambiguous
+from madsfw.tables.ooxml import Reduced, reduced
+from madsfw.tables.text import MAX_FILE_BYTES
 
 MAX_CELLS = 10_000_000
 #: By a part that only it has, an archive that is no .xlsx workbook.

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from madsfw.errors import InputError
-from madsfw.evaluation.executable.patterns import Pattern
+from madsfw.evaluation.outputs.patterns import Pattern
 
 _OBJECT_ON_A_NEW_LINE = re.compile(r'^\{\s*"', re.MULTILINE)
 #: What C prints where JSON's readers expect NaN and Infinity.

@@ -11,7 +11,7 @@ from madsfw.base.checks import MAX_OUTPUTS
 from madsfw.base.numerals import format_number, parse_number
 from madsfw.definition.outcome import HUGE, Outcome, sum_of_squares
 from madsfw.errors import InputError
-from madsfw.evaluation.executable.declaration import Output, Term, read_output
+from madsfw.evaluation.outputs.declaration import Output, Term, read_output
 
 OutputSpec = str | Sequence[str] | Mapping[str, str | Mapping[str, Any]]
 

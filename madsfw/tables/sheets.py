@@ -9,10 +9,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from madsfw.errors import InputError
-from madsfw.formats.labels import Labels
-from madsfw.formats.numbers import SPREADSHEET_ERROR, Numbers, is_number
-from madsfw.formats.text import FilePath, decode, is_archive, read_bytes
-from madsfw.formats.workbook import Cells, read_workbook
+from madsfw.tables.labels import Labels
+from madsfw.tables.numbers import SPREADSHEET_ERROR, Numbers, is_number
+from madsfw.tables.text import FilePath, decode, is_archive, read_bytes
+from madsfw.tables.workbook import Cells, read_workbook
 
 #: A header is among this many first rows that are not empty.
 HEADER_WITHIN = 50

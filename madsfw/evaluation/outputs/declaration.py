@@ -10,8 +10,8 @@ from madsfw import registry
 from madsfw.base.checks import from_text, real_number
 from madsfw.base.numerals import format_number
 from madsfw.errors import InputError
-from madsfw.evaluation.executable.locators import Key, read_locator
-from madsfw.evaluation.executable.patterns import Pattern
+from madsfw.evaluation.outputs.locators import Key, read_locator
+from madsfw.evaluation.outputs.patterns import Pattern
 
 KINDS = ("OBJ", "PB", "EB", "EQPB", "RES", "CNT_EVAL", "NOTHING")
 _SYNONYMS = {

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from madsfw.base.arrays import Floats
-from madsfw.formats.sheets import Row
+from madsfw.tables.sheets import Row
 
 _WORDS = r"""
     min|max|minim(?:um|o)|maxim(?:um|o)|m[íá][nx]imo|lowest|highest|smallest|largest

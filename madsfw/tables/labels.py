@@ -10,7 +10,7 @@ from madsfw.base.arrays import Floats
 from madsfw.base.numerals import parse_number
 from madsfw.definition.kinds import Choice
 from madsfw.definition.variables import Variables
-from madsfw.formats.numbers import Numbers, is_ambiguous
+from madsfw.tables.numbers import Numbers, is_ambiguous
 
 _CONSTANTS = {"true": True, "True": True, "false": False, "False": False, "null": None}
 #: With a zero in front it is a code, such as 007.
