@@ -3,7 +3,7 @@
 Run it as `python benchmarks/best_known.py [--cat-suite PATH] [NAME ...]`. It only ever improves the
 stored table, whose points for TRIGON2, pressure_vessel, synthesis, g2, rana, cat_cstrs_3 and those
 at the origin began as their known solutions. For the suites global, fits and choices it also
-finds f0.
+finds f0, and for tiny the median of f over random feasible points.
 """
 
 import argparse
@@ -16,6 +16,7 @@ import numpy as np
 from scipy.optimize import differential_evolution, least_squares, minimize
 
 from madsfw.bench import choices, cutest, fits, mixed, multimodal, suites
+from madsfw.bench.instance import generator
 
 STARTS = 12
 MIXED_STARTS = 150
@@ -176,6 +177,12 @@ def main(names, cat_suite):
             f0 = known.get("f0") or first_value_with_labels(instance, rng)
             table[instance.name] = {**explore_labels(instance, known, rng), "f0": f0}
             print(instance.name, table[instance.name]["f"], flush=True)
+    for instance in suites.tiny_problems(cat_suite):
+        if not names or "tiny" in names:
+            points = instance.random_points(SAMPLE, generator(f"sample of {instance.name}"))
+            f = np.array([instance.merit(x) for x in points])
+            table.setdefault(instance.name, {})["median"] = float(np.median(f[f < np.inf]))
+            print(instance.name, np.mean(f < np.inf), table[instance.name]["median"], flush=True)
     rows = ",\n".join(f"{json.dumps(name)}: {json.dumps(best)}" for name, best in table.items())
     suites.BEST_KNOWN.write_text(f"{{\n{rows}\n}}\n")
 

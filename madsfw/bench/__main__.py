@@ -46,7 +46,7 @@ def _plan(settings: SimpleNamespace) -> dict[str, Benchmark]:
             Store(root / suite),
             settings.seeds,
             settings.early_end and summary.method(suite).may_end_early,
-            Store(root / suites.ORIGINALS[suite]) if suite in suites.ORIGINALS else None,
+            [Store(root / name) for name in suites.ORIGINALS.get(suite, ())],
         )
         for suite in settings.suite
     }

@@ -18,8 +18,8 @@ class Benchmark:
     store: Store
     seeds: list[int]
     early_end: bool = False
-    #: The store of the suite that the instances restate, if they do.
-    originals: Store | None = None
+    #: The stores of the suites that the instances restate, if they do.
+    originals: Sequence[Store] = ()
 
     def runs(self) -> list[Run]:
         """The stored runs that belong to this benchmark."""
@@ -48,8 +48,9 @@ class Benchmark:
                         Job(solver, instance, seed, self.early_end, gaps.get(instance.name))
                     )
                 elif run.status == ENDED_EARLY:
-                    solved = run.best <= gaps[instance.name].target(min(scoring.TOLERANCES))
-                    if not solved or (retry and not self.early_end):
+                    tightest = instance.tolerance or min(scoring.TOLERANCES)
+                    solved = run.best <= gaps[instance.name].target(tightest)
+                    if not solved or (retry and not (self.early_end or instance.tolerance)):
                         jobs.append(Job(solver, instance, seed))
         return jobs
 
@@ -73,12 +74,12 @@ class Benchmark:
 
     def _original_gaps(self) -> dict[str, scoring.Gap]:
         """The gaps that the same solvers have on the instances which these restate."""
-        if self.originals is None:
-            return {}
         restated = {i.original: i for i in self.instances if i.original}
         originals = [replace(instance, name=name) for name, instance in restated.items()]
-        gaps = Benchmark(originals, self.solvers, self.originals, self.seeds).gaps()
-        return {instance.name: gaps[name] for name, instance in restated.items() if name in gaps}
+        gaps: dict[str, scoring.Gap] = {}
+        for store in self.originals:
+            gaps |= Benchmark(originals, self.solvers, store, self.seeds).gaps()
+        return {i.name: gaps[i.original] for i in self.instances if i.original in gaps}
 
     def _slots(self, solver: Solver) -> Iterator[tuple[tuple[Instance, int], Run | None]]:
         """Each instance and seed that a solver is to run, with its latest stored run."""

@@ -1,5 +1,8 @@
 """SciPy's quasi-Newton methods on forward differences, without their tests for stopping."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from scipy.optimize import Bounds, approx_fprime, minimize
 
@@ -10,6 +13,7 @@ from madsfw.bench.meter import Meter
 #: SLSQP's first Hessian is the identity, so the objective's scale matters. It is set to give the
 #: first gradient this length, than which 1, 10, 100 and the objective's own scale do no better.
 FIRST_SLOPE = 30
+_STEP = np.finfo(float).eps ** 0.5
 
 
 def lbfgsb(meter: Meter) -> None:
@@ -33,19 +37,29 @@ def slsqp(meter: Meter) -> None:
     space, origin = Scaled(instance), np.zeros(instance.n)
 
     def fun(y: Vector) -> Values:
-        return meter(space.point(y))
+        return meter.together([space.point(y)])[0]
 
-    steps = np.where(space.upper > 0, 1, -1) * np.finfo(float).eps ** 0.5
+    def jacobian(part: Callable[[Vector], Any]) -> Callable[[Vector], Vector] | None:
+        """With workers, forward differences whose points all go out at once."""
+
+        def at(y: Vector) -> Vector:
+            steps = np.where(y + _STEP <= space.upper, _STEP, -_STEP)
+            meter.together(map(space.point, y + np.diag(steps)))
+            return np.transpose([np.subtract(part(z), part(y)) for z in y + np.diag(steps)]) / steps
+
+        return at if instance.workers > 1 else None
+
+    steps = np.where(space.upper > 0, _STEP, -_STEP)
+    meter.together(map(space.point, [origin, *np.diag(steps)]))
     slope = np.linalg.norm(approx_fprime(origin, lambda y: fun(y)[0], steps))
     unit = slope / FIRST_SLOPE if slope > 0 else 1
-    constraints = []
-    if instance.inequalities:
-        constraints.append({"type": "ineq", "fun": lambda y: np.negative(fun(y)[1])})
-    if instance.equalities:
-        constraints.append({"type": "eq", "fun": lambda y: fun(y)[2]})
+    parts = {"ineq": lambda y: np.negative(fun(y)[1]), "eq": lambda y: fun(y)[2]}
+    counts = {"ineq": instance.inequalities, "eq": instance.equalities}
+    constraints = [{"type": k, "fun": p, "jac": jacobian(p)} for k, p in parts.items() if counts[k]]
     minimize(
         lambda y: fun(y)[0] / unit,
         origin,
+        jac=jacobian(lambda y: fun(y)[0] / unit),
         method="SLSQP",
         bounds=Bounds(space.lower, space.upper),
         constraints=constraints,

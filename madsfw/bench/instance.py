@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -71,6 +71,25 @@ class Instance:
     has_start: bool = True
     #: Draws so many errors of mean 0 and deviation 1, if the noise is not Gaussian.
     errors: Callable[[np.random.Generator, int], Vector] | None = None
+    #: With several, the budget is a time, in mean durations of one call.
+    workers: int = 1
+    #: Whether calls take different times, so that a solver may use each worker as it comes free.
+    asynchronous: bool = False
+    #: Whether each seed has a random start of its own, which all solvers share.
+    start_by_seed: bool = False
+    #: If given, a run is judged only by its cost to this tolerance, and ends there.
+    tolerance: float | None = None
+
+    def for_seed(self, seed: int) -> "Instance":
+        if not self.start_by_seed:
+            return self
+        rng = generator(f"start of {self.name.partition('/by')[0]}, seed {seed}")
+        return replace(self, x0=self.random_points(1, rng)[0])
+
+    def random_points(self, count: int, rng: np.random.Generator) -> Vector:
+        whole = np.array(self.integrality or [False] * self.n)
+        points = rng.uniform(self.lower, self.upper + whole, (count, self.n))
+        return np.where(whole, np.floor(points), points)
 
     @property
     def n(self) -> int:

@@ -144,26 +144,39 @@ def cma_es(meter: Meter) -> None:
         "seed": 1,
         "verbose": -9,
     }
-    # Its authors advise a step of about a quarter of the range.
-    strategy = cma.CMAEvolutionStrategy(instance.x0, max(space.radius, 0.5), options)
+    if instance.workers > 1:
+        # Its default, 4 + 3 ln n, rounded up to keep all workers busy, and restarts for the rest.
+        usual = 4 + int(3 * math.log(instance.n))
+        options["popsize"] = usual + -usual % instance.workers
+
+    def rounded(x: Vector) -> Vector:
+        return np.where(whole, np.round(x), x)
 
     def fun(x: Vector) -> Values:
-        return meter(np.where(whole, np.round(x), x))
+        return meter.together([rounded(x)])[0]
 
     def constraints(x: Vector) -> list[float]:
         _, c, ceq = fun(x)
         return [*c, *_band(ceq)] or [-1.0]
 
-    lagrangian = cma.ConstrainedFitnessAL(lambda x: fun(x)[0], constraints, logging=0, archives=())
+    def descend_from(start: Vector) -> None:
+        # Its authors advise a step of about a quarter of the range.
+        strategy = cma.CMAEvolutionStrategy(start, max(space.radius, 0.5), options)
+        merit = cma.ConstrainedFitnessAL(lambda x: fun(x)[0], constraints, logging=0, archives=())
+        while not strategy.stop():
+            points, drawn = [], strategy.ask()
+            meter.together(map(rounded, drawn if instance.workers > 1 else []))
+            for x in drawn:
+                while math.isnan(fun(x)[0]):
+                    x = strategy.ask(1)[0]
+                points.append(x)
+            strategy.tell(points, [merit(x) for x in points])
+            merit.update(strategy)
+
     fun(instance.x0)
-    while not strategy.stop():
-        points = []
-        for x in strategy.ask():
-            while math.isnan(fun(x)[0]):
-                x = strategy.ask(1)[0]
-            points.append(x)
-        strategy.tell(points, [lagrangian(x) for x in points])
-        lagrangian.update(strategy)
+    descend_from(instance.x0)
+    while instance.workers > 1 and np.isfinite(instance.upper - instance.lower).all():
+        descend_from(instance.random_points(1, meter.rng)[0])
 
 
 def _band(ceq: Sequence[float]) -> list[float]:

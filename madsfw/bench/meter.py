@@ -3,21 +3,22 @@
 import math
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from copy import copy
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from madsfw.bench.instance import Instance, Values, generator
+from madsfw.bench.instance import Instance, Values, Vector, generator
 from madsfw.bench.judges import judge_of
+from madsfw.bench.workers import Cluster
 from madsfw.profiles.record import ENDED_EARLY, Improvement, Run
 from madsfw.profiles.scoring import TOLERANCES, Gap
 
 #: Repeated points are free, so a solver that only repeats itself must be stopped.
 MAX_REPEATS = 10_000
-#: Below the tightest tolerance, since other runs may yet move f0 or f* a little.
-EARLY_TOLERANCE = min(TOLERANCES) / 2
+#: A run goes to this share of the tightest tolerance, since others may yet move f0 or f* a little.
+EARLY_MARGIN = 0.5
 
 
 class Meter:
@@ -47,6 +48,7 @@ class Meter:
         self.repeats = 0
         self.judge = judge_of(instance)
         self.rng = generator(f"noise of {instance.name}, seed {run.seed}")
+        self.cluster = Cluster(instance, run.seed)
         self.start()
 
     def start(self) -> None:
@@ -63,6 +65,22 @@ class Meter:
         values = self.outputs(x)
         return self.instance.objective(values), values[1], values[2]
 
+    def together(self, points: Iterable[Vector]) -> list[Values]:
+        """The outputs at points that the workers share out among them, once all are done."""
+        points, cluster = [np.asarray(x, dtype=float) + 0.0 for x in points], self.cluster
+        if self.instance.workers > 1:
+            new = [x for x in points if x.tobytes() not in self.seen]
+            while new or cluster.busy:
+                while new and cluster.idle:
+                    cluster.start(new.pop(0))
+                self(cluster.finish())
+        return list(map(self, points))
+
+    @property
+    def cost(self) -> float:
+        """What the run has used of its budget."""
+        return self.cluster.now if self.instance.workers > 1 else self.run.evaluations
+
     def outputs(self, x: ArrayLike) -> Values:
         self.pause()
         run, instance = self.run, self.instance
@@ -71,13 +89,13 @@ class Meter:
         if key in self.seen and instance.noise is None:
             self.repeats += 1
         else:
-            if run.evaluations >= run.budget:
+            if self.cost + (instance.workers == 1) > run.budget:
                 self.report(True)
             self.repeats = 0
             self.seen[key] = self._disturbed(instance.fun(point))
             run.evaluations += 1
             self._record(self.judge(point, self.seen[key]))
-        spent = run.evaluations >= run.budget and not instance.noisy
+        spent = self.cost >= run.budget and instance.workers == 1 and not instance.noisy
         if spent or run.status == ENDED_EARLY or self.repeats > MAX_REPEATS:
             self.report(True)
         f, c, ceq = self.seen[key]
@@ -103,16 +121,22 @@ class Meter:
     def _record(self, f: float) -> None:
         run = self.run
         if f != run.best:
-            run.trace.append(Improvement(run.evaluations, f, round(_seconds() - self.origin, 4)))
+            run.trace.append(
+                Improvement(round(self.cost, 4), f, round(_seconds() - self.origin, 4))
+            )
             if f <= self._good_enough():
                 run.status = ENDED_EARLY
             self.report(False)
 
     def _good_enough(self) -> float:
         # Under noise a later answer may be worse.
-        if not self.early_end or self.instance.f_best is None or self.instance.noisy:
+        instance = self.instance
+        if instance.f_best is None or not (
+            instance.tolerance or (self.early_end and not instance.noisy)
+        ):
             return -math.inf
-        return (self.gap or Gap(self.run.trace[0].f, self.instance.f_best)).target(EARLY_TOLERANCE)
+        gap = self.gap or Gap(self.run.trace[0].f, instance.f_best)
+        return gap.target(EARLY_MARGIN * (instance.tolerance or min(TOLERANCES)))
 
 
 def _seconds() -> float:

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from madsfw.bench import (
+    bayesian_peers,
     fitting_peers,
     global_peers,
     gradient_peers,
@@ -70,6 +71,10 @@ def bounded_without_equalities(instance: Instance) -> bool:
     return bounded(instance) and not instance.equalities
 
 
+def one_bounded_objective(instance: Instance) -> bool:
+    return repeatable(instance) and bounded_without_equalities(instance)
+
+
 def only_boxed(instance: Instance) -> bool:
     return boxed(instance) and not constrained(instance)
 
@@ -86,6 +91,8 @@ class Peer:
     extra: str = "bench"
     #: Its runs on each instance: more than one if it is quick and chance plays a part.
     seeds: int = 1
+    #: Where each seed has its own start, it takes so many of madsfw's seeds; by default all.
+    starts: int | None = None
 
 
 PEERS = {
@@ -102,6 +109,17 @@ PEERS = {
     "dycors": Peer(global_peers.dycors, "pySOT", only_boxed, "pySOT", "bench-global"),
     "pybads": Peer(global_peers.bads, "PyBADS", only_boxed, "pybads", "bench-global"),
     "tpe": Peer(sampling_peers.tpe, "optuna", bounded_without_equalities, "optuna"),
+    "optuna_gp": Peer(
+        bayesian_peers.optuna_gp,
+        "optuna",
+        one_bounded_objective,
+        "torch",
+        "bench-global",
+        starts=2,
+    ),
+    "egobox": Peer(
+        bayesian_peers.egor, "egobox", one_bounded_objective, extra="bench-global", starts=2
+    ),
     "pybads_noisy": Peer(noisy_peers.bads, "PyBADS", fresh_noise, "pybads", "bench-global"),
     "bobyqa_noisy": Peer(noisy_peers.bobyqa, "Py-BOBYQA", fresh_noise, "pybobyqa", seeds=3),
     "cma_mean": Peer(noisy_peers.cma_mean, "cma", fresh_noise, "cma", seeds=3),
@@ -132,4 +150,9 @@ LINEUPS: dict[str, Lineup] = {
     "fits": dict.fromkeys(["least_squares", "dfols"], anything),
     "fronts": dict.fromkeys(["nsga2", "tpe", "nomad_dmulti"], anything),
     "large": dict.fromkeys(["lbfgsb", "slsqp"], anything),
+    "tiny": dict.fromkeys(["optuna_gp", "egobox", "tpe"], anything),
+    "workers": {
+        "slsqp": lambda instance: instance.part.startswith("smooth"),
+        "cma": lambda instance: instance.part.startswith("global"),
+    },
 }

@@ -102,7 +102,9 @@ def _work(job: Job, reader: Connection, writer: Connection) -> None:
         if over:
             os._exit(0)  # No exception gets through every solver.
 
-    meter = Meter(job.instance, run, report, early_end=job.early_end, gap=job.gap)
+    meter = Meter(
+        job.instance.for_seed(job.seed), run, report, early_end=job.early_end, gap=job.gap
+    )
     try:
         job.solver.solve(meter)
     except Exception as error:

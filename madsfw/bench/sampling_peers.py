@@ -1,6 +1,5 @@
 """Solvers that draw their points from a distribution which they learn."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,13 @@ def tpe(meter: Meter) -> None:
     """Optuna's TPE with its defaults, told of labels, integers and constraints."""
     import optuna
 
+    run_study(meter, optuna.samplers.TPESampler(seed=meter.run.seed + 1))
+
+
+def run_study(meter: Meter, sampler: Any) -> None:
+    """Optuna with any sampler, which is asked for a trial for each worker."""
+    import optuna
+
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     meter.start()
     instance = meter.instance
@@ -30,17 +36,18 @@ def tpe(meter: Meter) -> None:
             return trial.suggest_int(str(i), int(low), int(high))
         return trial.suggest_float(str(i), low, high)
 
-    def objective(trial: Any) -> Any:
-        f, c, _ = meter([suggest(trial, i) for i in range(instance.n)])
-        for j, value in enumerate(c):
-            if not math.isnan(value):
-                trial.set_constraint(str(j), value)
-        return np.ravel(f).tolist()
-
-    sampler = optuna.samplers.TPESampler(seed=meter.run.seed + 1)
     study = optuna.create_study(sampler=sampler, directions=["minimize"] * instance.objectives)
     study.enqueue_trial({str(i): int(x) if whole[i] else x for i, x in enumerate(instance.x0)})
-    study.optimize(objective, n_trials=SPARE_BUDGET * meter.run.budget)
+    for _ in range(SPARE_BUDGET * meter.run.budget):
+        trials = [study.ask() for _ in range(instance.workers)]
+        points = [np.array([suggest(trial, i) for i in range(instance.n)]) for trial in trials]
+        for trial, (f, c, _) in zip(trials, meter.together(points), strict=True):
+            if np.isnan(f).any():
+                study.tell(trial, state=optuna.trial.TrialState.FAIL)
+                continue
+            for j, value in enumerate(c):
+                trial.set_constraint(str(j), value)
+            study.tell(trial, np.ravel(f).tolist())
 
 
 def nsga2(meter: Meter) -> None:

@@ -97,7 +97,8 @@ class PeerSolver(Solver):
 
     def seeds(self, instance: Instance, wanted: list[int]) -> list[int]:
         runs = self.peer.takes(instance) and self.wanted(instance)
-        return list(range(self.peer.seeds)) if runs else []
+        seeds = wanted[: self.peer.starts] if instance.start_by_seed else range(self.peer.seeds)
+        return list(seeds) if runs else []
 
 
 class MadsfwSolver(Solver):
@@ -118,6 +119,9 @@ class MadsfwSolver(Solver):
         madsfw.minimize(fun, np.ones(2), bounds=[(-3, 3)] * 2, max_evals=25, **self.options)
 
     def solve(self, meter: Meter) -> None:
+        if meter.instance.workers > 1:
+            self._keep_workers_busy(meter)
+            return
         result = madsfw.minimize(
             **statement.keywords(meter, plain=self.plain) | self.options,
             unrelaxable=meter.instance.unrelaxable,
@@ -127,6 +131,26 @@ class MadsfwSolver(Solver):
         if meter.instance.noisy:
             x = statement.as_array(meter.instance, result.x)
             meter.answer(x, result.fun, result.get("fun_error"))
+
+    def _keep_workers_busy(self, meter: Meter) -> None:
+        """Asks and tells as ``minimize`` does with its workers, on the simulated clock."""
+        instance, cluster = meter.instance, meter.cluster
+        stated = statement.keywords(meter, plain=self.plain) | self.options
+        fun = stated.pop("fun")
+        optimizer = madsfw.Optimizer(
+            **stated,
+            unrelaxable=instance.unrelaxable,
+            max_evals=(meter.run.budget + 1) * instance.workers,
+            seed=meter.run.seed,
+            batch_size=instance.workers,
+        )
+        while cluster.busy or not optimizer.done:
+            for x in optimizer.ask(cluster.idle):
+                cluster.start(x)
+            while cluster.busy:
+                optimizer.tell(x := cluster.finish(), *fun(x))
+                if instance.asynchronous:
+                    break
 
     def seeds(self, instance: Instance, wanted: list[int]) -> list[int]:
         return wanted

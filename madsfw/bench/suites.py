@@ -24,7 +24,9 @@ from madsfw.bench import (
     noisy,
     rough,
     simulators,
+    tiny,
     units,
+    workers,
 )
 from madsfw.bench.instance import Instance, from_problem
 
@@ -52,6 +54,9 @@ def instances(suite: str, **paths: str | None) -> list[Instance]:
     for key in paths:
         if key not in PATHS:
             raise registry.unknown("path", key, PATHS)
+    if suite == "tiny":
+        medians = {name: entry.get("median") for name, entry in _best_points().items()}
+        return tiny.instances(tiny_problems(paths.get("cat_suite")), medians)
     if suite == "choices":
         return _choices(paths.get("cat_suite"))
     return simulators.instances(**{key: paths.get(key) for key in simulators.PATHS})
@@ -99,6 +104,18 @@ def _choices(checkout: str | None) -> list[Instance]:
     return [*found, *catalogues.instances()]
 
 
+def tiny_problems(checkout: str | None) -> list[Instance]:
+    if not checkout:
+        logger.warning("Without cat_suite=PATH, the suite tiny lacks its two problems with labels.")
+    labelled = _choices(checkout) if checkout else []
+    others = (*BUILT_IN["global"](), *bbob.instances(), *_cutest(tiny.SMOOTH), *labelled)
+    return tiny.problems(others)
+
+
+def _workers() -> list[Instance]:
+    return [i for name in ORIGINALS["workers"] for i in workers.instances(name, BUILT_IN[name]())]
+
+
 def _fits() -> list[Instance]:
     whole = _with_best(fits.instances())
     return whole + [fits.failing(fit) for fit in whole]
@@ -121,8 +138,9 @@ BUILT_IN: dict[str, Callable[[], list[Instance]]] = {
     "fits": _fits,
     "fronts": lambda: fronts.instances() + labelled_fronts.instances(),
     "large": large.instances,
+    "workers": _workers,
 }
-NAMES = (*BUILT_IN, "choices", "simulators")
+NAMES = (*BUILT_IN, "choices", "tiny", "simulators")
 PATHS = choices.PATHS | simulators.PATHS
-#: For a suite that restates another, that other: its stored runs set the gaps.
-ORIGINALS = {"units": "smooth"}
+#: For a suite that restates others, those others: their stored runs set the gaps.
+ORIGINALS = {"units": ("smooth",), "workers": ("smooth", "rough", "global")}

@@ -5,7 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from madsfw.bench import tiny, workers
 from madsfw.bench.benchmark import Benchmark
+from madsfw.bench.instance import Instance
 from madsfw.bench.peers import PEERS
 from madsfw.profiles import scoring, tables
 from madsfw.profiles.record import CRASHED, Run
@@ -13,6 +15,7 @@ from madsfw.profiles.scoring import Gap, Rule
 
 #: Those of the paper's profiles.
 FINAL_TOLERANCES = (1e-1, 1e-3, 1e-5, 1e-7, 1e-9)
+SHORT_TOLERANCES = (1e-1, 1e-2, 1e-3)
 Gaps = Mapping[str, Gap]
 
 
@@ -25,12 +28,40 @@ class Method:
     #: Whether a run that has met the tightest tolerance has nothing more to show.
     may_end_early: bool = True
     has_profiles: bool = True
+    #: In place of the usual paragraphs.
+    summary: Callable[[Sequence[Instance], Sequence[Run], Gaps], list[str]] | None = None
+
+
+def _tiny(instances: Sequence[Instance], runs: Sequence[Run], gaps: Gaps) -> list[str]:
+    by_name, paragraphs = {instance.name: instance for instance in instances}, []
+    for part, same in scoring.grouped(runs, lambda run: by_name[run.instance].part).items():
+        budgets = tiny.BUDGETS[by_name[same[0].instance].workers]
+        rule = Rule(SHORT_TOLERANCES, budgets, grouped=False)
+        table = tables.scores(same, gaps, rule)
+        for constrained, heading in enumerate(("without constraints", "with")):
+            half = [run for run in same if bool(by_name[run.instance].inequalities) == constrained]
+            own = scoring.grouped(half, lambda run: run.solver)
+            cells = {name: f"{scoring.score(own[name], gaps, rule):.1f}" for name in own}
+            for row in table:
+                row.insert(2 + constrained, heading if row is table[0] else cells.get(row[0], ""))
+        caption = f"Percent of runs solved at each tolerance τ after {budgets} rounds:"
+        paragraphs += [f"## tiny, {part}", caption, tables.markdown(table)]
+    return paragraphs
+
+
+def _costs(instances: Sequence[Instance], runs: Sequence[Run], gaps: Gaps) -> list[str]:
+    parts = {instance.name: instance.part for instance in instances}
+    table = tables.costs(runs, gaps, workers.TOLERANCE, parts)
+    return [
+        "The geometric mean of the cost to τ = 1e-3, in true calls one after another:",
+        tables.markdown(table),
+    ]
 
 
 HYPERVOLUME = Rule(tolerances=(None,))
 METHODS = {
     "noisy": Method(
-        Rule((1e-1, 1e-2, 1e-3), (math.inf,)),
+        Rule(SHORT_TOLERANCES, (math.inf,)),
         "Percent of runs whose returned point is truly within each tolerance τ:",
         ("The values that the solvers report:", lambda runs, _: tables.estimates(runs)),
         may_end_early=False,
@@ -42,6 +73,8 @@ METHODS = {
         ("Score by problem:", partial(tables.scores_by_instance, rule=HYPERVOLUME)),
         may_end_early=False,
     ),
+    "tiny": Method(may_end_early=False, has_profiles=False, summary=_tiny),
+    "workers": Method(has_profiles=False, summary=_costs),
     "large": Method(
         Rule(groups=(10, 25)),
         extra=("The share of f0 − f* that is left at the end, by median:", tables.final_gaps),
@@ -59,6 +92,10 @@ def write(
 ) -> tuple[list[str], list[str]]:
     """The paragraphs of the summary, and those of the details."""
     how = method(suite)
+    if how.summary:
+        return how.summary(benchmark.instances, runs, gaps), [
+            tables.markdown(tables.final_gaps(runs, gaps))
+        ]
     part_of = {instance.name: instance.part for instance in benchmark.instances}
     brief = []
     for part, same in scoring.grouped(runs, lambda run: part_of[run.instance]).items():
@@ -67,7 +104,7 @@ def write(
         caption, make = how.extra
         if len(table := make(runs, gaps)) > 1:
             brief += [caption, tables.markdown(table)]
-    store = benchmark.originals or benchmark.store
+    store = next(iter(benchmark.originals), benchmark.store)
     absent = [name for name in scoring.REFERENCE_SOLVERS if not store.load(name)]
     if absent and any(instance.f0 is None for instance in benchmark.instances):
         where = store.folder.name

@@ -15,7 +15,8 @@ class Improvement(NamedTuple):
     Under noise it may be worse than the last, or infinite because the point is not truly feasible.
     """
 
-    evaluations: int
+    #: With many workers, the time in durations of one call.
+    evaluations: float
     f: float
     seconds: float
 

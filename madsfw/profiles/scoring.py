@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from statistics import fmean
 from typing import Literal, NamedTuple
 
@@ -40,6 +41,8 @@ class Rule(NamedTuple):
 
     tolerances: tuple[float | None, ...] = TOLERANCES
     groups: tuple[float, ...] = GROUPS
+    #: Whether the budgets are in groups of n + 1 evaluations, and not as a run counts its cost.
+    grouped: bool = True
 
 
 USUAL = Rule()
@@ -112,9 +115,16 @@ def profile(
 
 def cells(runs: Sequence[Run], gaps: Mapping[str, Gap], rule: Rule = USUAL) -> Floats:
     """The profile, with a row for each tolerance and a column for each budget."""
+    runs = runs if rule.grouped else [replace(run, n=0) for run in runs]
     return np.array([profile(runs, gaps, tau, rule.groups) for tau in rule.tolerances])
 
 
 def score(runs: Sequence[Run], gaps: Mapping[str, Gap], rule: Rule = USUAL) -> float:
     """The mean of the cells."""
     return fmean(cells(runs, gaps, rule).flat)
+
+
+def cost_to(run: Run, gaps: Mapping[str, Gap], tolerance: float) -> float:
+    """What a run took to first meet the tolerance; twice its budget if it never did."""
+    met = (s for s in run.trace if s.f <= gaps[run.instance].target(tolerance))
+    return next((step.evaluations for step in met), 2 * run.budget)

@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Container, Mapping, Sequence
-from statistics import fmean, median
+from statistics import fmean, geometric_mean, median
 
 from madsfw.profiles import scoring
 from madsfw.profiles.record import FINISHED, Run
@@ -72,6 +72,19 @@ def solved(runs: Sequence[Run], gaps: Mapping[str, Gap], tolerances: Sequence[fl
     for solver, own in grouped(runs, lambda run: run.solver).items():
         shares = scoring.cells(own, gaps, Rule(tuple(tolerances), (math.inf,)))
         table.append([solver, *(f"{share:.0f}" for share in shares.flat)])
+    return table
+
+
+def costs(
+    runs: Sequence[Run], gaps: Mapping[str, Gap], tolerance: float, parts: Mapping[str, str]
+) -> Table:
+    """The geometric mean of the cost to a tolerance. ``parts`` has the row of each instance."""
+    solvers = list(grouped(runs, lambda run: run.solver))
+    table = [["", *solvers]]
+    for part, same in grouped(runs, lambda run: parts[run.instance]).items():
+        own = grouped(same, lambda run: run.solver)
+        paid = ([scoring.cost_to(run, gaps, tolerance) for run in own.get(s, ())] for s in solvers)
+        table.append([part, *(f"{geometric_mean(each):.1f}" if each else "" for each in paid)])
     return table
 
 

@@ -112,7 +112,9 @@ def test_a_restated_instance_has_the_gap_of_its_original(tmp_path):
     complete(tmp_path / "old", Scripted("nomad", 40, -0.0))
     restated = replace(LINE, name="line/scaled", original="line", f_best=1)
     chosen = [Scripted("s", 100), Scripted("cobyla", 90)]
-    benchmark = Benchmark([restated], chosen, Store(tmp_path), [1], False, Store(tmp_path / "old"))
+    benchmark = Benchmark(
+        [restated], chosen, Store(tmp_path), [1], False, [Store(tmp_path / "old")]
+    )
     assert len(list(benchmark.complete(1))) == 2
     assert benchmark.gaps() == {"line/scaled": (40, 0)}
 
@@ -282,7 +284,7 @@ def test_the_command_writes_its_tables_and_profiles(tmp_path, capsys):
     ],
 )
 def test_bad_input_gets_one_line_before_any_run(argument, message, tmp_path, capsys):
-    assert main(["solvers=none", f"store={tmp_path}", argument]) == 2
+    assert main(["solvers=none", f"store={tmp_path}", *argument.split()]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert not list(tmp_path.rglob("*.jsonl"))
