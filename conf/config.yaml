@@ -28,6 +28,11 @@ constraint_names: null
 maximize: null
 objectives: null
 residuals: null
+outputs: null
+formulas: null
+data: null
+known: null
+seeded: null
 noisy: null
 bounds: null
 integrality: null

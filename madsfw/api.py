@@ -63,6 +63,11 @@ def minimize(
     objectives: int | Sequence[str] | None = None,
     noisy: bool | None = None,
     residuals: bool | None = None,
+    outputs: Any = None,
+    formulas: Mapping[str, Any] | None = None,
+    data: Mapping[str, Any] | None = None,
+    known: str | Sequence[str] | None = None,
+    seeded: bool | None = None,
     args: Any = None,
     constraints: Any = None,
     integrality: ArrayLike | None = None,
@@ -136,6 +141,11 @@ def minimize(
     residuals
         Whether ``fun`` returns residuals ``r`` in place of ``f``, which is then their sum of
         squares. The result gains ``residuals``, and the standard errors ``x_error``.
+    outputs
+        If given, ``fun`` returns a dictionary with them, and the result has them as ``outputs``.
+    seeded
+        Whether it is called as ``fun(x, seed, *args)``, with a seed that follows from the run's
+        and from the number of the call.
     bounds
         A (lower, upper) pair a variable, with ``None`` for no bound, or SciPy's ``Bounds``.
     args, constraints

@@ -4,6 +4,7 @@ import copy
 import logging
 import math
 from collections.abc import Iterator
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,10 +12,18 @@ from madsfw import registry
 from madsfw.base.arrays import Floats, Sizes
 from madsfw.base.checks import flag, real_number, whole_number
 from madsfw.definition.box import may_be_lower_and_upper
+from madsfw.definition.constraints import listed
+from madsfw.definition.formulas.naming import Naming
 from madsfw.definition.kinds import Choice
 from madsfw.definition.translation import Translation
 from madsfw.errors import InputError
 from madsfw.evaluation.ordering import SurrogateOrder
+from madsfw.evaluation.outputs.calculator import Calculator
+from madsfw.evaluation.outputs.goals import goals_of
+from madsfw.evaluation.outputs.kinds import as_outputs
+from madsfw.evaluation.outputs.known_limits import known_constraints
+from madsfw.evaluation.outputs.ledger import Ledger
+from madsfw.mads.exact import ExactGoal
 from madsfw.mads.history import History
 from madsfw.mads.iteration import Mads
 from madsfw.mads.known_space import KnownSpace, make_space
@@ -29,6 +38,7 @@ from madsfw.search.presets import ignored, search_for
 from madsfw.search.scheduler.scheduler import Scheduler
 from madsfw.solver import Solver
 from madsfw.storage import checkpoint
+from madsfw.tables.measured import load_data
 
 logger = logging.getLogger("madsfw")
 
@@ -42,25 +52,55 @@ _REMEDIES = {
 def build_solver(keywords: dict[str, Any]) -> Solver:
     given = SimpleNamespace(**keywords | {"seed": as_seed(keywords["seed"])})
     given.bounds = list(given.bounds) if isinstance(given.bounds, Iterator) else given.bounds
+    _read_outputs(given)
     translation = Translation(
         given.variables, given.x0, given.maximize, given.residuals, given.objectives
     )
-    space = _space(given, translation)
+    box = translation.box(given.bounds, given.integrality, given.granularity)
+    calculator, constraints, ledger = _formulas(given, translation, box)
+    space = _space(given, translation, make_space(box, constraints, translation, given.seed))
     limits = _limits(given, translation, space)
     start = _start(given, translation, space, limits)
     search = _search(given, translation)
-    poll, order = _poll(given, search, space), _order(given, translation)
+    poll, order = _poll(given, search, space), _order(given, translation, calculator)
     batch_size = whole_number("batch_size", given.batch_size, 1)
     posterior = search.noise.posterior if isinstance(search, Scheduler) and search.noise else None
     mads = Mads(
         start, limits, poll, search, order, flag("opportunistic", given.opportunistic), posterior
     )
-    return Solver(mads, translation, batch_size, checkpoint.kept(vars(given), space, translation))
+    if calculator and (goal := calculator.exact_goal()):
+        mads.state.exact = ExactGoal(goal, space, translation)
+    settings = checkpoint.kept(vars(given), space, translation)
+    return Solver(mads, translation, batch_size, settings, calculator, ledger)
 
 
-def _space(given: SimpleNamespace, translation: Translation) -> Space:
-    box = translation.box(given.bounds, given.integrality, given.granularity)
-    space = make_space(box, given.constraints, translation, given.seed)
+def _read_outputs(given: SimpleNamespace) -> None:
+    """Have the other keywords say what the outputs say."""
+    given.data = load_data(given.data, Path.cwd())
+    if given.outputs is None:
+        return
+    outputs = given.outputs = as_outputs(given.outputs)
+    vars(given).update(goals_of(outputs, given.objectives, given.maximize, given.residuals))
+    if given.unrelaxable is False:
+        given.unrelaxable = outputs.unrelaxable
+
+
+def _formulas(
+    given: SimpleNamespace, translation: Translation, box: dict[str, Any]
+) -> tuple[Calculator | None, Any, Ledger | None]:
+    """Also the known constraints of both kinds, and what keeps the named outputs."""
+    outputs = given.outputs
+    if not (outputs or given.formulas or given.known):
+        return None, given.constraints, None
+    naming = Naming(translation.variables, Space(**box).dimension)
+    calculator = Calculator(naming, outputs, given.formulas, given.data)
+    constraints, limits = known_constraints(calculator, given.known)
+    ledger = Ledger(outputs, limits) if outputs and outputs.named else None
+    return calculator, [*listed(given.constraints), *constraints], ledger
+
+
+def _space(given: SimpleNamespace, translation: Translation, space: Space) -> Space:
+    """Warns of what the user may not have meant."""
     for name, kind in (translation.variables or {}).items():
         if isinstance(kind, Choice) and kind.is_out_of_order:
             logger.warning(
@@ -144,12 +184,14 @@ def _poll(given: SimpleNamespace, search: Search, space: Space) -> Poll:
     return ConformingPoll(poll) if isinstance(space, KnownSpace) else poll
 
 
-def _order(given: SimpleNamespace, translation: Translation) -> SurrogateOrder | None:
+def _order(
+    given: SimpleNamespace, translation: Translation, calculator: Calculator | None
+) -> SurrogateOrder | None:
     if given.surrogate is None:
         return None
     if not callable(given.surrogate):
         raise InputError(f"surrogate must be a function, not {given.surrogate!r}.")
-    return SurrogateOrder(given.surrogate, translation)
+    return SurrogateOrder(given.surrogate, translation, calculator)
 
 
 def _count(name: str, value: int | None, least: int = 1) -> int | None:

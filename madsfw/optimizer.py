@@ -4,6 +4,7 @@ import copy
 import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -67,6 +68,14 @@ class Optimizer:
         The result has them as ``residuals``, and the parameters' standard errors as ``x_error``.
     constraints
         SciPy's constraints with ``keep_feasible=True``, which hold at every point asked for.
+    outputs
+        By name, what an evaluation gives: a mapping with a ``goal``, with the limits ``at_most``,
+        ``at_least`` or ``equal_to``, or with the data that it ``matches``; and perhaps with a
+        ``formula`` that computes it. A dictionary of them is then told in place of ``f``.
+    formulas, data
+        By name, formulas of the variables; and lists, or a ``file`` and a ``column`` of each.
+    known
+        Comparisons of formulas, such as ``"root >= tip"``, which hold at every point asked for.
     noisy
         Whether two evaluations of one point may differ. Points may then be asked for again, and the
         result has estimates.
@@ -111,6 +120,10 @@ class Optimizer:
         objectives: int | Sequence[str] | None = None,
         residuals: bool = False,
         constraints: Any = None,
+        outputs: Any = None,
+        formulas: Mapping[str, Any] | None = None,
+        data: Mapping[str, Any] | None = None,
+        known: str | Sequence[str] | None = None,
         noisy: bool = False,
         integrality: ArrayLike | None = None,
         granularity: ArrayLike | None = None,
@@ -165,7 +178,7 @@ class Optimizer:
     def tell(
         self,
         x: Any,
-        f: ArrayLike | None = math.nan,
+        f: ArrayLike | Mapping[str, Any] | None = math.nan,
         c: ArrayLike | None = None,
         ceq: ArrayLike | None = None,
         *,
@@ -177,10 +190,18 @@ class Optimizer:
         An objective of NaN or ``None``, or an ``error``, marks a failed evaluation. ``x`` need not
         have been asked for; ``counted=False`` leaves it out of the budget. A point within a tenth
         of the first frame of an outstanding one answers that one. If this raises
-        ``InputError``, nothing was recorded. ``f`` holds all the objectives, or the residuals.
+        ``InputError``, nothing was recorded. ``f`` holds all the objectives, the residuals, or the
+        ``outputs``.
         """
         solver = self._solver
         row = solver.translation.row(x, solver.dimension)
+        if solver.calculator and solver.calculator.outputs and f is not None and c is ceq is None:
+            outcome = solver.calculator.of_returned(row, 0, f)
+            told = replace(
+                outcome, error=error or outcome.error, counted=counted and outcome.counted
+            )
+            solver.tell(row, told, by_hand=counted)
+            return
         translation, c, ceq = solver.translation, as_constraints(c), as_constraints(ceq)
         F, r = (math.nan,) * translation.objectives, tuple[float, ...]()
         if f is not None and translation.objectives > 1:

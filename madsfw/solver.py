@@ -13,6 +13,8 @@ from madsfw.base.arrays import Floats
 from madsfw.definition.outcome import Outcome
 from madsfw.definition.translation import Translation
 from madsfw.errors import InputError
+from madsfw.evaluation.outputs.calculator import Calculator
+from madsfw.evaluation.outputs.ledger import Ledger
 from madsfw.mads.iteration import Mads
 from madsfw.mads.result import build_result
 from madsfw.mads.steps import Origin, Step
@@ -40,8 +42,15 @@ class Solver:
     """What stands behind an ``Optimizer``. It notes each call, so that a pickle can repeat them."""
 
     def __init__(
-        self, mads: Mads, translation: Translation, batch_size: int, settings: dict[str, Any]
+        self,
+        mads: Mads,
+        translation: Translation,
+        batch_size: int,
+        settings: dict[str, Any],
+        calculator: Calculator | None = None,
+        ledger: Ledger | None = None,
     ) -> None:
+        self.calculator, self.ledger = calculator, ledger
         self.mads, self.translation, self.variables = mads, translation, translation.variables
         self.recipe = checkpoint.Recipe(settings)
         self._batch_size = batch_size
@@ -83,7 +92,9 @@ class Solver:
 
     def result(self) -> tuple[OptimizeResult, str]:
         """The result, and any caveat that its message ends with."""
-        result, caveat = build_result(self.mads, self.translation, standard_errors)
+        result, caveat, best = build_result(self.mads, self.translation, standard_errors)
+        if self.ledger:
+            self.ledger.add_to(result, best)
         without = defaultdict(list)
         for name, reason in result.pop("x_error_notes").items() if "x_error" in result else ():
             without[reason].append(name)
@@ -118,9 +129,8 @@ class Solver:
         state = self.mads.state
         full, key = self._locate(row, by_hand)
         asked, origin = (None, state.origin(full)) if key is None else state.pending[key]
-        outcome = self.translation.outcome(outcome)
         earlier = state.history.find(full[state.space.free]) if key is None else None
-        index = state.history.add(full, outcome, recorded or origin, asked, row)
+        index = self._add(full, outcome, recorded or origin, asked, row)
         if earlier is not None and self.mads.stopping.posterior is None:
             self._note_second_word(earlier, index)
         if key is not None:
@@ -139,8 +149,11 @@ class Solver:
 
     def saved(self, attributes: dict[str, Any]) -> checkpoint.Checkpoint:
         outstanding = self._rows([x for x, _ in self.mads.state.pending.values()])
-        return checkpoint.checkpoint(
+        saved = checkpoint.checkpoint(
             self.recipe, self.mads, self.translation, outstanding, attributes
+        )
+        return saved | (
+            {"lines": [each.raw for each in self.ledger.outcomes]} if self.ledger else {}
         )
 
     def repeat(self, saved: checkpoint.Checkpoint) -> bool:
@@ -176,19 +189,29 @@ class Solver:
         for row, outcome, origin in islice(told, count):
             full = translation.encode(row)
             asked = None if origin.step == Step.GIVEN else full[state.space.free]
-            mads.record(state.history.add(full, translation.outcome(outcome), origin, asked, row))
+            mads.record(self._add(full, outcome, origin, asked, row))
         if converged:
             mads.stopping.converged_at = state.history.best
         for row, fields in outstanding:
             x = translation.encode(row)[state.space.free]
             state.pending[x.tobytes()] = x, Origin(*fields)
 
+    def _add(
+        self, full: Floats, outcome: Outcome, origin: Origin, asked: Floats | None, row: Floats
+    ) -> int:
+        history = self.mads.state.history
+        if self.ledger:
+            self.ledger.note(history, outcome)
+        return history.add(full, self.translation.outcome(outcome), origin, asked, row)
+
     def _rows(self, points: Sequence[Floats] | Floats) -> Floats:
         space = self.mads.state.space
         full = space.expand(np.array(points).reshape(len(points), space.n))
         if self.variables is None:
             return full
-        return np.array([self.translation.decode(x) for x in full]).reshape(full.shape)
+        return np.reshape(
+            [self.variables.at_rest(self.translation.decode(x)) for x in full], full.shape
+        )
 
     def _locate(self, row: Floats, by_hand: bool = False) -> tuple[Floats, bytes | None]:
         """The solver's floats for a row, and the key of the outstanding point that it answers."""

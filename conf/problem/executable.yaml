@@ -1,10 +1,16 @@
 # Your own program or simulator, which reads a file of points or an input deck.
 name: executable
 command: null
+steps: null
+stdin: null
+fail_if: null
+ok_status: null
 templates: null
 files: null
 own_folder: null
 variables: null
+formulas: null
+data: null
 outputs: null
 x0: null
 bounds: null

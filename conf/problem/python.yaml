@@ -3,6 +3,7 @@ name: python
 function: null
 x0: null
 variables: null
+data: null
 bounds: null
 variable_names: null
 constraint_names: null

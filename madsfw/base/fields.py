@@ -22,8 +22,9 @@ def parts_of(spec: str) -> tuple[str, int, int | None, str]:
 
 def width_of(spec: str, like: object) -> int:
     """0 if there is none, or not even room for the decimals: ``1.3f`` is a habit and no field."""
-    _, width, precision, _ = parts_of(spec)
-    return 0 if isinstance(like, float) and width < (precision or 1) + 2 else width
+    _, width, precision, kind = parts_of(spec)
+    least = (precision or 1) + (1 if kind in ("g", "G") else 2)
+    return 0 if isinstance(like, float) and width < least else width
 
 
 def fitted(value: object, spec: str) -> str:

@@ -18,10 +18,10 @@ from scipy.optimize import OptimizeResult
 from madsfw.base.decoding import printable
 from madsfw.definition.problem import Problem, goal_of, objective_names
 from madsfw.errors import MadsfwError
-from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.observer import Observer
+from madsfw.evaluation.outputs.words import shown
 from madsfw.formats.landmarks import landmarks
-from madsfw.formats.plus_minus import plus_minus, with_errors
+from madsfw.formats.plus_minus import flat_errors, plus_minus, with_errors
 from madsfw.mads.posterior import CONFIDENCE
 from madsfw.mads.steps import Step
 from madsfw.mads.stopping import Status
@@ -145,24 +145,30 @@ class Summary(Observer):
         return {"front": "\n".join([size, *lines]), "balanced": values}
 
     def _outputs(self, result: OptimizeResult) -> str:
-        assert isinstance(self._problem.fun, Executable)
         lines = []
         for name, value in result.outputs.items():
-            notes = ", ".join(self._problem.fun.outputs.notes(name))
-            shown = value if isinstance(value, str) else f"{value:.10g}"
-            lines.append(f"{name} = {shown}" + (f" ({notes})" if notes else ""))
+            notes = ", ".join(self._problem.outputs.declared[name].notes)
+            lines.append(f"{name} = {shown(value)}" + (f" ({notes})" if notes else ""))
         return "\n".join(lines)
 
     def _point(self, result: OptimizeResult) -> str:
         row = result.x if self.variables is None else self.variables.row(result.x)
-        values = value_texts(row, self.variables, 10)[:_SHOWN_VARIABLES]
-        more = ["… (all are in result.json)"] if len(result.x) > _SHOWN_VARIABLES else []
-        names = self._problem.variable_names
+        values, names = value_texts(row, self.variables, 10), self._problem.variable_names
         if "x_error" in result:
-            values = with_errors(values, row, result.x_error)
+            values = with_errors(values, row, flat_errors(result.x_error, self.variables))
             names = variable_names(self._problem, len(row))
+        shown_by_name = dict(zip(names or (), values, strict=False))
+        if self.variables:
+            nested = self.variables.nested(values, lambda entries: f"[{', '.join(entries)}]")
+            shown_by_name = {name: nested[name] for name in result.x}
+        lines = [
+            textwrap.fill(f"{n} = {v}", 80) if v[:1] == "[" else f"{n} = {v}"
+            for n, v in shown_by_name.items()
+        ] or values
+        more = ["… (all are in result.json)"] * (len(lines) > _SHOWN_VARIABLES)
         if names:
-            return "\n".join([f"{n} = {v}" for n, v in zip(names, values, strict=False)] + more)
+            return "\n".join(lines[:_SHOWN_VARIABLES] + more)
+        values = values[:_SHOWN_VARIABLES]
         return textwrap.fill(f"[{', '.join(values + more)}]", 80)
 
 

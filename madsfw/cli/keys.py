@@ -15,7 +15,10 @@ GROUPS = tuple(kind for kind in registry.KINDS if kind != "model")
 #: Keys that map the names of variables, so that ``x0.NAME`` is a key too.
 BY_NAME = ("x0", "variables", "initial_frame", "min_frame", "min_mesh")
 #: Options of a program's file, which need no ``problem.`` in front.
-OF_PROGRAMS = ("outputs", "command", "timeout", "templates", "files", "own_folder", "patience")
+OF_PROGRAMS = (
+    *("outputs", "formulas", "data", "command", "steps", "stdin", "fail_if", "ok_status"),
+    *("timeout", "templates", "files", "own_folder", "patience"),
+)
 _PYTHON_ONLY = {"callback", "constraints", "surrogate"}
 KEYS = sorted({*GROUPS, *KEYWORDS, "plugins", "resume"} - _PYTHON_ONLY)
 

@@ -25,7 +25,7 @@ from madsfw.formats.yaml_file import load_yaml
 from madsfw.tables.text import read_text
 
 PACKAGE = "pkg://madsfw.conf"
-_IMPLIED = {"function": "python", "command": "executable"}
+_IMPLIED = {"function": "python", "command": "executable", "steps": "executable"}
 #: Paths in a problem's file that are not among those that start from its ``directory``.
 _OTHER_PATHS = ("initial_data", "file", "executable")
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from madsfw.base.arrays import Floats
 from madsfw.base.checks import MAX_VARIABLES, as_floats, per_variable
-from madsfw.definition.variables import STEP_TOLERANCE
+from madsfw.definition.values import STEP_TOLERANCE
 from madsfw.errors import InputError
 
 #: A bound this large is how many programs write "none".

@@ -87,11 +87,12 @@ class Constraint:
 
 def read_constraints(constraints: Any, variables: Variables | None = None) -> list[Constraint]:
     """One constraint or several, in any of the forms that SciPy's ``minimize`` takes."""
-    if constraints is None:
-        return []
-    if isinstance(constraints, Mapping) or not isinstance(constraints, Iterable):
-        constraints = [constraints]
-    return [_read(constraint, variables) for constraint in constraints]
+    return [_read(constraint, variables) for constraint in listed(constraints)]
+
+
+def listed(constraints: Any) -> list[Any]:
+    single = isinstance(constraints, Mapping) or not isinstance(constraints, Iterable)
+    return [] if constraints is None else [constraints] if single else list(constraints)
 
 
 def known_parts(constraints: list[Constraint]) -> list[Any]:
@@ -161,8 +162,9 @@ def _read_limits(given: "LinearConstraint | NonlinearConstraint") -> tuple[Float
 
 def _check_no_choice(matrix: Floats, variables: Variables) -> None:
     for (name, kind), column in zip(variables.items(), matrix.T, strict=False):
-        if isinstance(kind, Choice) and column.any():
+        if (isinstance(kind, Choice) or kind.when) and column.any():
+            what = "choice" if isinstance(kind, Choice) else "conditional variable"
             raise InputError(
-                f"A LinearConstraint's column for the choice {name} must be 0; to use its labels, "
+                f"A LinearConstraint's column for the {what} {name} must be 0; to use its values, "
                 "write a NonlinearConstraint."
             )

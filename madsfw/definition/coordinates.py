@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from madsfw.base.fields import fitted
 from madsfw.definition.kinds import Choice, Integer, Kind, Real, limits
-from madsfw.definition.variables import STEP_TOLERANCE, first_value
+from madsfw.definition.values import STEP_TOLERANCE, first_value
 from madsfw.errors import InputError
 
 #: The digits that survive a logarithm or an offset and the way back.
@@ -167,6 +167,19 @@ class Written(Coordinate):
         return seen
 
 
+class LogarithmicInteger(Logarithmic):
+    """Its coordinates are those of a real, rounded to where the value is whole."""
+
+    def decode(self, u: float) -> float:
+        return float(round(super().decode(u)))
+
+    def rounded(self, u: float) -> float:
+        return self.encode(self.decode(u))
+
+    def slope(self, u: float) -> float:
+        return math.nan
+
+
 def coordinate(kind: Kind, starts: Iterable[float], spec: str = "") -> Coordinate:
     """``starts`` are values that must come back exactly, and ``spec`` is a format."""
     if isinstance(kind, Choice):
@@ -174,8 +187,8 @@ def coordinate(kind: Kind, starts: Iterable[float], spec: str = "") -> Coordinat
     if spec:
         return Written(kind, spec, starts)
     lower, upper = limits(kind)
-    if isinstance(kind, Real) and kind.log:
-        return Logarithmic(lower, upper, starts)
+    if kind.log:
+        return (Logarithmic if isinstance(kind, Real) else LogarithmicInteger)(lower, upper, starts)
     found = Coordinate(lower, upper)
     if kind.step:
         steps = first_value(kind) / kind.step

@@ -5,7 +5,7 @@ import numbers
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from madsfw import registry
-from madsfw.base.checks import flag, real_number
+from madsfw.base.checks import MAX_VARIABLES, flag, real_number, whole_number
 from madsfw.base.numerals import parse_number
 from madsfw.errors import InputError
 
@@ -40,6 +40,10 @@ class Real:
         Allows only ``lower``, ``lower + step`` and so on; with no lower bound, its multiples.
     periodic
         Whether the two bounds are one point, as for an angle.
+    size
+        Makes it a vector of so many variables, which the function gets as an array.
+    when
+        By the name of a choice or an integer, the values under which alone this variable exists.
     """
 
     lower: float | None = None
@@ -48,8 +52,11 @@ class Real:
     log: bool = False
     step: float | None = None
     periodic: bool = False
+    size: int | None = None
+    when: Mapping[str, Any] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
+        _check_shape(self)
         lower, upper = _check_range(self)
         if self.step is not None and not 0 < real_number("step", self.step) < math.inf:
             raise InputError(f"step must be above 0 and finite, not {self.step!r}.")
@@ -77,8 +84,15 @@ class Integer:
     _: KW_ONLY
     step: int = 1
     periodic: bool = False
+    log: bool = False
+    size: int | None = None
+    when: Mapping[str, Any] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
+        _check_shape(self)
+        if flag("log", self.log):
+            step = None if self.step == 1 else self.step
+            Real(self.lower, self.upper, log=True, step=step, periodic=self.periodic)
         given = [bound for bound in _check_range(self) if math.isfinite(bound)]
         for value in (*given, real_number("step", self.step, 1)):
             if abs(value) > _LARGEST_INTEGER or value % 1:
@@ -91,14 +105,18 @@ class Integer:
 class Choice:
     """One of the ``labels``, which may be any objects.
 
-    Their order means nothing unless ``ordered``, as it is in a catalogue of sizes.
+    Their order means nothing unless ``ordered``, as it is in a catalogue of sizes. ``size`` and
+    ``when`` are as for a `Real`.
     """
 
     labels: Iterable[Any]
     _: KW_ONLY
     ordered: bool = False
+    size: int | None = None
+    when: Mapping[str, Any] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
+        _check_shape(self)
         labels = self.labels
         if isinstance(labels, (str, bytes, Mapping)) or not np.iterable(labels):
             raise InputError(f"A choice needs a list of labels, not {labels!r}.")
@@ -180,6 +198,21 @@ def limits(kind: Real | Integer) -> tuple[float, float]:
         -math.inf if kind.lower is None else real_number("lower", kind.lower),
         math.inf if kind.upper is None else real_number("upper", kind.upper),
     )
+
+
+def _check_shape(kind: Kind) -> None:
+    if kind.size is not None:
+        object.__setattr__(kind, "size", size := whole_number("size", kind.size, 1))
+        if size > MAX_VARIABLES:
+            raise InputError(f"size is {size:,}, and the limit is {MAX_VARIABLES:,} variables.")
+    if kind.when is not None:
+        if not isinstance(kind.when, Mapping):
+            raise InputError(
+                f"when must be as in {{'kernel': ['rbf', 'poly']}}, not {kind.when!r}."
+            )
+        several = (list, tuple, set, frozenset, range)
+        when = {name: list(v) if isinstance(v, several) else [v] for name, v in kind.when.items()}
+        object.__setattr__(kind, "when", when or None)
 
 
 def _check_range(kind: Real | Integer) -> tuple[float, float]:

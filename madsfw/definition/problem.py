@@ -43,6 +43,11 @@ class Problem:
     objectives: int | Sequence[str] | None = None
     #: What a report calls it, if not by its name.
     title: str | None = None
+    outputs: Any = None
+    formulas: Mapping[str, Any] | None = None
+    data: Mapping[str, Any] | None = None
+    known: str | Sequence[str] | None = None
+    seeded: bool = False
 
     def __post_init__(self) -> None:
         for key in ("variable_names", "constraint_names"):
@@ -51,8 +56,11 @@ class Problem:
 
 
 def given_objective_names(problem: Problem) -> list[str] | None:
+    return names_among(problem.objectives)
+
+
+def names_among(given: Any) -> list[str] | None:
     """``None`` if the objectives are only counted."""
-    given = problem.objectives
     if not isinstance(given, (str, Mapping, Sequence)):
         return None
     named = isinstance(given, (list, tuple)) and all(isinstance(n, str) and n for n in given)

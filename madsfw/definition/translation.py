@@ -9,7 +9,7 @@ import numpy as np
 from madsfw import registry
 from madsfw.base.arrays import Floats
 from madsfw.base.checks import as_floats, flag, per_variable, real_number, whole_number
-from madsfw.definition.coordinates import Coordinate, Written, coordinate
+from madsfw.definition.coordinates import Coordinate, coordinate
 from madsfw.definition.outcome import HUGE, Outcome
 from madsfw.definition.variables import Variables, about
 from madsfw.errors import InputError
@@ -29,7 +29,7 @@ class Translation:
         residuals: Any = False,
         objectives: Any = None,
     ) -> None:
-        self.variables = None if variables is None else Variables(variables)
+        self.variables = None if variables is None else Variables(variables).started(x0)
         #: The user's objectives are the solver's times these; ``sign`` is the first.
         self.signs = _signs(maximize, objectives)
         self.sign, self.objectives = self.signs.item(0), len(self.signs)
@@ -51,6 +51,7 @@ class Translation:
         for i, (name, kind) in enumerate(self.variables.items()):
             with about(name):
                 exact = [] if starts is None else starts[:, i].tolist()
+                exact += [self.variables.resting.item(i)] * bool(kind.when)
                 spec = self.variables.formats.get(name, "")
                 self._coordinates.append(coordinate(kind, exact, spec))
         if starts is not None:
@@ -71,7 +72,12 @@ class Translation:
             "granularity": [each.granularity for each in coordinates],
             "unordered": [each.unordered for each in coordinates],
             "periodic": [each.periodic for each in coordinates],
-            "rounding": {i: c.rounded for i, c in enumerate(coordinates) if isinstance(c, Written)},
+            "rounding": {i: c.rounded for i, c in enumerate(coordinates) if hasattr(c, "rounded")},
+            "conditions": [
+                each._replace(values=list(map(coordinates[each.parent].encode, each.values)))
+                for each in self.variables.conditions
+            ],
+            "resting": self.encode(self.variables.resting),
         }
 
     def encode(self, row: Floats) -> Floats:
@@ -101,7 +107,8 @@ class Translation:
         if row is not None:
             pairs = zip(self._coordinates, self.encode(row).tolist(), strict=True)
             errors = errors * [each.slope(u) for each, u in pairs]
-        return dict(zip(self.variables, errors.tolist(), strict=True))
+        nested = self.variables.nested(errors.tolist(), np.array)
+        return nested if row is None else {name: nested[name] for name in self.point(row)}
 
     def row(self, point: Any, dimension: int) -> Floats:
         if self.variables is not None:
@@ -119,9 +126,12 @@ class Translation:
         if self.variables is None:
             return per_variable(name, sizes, dimension)
         if isinstance(sizes, Mapping):
-            for key in sizes.keys() - self.variables.keys():
-                raise registry.unknown(f"variable in {name}", key, self.variables)
-            sizes = [sizes.get(key, 0) for key in self.variables]
+            for key in sizes.keys() - self.variables.declared.keys():
+                raise registry.unknown(f"variable in {name}", key, self.variables.declared)
+            places = self.variables.places.items()
+            sizes = np.hstack(
+                [per_variable(name, sizes.get(key, 0), len(at)) for key, at in places]
+            )
         pairs = zip(self._coordinates, per_variable(name, sizes, dimension), strict=True)
         return np.array([each.length(size) for each, size in pairs])
 

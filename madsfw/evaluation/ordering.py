@@ -13,6 +13,7 @@ from madsfw.definition.outcome import HUGE, Outcome
 from madsfw.definition.translation import Translation
 from madsfw.errors import MadsfwError
 from madsfw.evaluation.function import Function
+from madsfw.evaluation.outputs.calculator import Calculator
 from madsfw.mads.strategy import State
 
 logger = logging.getLogger("madsfw")
@@ -25,10 +26,10 @@ class SurrogateOrder:
     and puts a point before those that it dominates.
     """
 
-    def __init__(self, surrogate: Callable[..., Any], translation: Translation) -> None:
-        self._surrogate = Function(
-            surrogate, (), translation.variables, translation.residuals, translation.objectives
-        )
+    def __init__(
+        self, surrogate: Callable[..., Any], translation: Translation, calculator: Calculator | None
+    ) -> None:
+        self._surrogate = Function(surrogate, (), translation, calculator)
         self._translation = translation
         self._ratings: dict[bytes, tuple[float, ...]] = {}
         self._warned = False

@@ -55,6 +55,8 @@ def history_columns(
     error = end + 1 if header[-1] == "error" else None
     columns = Columns(x, F, [], [], error, None, [], True)
     if needed is None:
+        unused = set(expected.recorded) - set(expected.constraints or ())
+        rest = [i for i in rest if header[i].removeprefix(OUTPUT_PREFIX) not in unused]
         return _with_constraints(columns, header, rest, expected.constraints)
     own = {header[i].removeprefix(OUTPUT_PREFIX): i for i in [*F[: count * (count > 1)], *rest]}
     if not own.keys() >= set(needed):

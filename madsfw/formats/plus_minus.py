@@ -1,12 +1,12 @@
 """A value with its standard error, for people to read."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from madsfw.base.arrays import Floats
+from madsfw.definition.variables import Variables
 
 
 def plus_minus(value: float, error: float) -> str:
@@ -20,10 +20,19 @@ def plus_minus(value: float, error: float) -> str:
     return f"{value:.{min(max(shown, 1), 16)}e} ± {error:.1e}"
 
 
-def with_errors(texts: list[str], row: Floats, errors: Any) -> list[str]:
-    """The texts of a point's values, each with its error if ``errors``, an ``x_error``, has one."""
-    listed = np.array([*errors.values()] if isinstance(errors, Mapping) else errors, dtype=float)
+def flat_errors(errors: Any, variables: Variables | None) -> Floats:
+    """An ``x_error`` as a row, with NaN for a variable that does not exist."""
+    if variables is None:
+        return np.array(errors, dtype=float)
+    row = np.full(len(variables), np.nan)
+    for name, error in errors.items():
+        row[variables.places[name]] = np.array(error, dtype=float)
+    return row
+
+
+def with_errors(texts: list[str], row: Floats, errors: Floats) -> list[str]:
+    """The texts of a point's values, each with its error if it has one."""
     return [
         plus_minus(value, error) if 0 < error < math.inf else text
-        for text, value, error in zip(texts, row.tolist(), listed.tolist(), strict=False)
+        for text, value, error in zip(texts, row.tolist(), errors.tolist(), strict=False)
     ]

@@ -87,6 +87,9 @@ def _in_order(
     values: dict[str, Any], variables: Any, names: Sequence[str] | None, subject: str
 ) -> list[Any]:
     """As an ``x0``. If the values or the variables have no names, they go in order."""
+    if variables and not (shaped := Variables(variables)).is_flat:
+        shaped.row(values, subject)
+        return [values]
     names = list(variables or names or ())
     if not names or (list(values) == [f"x{i + 1}" for i in range(len(names))] != sorted(names)):
         values = dict(zip(names or values, values.values(), strict=True))
@@ -122,7 +125,7 @@ def _from_named_columns(document: Document, expected: Expected) -> Points | None
             if any(sum(map(is_number, r.cells)) >= least and _fills(r, table) for r in table.rows):
                 mismatches.append(error)
             continue
-        table = rows.with_labels(table, x, expected.kinds)
+        table = rows.with_labels(rows.without_gaps(table, x, expected.kinds), x, expected.kinds)
         filled = [row for row in table.rows if _fills(row, table)]
         if any(is_number(row.cells[i]) or i in table.labels for row in filled for i in x):
             return _read_table(document, table, x)

@@ -21,7 +21,7 @@ from madsfw.tables.text import FilePath
 
 @register("problem", "executable")
 def executable(
-    command: CommandSpec,
+    command: CommandSpec | None = None,
     outputs: OutputSpec | None = None,
     x0: ArrayLike | FilePath | None = None,
     bounds: Any = None,
@@ -40,6 +40,12 @@ def executable(
     files: Paths | None = None,
     own_folder: bool | None = None,
     title: str | None = None,
+    steps: Sequence[CommandSpec] | None = None,
+    stdin: FilePath | None = None,
+    fail_if: Any = None,
+    ok_status: int | Sequence[int] | None = None,
+    formulas: Mapping[str, Any] | None = None,
+    data: Mapping[str, Any] | None = None,
 ) -> Problem:
     """Your own program or simulator, which reads a file of points or an input deck.
 
@@ -56,8 +62,13 @@ def executable(
         directory=directory,
         tmp_dir=tmp_dir,
         patience=patience,
+        stdin=stdin,
+        fail_if=fail_if,
+        ok_status=ok_status,
+        formulas=formulas,
+        data=data,
     )
-    blackbox = Executable(command, **options)
+    blackbox = Executable(command, steps=steps, **options)
     variable_names = as_names("variable_names", variable_names)
     if isinstance(x0, (str, os.PathLike)):
         file = Path(directory or "", os.path.expanduser(x0))

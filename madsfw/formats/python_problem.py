@@ -12,6 +12,7 @@ from madsfw.evaluation.loading import Named
 from madsfw.formats.columns import as_names
 from madsfw.formats.points import read_starts
 from madsfw.registry import register
+from madsfw.tables.measured import load_data
 from madsfw.tables.text import FilePath
 
 
@@ -24,6 +25,7 @@ def python(
     constraint_names: Sequence[str] | None = None,
     directory: FilePath = ".",
     variables: Mapping[str, Any] | None = None,
+    data: Mapping[str, Any] | None = None,
 ) -> Problem:
     """Your own Python function, as function=file.py:name or package.module:name."""
     folder = Path(directory).expanduser().absolute()
@@ -45,6 +47,7 @@ def python(
         "x0": amended("x0", problem.x0, x0),
         "variables": variables,
         "bounds": bounds,
+        "data": amended("data", problem.data, load_data(data, folder)),
         "variable_names": variable_names,
         "constraint_names": as_names("constraint_names", constraint_names),
     }

@@ -7,8 +7,10 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from madsfw.base.arrays import Floats
-from madsfw.base.numerals import format_number
+from madsfw.base.numerals import format_number, parse_number
 from madsfw.definition.kinds import Choice
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
@@ -77,6 +79,29 @@ def with_labels(table: Table, x: Sequence[int], variables: Variables | None) -> 
     """The table, knowing which of the columns ``x`` hold the labels of a choice."""
     kinds = zip(x, (variables or {}).values(), strict=False)
     return replace(table, labels={i: Labels(kind) for i, kind in kinds if isinstance(kind, Choice)})
+
+
+def without_gaps(table: Table, x: Sequence[int], variables: Variables | None) -> Table:
+    """With some value in each empty cell of a variable that does not exist in its row."""
+    if variables is None or not variables.conditions:
+        return table
+    labelled, rows = with_labels(table, x, variables), []
+    for row in table.rows:
+        cells, values = list(row.cells), variables.resting.copy()
+        for parent in {each.parent for each in variables.conditions if x[each.parent] < len(cells)}:
+            column = x[parent]
+            value = (
+                labelled.label(row, column)
+                if column in labelled.labels
+                else parse_number(cells[column])
+            )
+            values[parent] = np.nan if value is None else value
+        for i in np.flatnonzero(variables.absent(values)).tolist():
+            kind = variables[variables.names[i]]
+            if x[i] < len(cells) and any(cells) and cells[x[i]].casefold() in ("", "nan", "na"):
+                cells[x[i]] = kind.texts[0] if isinstance(kind, Choice) else "0"
+        rows.append(row._replace(cells=cells))
+    return replace(table, rows=rows)
 
 
 def rows_of_points(table: Table, x: Sequence[int], used: Sequence[int]) -> tuple[Table, list[Row]]:

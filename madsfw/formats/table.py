@@ -23,6 +23,7 @@ from madsfw.formats.columns import (
     find_columns,
     names_objective,
 )
+from madsfw.formats.entries import gathered, headings
 from madsfw.formats.headless import read_headless
 from madsfw.formats.history_file import as_written, history_columns
 from madsfw.formats.nomad.data import Data, is_cache, parse_cache
@@ -57,7 +58,7 @@ def read_data(
 
 
 def _read(document: Document, problem: Problem, dimension: int | None, has_further: bool) -> Data:
-    outputs = problem.fun.outputs if isinstance(problem.fun, Executable) else None
+    outputs = problem.fun.outputs if isinstance(problem.fun, Executable) else problem.outputs
     own = outputs if outputs and outputs.in_own_units else None
     variables = None if problem.variables is None else Variables(problem.variables)
     count = goal_of(problem).objectives
@@ -68,13 +69,16 @@ def _read(document: Document, problem: Problem, dimension: int | None, has_furth
         names or given_objective_names(problem) or (None,) * count,
         problem.constraint_names or None,
         outputs.shape if outputs else None,
-        recorded=own.names if own else (),
+        recorded=outputs.names if outputs and outputs.named else (),
         is_fit=problem.residuals,
         has_further=has_further,
     )
 
     def read(table: Table, columns: Columns) -> Data:
-        return _Evaluations(rows.with_labels(table, columns.x, variables), columns, own).read()
+        table = rows.with_labels(
+            rows.without_gaps(table, columns.x, variables), columns.x, variables
+        )
+        return _Evaluations(table, columns, own).read()
 
     def as_rows(data: Data) -> Data:
         if variables is None:
@@ -105,7 +109,8 @@ def _read(document: Document, problem: Problem, dimension: int | None, has_furth
 
 
 def _of_history(table: Table, expected: Expected, own: OutputKinds | None) -> Columns | None:
-    columns = history_columns(table, expected, own.needed if own else None)
+    expected = replace(expected, recorded=headings(expected.recorded, table.header))
+    columns = history_columns(table, expected, headings(own.needed, table.header) if own else None)
     if columns and not own:
         check_counts(table, expected, len(columns.c), len(columns.ceq))
     return columns
@@ -115,11 +120,14 @@ def _in_own_units(expected: Expected, outputs: OutputKinds, table: Table) -> Exp
     """A table has a program's outputs, and not how far they are from their limits."""
     others = [
         OUTPUT_PREFIX + name if OUTPUT_PREFIX + name in table.header else name
-        for name in outputs.needed
+        for name in headings(outputs.needed, table.header)
     ]
     count = len(outputs.objective_names or ())
     objectives, others = others[:count] or (None,), others[count:]
-    return replace(expected, objectives=objectives, constraints=others, shape=(len(others), 0))
+    shape, recorded = (len(others), 0), headings(expected.recorded, table.header)
+    return replace(
+        expected, objectives=objectives, constraints=others, shape=shape, recorded=recorded
+    )
 
 
 class _Evaluations:
@@ -127,6 +135,7 @@ class _Evaluations:
 
     def __init__(self, table: Table, columns: Columns, own: OutputKinds | None) -> None:
         self._columns, self._own = columns, own
+        self._needed = headings(own.needed, table.header) if own else []
         self._used = columns.outputs + columns.x
         self._skipped: list[Row] = []
         if not table.exact:
@@ -185,8 +194,12 @@ class _Evaluations:
         if self._own is None:
             return outcome
         cells = {name: row.cells[i] for name, i in columns.recorded.items()}
-        values_or_words = {name: _recorded(cell, numbers) for name, cell in cells.items()}
-        return self._own.from_needed(outcome, values_or_words)
+        found = {name: _recorded(cell, numbers) for name, cell in cells.items()}
+        # In a fit the needed outputs follow the sum of squares. Any others are SciPy's constraints.
+        told = (*outcome.objectives, *outcome.c)[bool(self._own.residuals) :]
+        found |= zip(self._needed, told, strict=False)
+        rest = replace(outcome, c=told[len(self._needed) :])
+        return self._own.from_values(gathered(self._own.names, found), rest)
 
     def _error(self, row: Row) -> str:
         cell = self._cell(row, self._columns.error).removeprefix("'")

@@ -19,18 +19,21 @@ MAX_REPEATED = 20_000
 TEXT_KEYS = frozenset(
     {"command", "function", "file", "executable", "directory", "tmp_dir", "initial_data", "run_dir"}
     | {"variable_names", "constraint_names", "plugins", "templates", "files", "key", "pattern"}
+    | {"stdin", "fail_if", "after", "sheet", "known"}
 )
 TEXT_LIST_KEYS = frozenset(
     {"command", "surrogate", "variable_names", "constraint_names", "plugins", "templates", "files"}
-    | {"objectives"}
+    | {"objectives", "steps", "fail_if", "known"}
 )
+#: Under these, a key is a name of the user's and means nothing else.
+_BY_NAME = ("formulas", "data")
 #: Only for these is 1:30 a number, of seconds.
 _DURATIONS = ("timeout", "max_time")
 #: Keys whose value is a number even in quotes.
 _NUMBER_KEY = re.compile(
     r"max_(?:evals|calls|time|iterations|stall)|min_(?:frame|mesh)|(?:equality|constraint)_tol|"
     r"timeout|block_size|patience|seed|workers|batch_size|initial_samples|objectives|"
-    r"lower|upper|step|at_most|at_least|equal_to|target|h_max"
+    r"lower|upper|step|size|block|ok_status|at_most|at_least|equal_to|target|h_max"
 )
 #: Where a word processor has put its own quotes around a word.
 CURLY = re.compile(r"(?:^|(?<=[\[,:\s]))[“”‘’„«](?=\S)")
@@ -171,6 +174,15 @@ class _Loader(yaml.SafeLoader):
             # Under these two, a key is a variable's name and means nothing else.
             if key == "variables":
                 return {k.value: self.value(v, _VARIABLE) for k, v in node.value}
+            if key in _BY_NAME:
+                return {_key(k): self.value(v, "") for k, v in node.value}
+            if key == "when":
+                return {
+                    k.value: self._option("choices", v)
+                    if isinstance(v, yaml.SequenceNode)
+                    else self._value_of_variable(v)
+                    for k, v in node.value
+                }
             if key == "x0":
                 return {k.value: self._value_of_variable(v) for k, v in node.value}
             if key == _VARIABLE:
@@ -201,6 +213,8 @@ class _Loader(yaml.SafeLoader):
 
     def _value_of_variable(self, node: yaml.Node) -> Any:
         """It may be a label, so 1e3 stays as typed; a variable that wants a number reads it."""
+        if isinstance(node, yaml.SequenceNode):
+            return [self._value_of_variable(item) for item in node.value]
         typed = node.tag == _UNTYPED and node.value.isascii()
         return typed_label(node.value) if typed else self.value(node, "")
 

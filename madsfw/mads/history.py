@@ -45,7 +45,8 @@ class History:
             if isinstance(unrelaxable, str) or not np.iterable(unrelaxable):
                 raise InputError("unrelaxable must be true, false or a list of indices into c.")
             unrelaxable = [whole_number("An index in unrelaxable", j, 0) for j in unrelaxable]
-        self._declared = unrelaxable
+        #: What ``unrelaxable`` becomes at the first evaluation that succeeds.
+        self.declared = unrelaxable
         self.equality_tol, self.constraint_tol = equality_tol, constraint_tol
         #: Known from the first evaluation that succeeds.
         self.outputs = self.told = Outputs(objectives)
@@ -81,7 +82,7 @@ class History:
     def blank(self) -> "History":
         """An empty one that judges alike."""
         tolerances = self.equality_tol, self.constraint_tol
-        twin = History(self._space, self._declared, *tolerances, objectives=self.told.objectives)
+        twin = History(self._space, self.declared, *tolerances, objectives=self.told.objectives)
         twin.hide = self.hide
         return twin
 
@@ -218,7 +219,7 @@ class History:
             return
         if outputs.size > MAX_OUTPUTS:
             raise InputError(f"The evaluation gave over {MAX_OUTPUTS} outputs, which is the limit.")
-        declared, count = self._declared, outputs.inequalities
+        declared, count = self.declared, outputs.inequalities
         rows = list(range(count) if declared is True else declared or ())
         if rows and max(rows) >= count:
             raise InputError(

@@ -53,7 +53,7 @@ class Evaluations(Versioned):
     step: tuple[str, ...] = field(repr=False)
     #: Why the evaluation failed, or ``None``.
     error: tuple[str | None, ...] = field(repr=False)
-    #: By name, the column of each output that a program gives in its own unit.
+    #: By name, the column of each named output, in its own unit.
     outputs: dict[str, list[Any]] | None = field(default=None, repr=False)
 
     #: Of a fit, by row; those of failed evaluations are missing, and some of a very long run's.
@@ -96,8 +96,8 @@ def front_of(mads: Mads, translation: Translation) -> ParetoFront:
 
 def build_result(
     mads: Mads, translation: Translation, errors_at: ErrorsAt
-) -> tuple[OptimizeResult, str]:
-    """The best point so far, with the history; and any caveat, which its message ends with."""
+) -> tuple[OptimizeResult, str, int | None]:
+    """The best point so far, with the history; any caveat in its message; and the point's row."""
     space, history = mads.state.space, mads.state.history
     Z, outputs = translation.values(history.values), history.told
     maxcv, several = history.maxcv(), outputs.objectives > 1
@@ -153,7 +153,7 @@ def build_result(
         **_fit(mads.state, translation, best, errors_at),
         **({"front": front_of(mads, translation)} if several else {}),
     )
-    return result, caveat
+    return result, caveat, best
 
 
 def _penalties(history: History) -> str:

@@ -1,6 +1,6 @@
 """The variables: their bounds, their granularity, and which of them are free."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,8 @@ from madsfw.definition.box import (
     read_granularity,
     read_starts,
 )
-from madsfw.definition.variables import STEP_TOLERANCE
+from madsfw.definition.existence import Condition, absent
+from madsfw.definition.values import STEP_TOLERANCE
 from madsfw.errors import InputError
 
 #: The digits that `tidy` leaves, and the limit that keeps its power of 10 finite.
@@ -30,7 +31,7 @@ class Space:
 
     An ``unordered`` variable numbers some labels, which are only equal or not. The two bounds of a
     ``periodic`` one are one point. ``rounding`` has, by variable, a function that gives the closest
-    value that can be evaluated.
+    value that can be evaluated. One that does not exist by the ``conditions`` is ``resting``.
     """
 
     def __init__(
@@ -42,6 +43,8 @@ class Space:
         unordered: ArrayLike = False,
         periodic: ArrayLike = False,
         rounding: Mapping[int, Callable[[float], float]] | None = None,
+        conditions: Sequence[Condition] = (),
+        resting: Floats | None = None,
     ) -> None:
         starts = read_starts(x0)
         lower, upper = read_bounds(bounds, starts)
@@ -73,6 +76,7 @@ class Space:
             for column, i in enumerate(self.free.tolist())
             if rounding and i in rounding
         ]
+        self.conditions, self._resting = conditions, resting
         # A bound that counts as none holds all the same.
         far = np.abs(starts[:, self.free]).max(axis=0, initial=NO_BOUND)
         self._limits = [
@@ -118,7 +122,19 @@ class Space:
         x = np.minimum(np.maximum(x, self._limits[0]), self._limits[1]) + 0.0
         for column, rounded in self._rounding:
             x[..., column] = rounded(x[..., column])
-        return x
+        return self.at_rest(x)
+
+    def absent(self, x: Floats) -> Mask:
+        """Which variables do not exist at some points."""
+        if not self.conditions:
+            return np.zeros(x.shape, dtype=bool)
+        return absent(self.conditions, Space.expand(self, x))[..., self.free]
+
+    def at_rest(self, x: Floats) -> Floats:
+        """The one point for all that differ only in variables that do not exist."""
+        if self._resting is None or not self.conditions:
+            return x
+        return np.where(self.absent(x), self._resting[self.free], x)
 
     def offsets(self, points: Floats, x: Floats) -> Floats:
         """``points`` less ``x``: the short way round a period, and 1 for any other label."""
@@ -135,14 +151,14 @@ class Space:
         """Every point that differs from ``x`` in one label."""
         changes = [
             (i, label)
-            for i in np.flatnonzero(self.unordered)
+            for i in np.flatnonzero(self.unordered & ~self.absent(x))
             for label in np.arange(self.lower[i], self.upper[i] + 1)
             if label != x[i]
         ]
         points = np.tile(x, (len(changes), 1))
         for point, (i, label) in zip(points, changes, strict=True):
             point[i] = label
-        return points
+        return self.at_rest(points)
 
     def _turns(self, offsets: Floats, whole: Callable[[Floats], Floats]) -> Floats:
         period = np.where(self.periodic, self.upper - self.lower, 1.0)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from madsfw.base.arrays import Floats, Indices
 from madsfw.mads.barrier import Barrier
+from madsfw.mads.exact import ExactGoal
 from madsfw.mads.history import RECENT, History
 from madsfw.mads.known_space import KnownSpace
 from madsfw.mads.mesh import Mesh
@@ -56,6 +57,8 @@ class State:
     may_restart: bool = False
     #: The released name of ``spends_budget``.
     endless: bool = False
+    #: The objective, if it needs no call.
+    exact: ExactGoal | None = None
     scales: Scales = field(init=False)
     _walkers: Walkers = field(default_factory=Walkers, init=False)
 
@@ -115,6 +118,7 @@ class State:
         Many steps end on one vertex, up to rounding, so such a point is replaced by an earlier one
         that is as good as equal. With ``most``, the rest are dropped once that many are new.
         """
+        points = self.space.at_rest(points)
         if (known := self.known) is None:
             return points
         if centre is None:

@@ -8,14 +8,19 @@ from typing import Any
 import numpy as np
 
 from madsfw.base.arrays import Floats
+from madsfw.definition.outcome import Outcome
 from madsfw.definition.translation import Translation
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.evaluation.observer import Estimated, Record
 from madsfw.evaluation.outputs.declaration import Term
+from madsfw.evaluation.outputs.kinds import Limit, expanded
+from madsfw.evaluation.outputs.words import Value, from_word
+from madsfw.formats.plus_minus import flat_errors
 from madsfw.mads.history import History
 from madsfw.mads.space import Space
 from madsfw.storage.journal import Journal, read_journal
+from madsfw.storage.journal_format import BARRED
 from madsfw.tables.labels import value_texts
 from madsfw.tables.text import FilePath
 
@@ -87,9 +92,7 @@ class RunData:
     def x_error(self) -> Floats | None:
         """The standard errors of a fit that has ended, NaN where there is none."""
         errors = (self.end or {}).get("x_error")
-        if isinstance(errors, dict):
-            errors = [errors[name] for name in self.variable_names]
-        return None if errors is None else np.array(errors, dtype=float)
+        return None if errors is None else flat_errors(errors, self.variables)
 
     @property
     def best_known(self) -> float | None:
@@ -132,20 +135,25 @@ class RunData:
     @property
     def constraint_names(self) -> list[str]:
         outputs, given = self.history.outputs, self.journal.problem["constraint_names"]
-        return given if given and len(given) == outputs.constraints else outputs.constraint_names()
+        if given and len(given) == outputs.constraints:
+            return given
+        named = {j: str(limit) for j, limit in self.limits.items() if self.outputs}
+        return [named.get(j, name) for j, name in enumerate(outputs.constraint_names())]
 
     @property
-    def limits(self) -> dict[int, tuple[str, Term]]:
-        """By a constraint's place, the output of a program and the limit that it stands for."""
-        listed, outputs = self.journal.problem.get("limits", ()), self.history.outputs
-        # SciPy's inequalities come between the program's inequalities and its equalities.
-        own = sum(each["kind"] != "EQPB" for each in listed)
+    def outputs(self) -> dict[str, Value]:
+        """The answer's named outputs, as its call gave them."""
+        best = self.history.best
+        return {} if best is None else _outputs(self.journal.problem, self.records[best].outcome)
+
+    @property
+    def limits(self) -> dict[int, Limit]:
+        """By a constraint's place, the output and the limit that it stands for."""
+        listed, outputs = _limits(self.journal.problem, self.records), self.history.outputs
+        # SciPy's inequalities come between the outputs' inequalities and their equalities.
+        own = sum(each.term.kind != "EQPB" for each in listed)
         places = [*range(own), *range(outputs.inequalities, outputs.constraints)]
-        return {
-            j: (each["output"], Term(each["kind"], each["relation"], each["limit"]))
-            for j, each in zip(places, listed, strict=False)
-            if each["relation"]
-        }
+        return dict(zip(places, listed, strict=False))
 
     @property
     def violations(self) -> Floats:
@@ -189,11 +197,16 @@ def load_run(folder: FilePath) -> RunData:
         space = Space(**translation.box(None, None, None))
     settings = journal.segments[-1].start["settings"]
     tolerances = settings["equality_tol"], settings.get("constraint_tol", 0.0)
-    history = History(space, problem["unrelaxable"], *tolerances, objectives=translation.objectives)
+    unrelaxable, limits = problem["unrelaxable"], _limits(problem, records)
+    if any(each.entry for each in limits) and unrelaxable is not True:
+        unrelaxable = [j for j, each in enumerate(limits) if each.term.kind == "EB"]
+    history = History(space, unrelaxable, *tolerances, objectives=translation.objectives)
     improvements = []
     for record in records:
         full, outcome = translation.encode(record.x), translation.outcome(record.outcome)
         asked = full[space.free] if record.call else None
+        if not record.call and (record.origin.details or {}).get(BARRED):
+            outcome = replace(outcome, error="this earlier point breaks a known constraint")
         # Each row is judged as it comes, earlier data too, for the curves of progress.
         row = history.add(full, replace(outcome, counted=True), record.origin, asked, record.x)
         if history.answer.improved_by == row:
@@ -208,6 +221,22 @@ def load_run(folder: FilePath) -> RunData:
     return RunData(
         Path(folder), journal, records, translation, space, history, cost, improvements, estimates
     )
+
+
+def _outputs(problem: dict[str, Any], outcome: Outcome) -> dict[str, Value]:
+    names, words = problem.get("outputs", ()), (outcome.raw or "").split()
+    return dict(zip(names, map(from_word, words), strict=True)) if len(names) == len(words) else {}
+
+
+def _limits(problem: dict[str, Any], records: list[Record]) -> list[Limit]:
+    listed = [
+        Limit(each["output"], Term(each["kind"], each["relation"], each["limit"]))
+        for each in problem.get("limits", ())
+    ]
+    sound = (
+        record.outcome for record in records if record.outcome.raw and not record.outcome.failure
+    )
+    return expanded(listed, _outputs(problem, next(sound, Outcome())))
 
 
 def _as_told(journal: Journal) -> list[Record]:

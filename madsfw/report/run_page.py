@@ -9,6 +9,7 @@ import numpy as np
 from madsfw.base.arrays import Floats
 from madsfw.definition.kinds import Choice, Integer, Kind, Real, limits
 from madsfw.evaluation.observer import Estimated
+from madsfw.evaluation.outputs.words import shown
 from madsfw.formats.plus_minus import plus_minus
 from madsfw.mads.posterior import CONFIDENCE
 from madsfw.profiles.tables import Table
@@ -42,6 +43,7 @@ def _parts(run: RunData) -> Iterator[str]:
             _what_the_answer_is(run, feasible),
             markup.picture(plots.plot_answer(run), "Variables within bounds") if bounded else "",
             markup.table(_variables(run, history.best)),
+            markup.table(_outputs(run)) if run.outputs else "",
             markup.table(_constraints(run, history.best)) if history.outputs.constraints else "",
         )
         if len(run.residuals):
@@ -176,7 +178,12 @@ def _variables(run: RunData, best: int) -> Table:
         kinds, header = list(run.variables.values()), [*header, "kind"]
     columns = (run.variable_names, run.texts(best, 12), kinds, run.history.full_X[best])
     rows = [
-        [name, text, *_within_bounds(kind, value), _describe(kind)][: len(header)]
+        [
+            name,
+            text or "absent",
+            *_within_bounds(kind, value if text else math.nan),
+            _describe(kind),
+        ][: len(header)]
         for name, text, kind, value in zip(*columns, strict=True)
     ]
     if (errors := run.x_error) is not None:
@@ -208,9 +215,7 @@ def _describe(kind: Kind) -> str:
         listed = ", ".join(kind.texts[:MAX_LABELS])
         return f"one of {listed}" + (f" and {more} more" if more > 0 else "")
     whole = isinstance(kind, Integer)
-    words = [
-        "logarithmic" if isinstance(kind, Real) and kind.log else "integer" if whole else "real"
-    ]
+    words = ["integer"] * whole + ["logarithmic"] * kind.log or ["real"]
     if kind.step and (kind.step > 1 or not whole):
         words.append(f"in steps of {kind.step:.10g}")
     return ", ".join(words + ["periodic"] * kind.periodic)
@@ -229,6 +234,12 @@ def _optima(run: RunData, optima: list[Optimum]) -> Table:
     ]
 
 
+def _outputs(run: RunData) -> Table:
+    notes = run.journal.problem["outputs"]
+    rows = ([name, shown(value, 7), ", ".join(notes[name])] for name, value in run.outputs.items())
+    return [["output", "value in one call" if run.estimates else "value", "note"], *rows]
+
+
 def _constraints(run: RunData, best: int) -> Table:
     history = run.history
     table = [["constraint", "value", "requirement", "state"]]
@@ -237,6 +248,7 @@ def _constraints(run: RunData, best: int) -> Table:
     if estimate := run.estimate:
         values, excess = np.array(estimate.outcome.values)[columns], _excess(run, estimate)
     sizes = np.percentile(np.abs(history.Z[history.ok, columns]), 90, axis=0, method="lower")
+    limits_at = run.limits
     for j, name in enumerate(run.constraint_names):
         value, requirement = values[j], f"≤ {history.constraint_tol:g}"
         state = "active" if -excess[j] <= ACTIVE * sizes[j] else "satisfied"
@@ -244,9 +256,8 @@ def _constraints(run: RunData, best: int) -> Table:
             requirement, state = f"= 0 ± {history.equality_tol:g}", "satisfied"
         if estimate and estimate.maxcv and j < history.outputs.inequalities:
             state = "satisfied by its estimate"
-        if limit := run.limits.get(j):
-            name, term = limit
-            value, requirement = term.output(value), str(term)
+        if (limit := limits_at.get(j)) and limit.term.relation:
+            name, value, requirement = limit.subject, limit.term.output(value), str(limit.term)
         if j in history.unrelaxable:
             requirement += ", unrelaxable"
         table.append([name, f"{value:.6g}", requirement, "VIOLATED" if excess[j] > 0 else state])

@@ -14,6 +14,7 @@ from madsfw.definition.kinds import UnknownLabelError
 from madsfw.definition.outcome import Outcome, as_outcome, as_residuals, sum_of_squares
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
+from madsfw.evaluation.outputs.kinds import OutputKinds
 from madsfw.mads.result import Evaluations, ParetoFront
 from madsfw.storage.journal import sound_records
 from madsfw.storage.journal_format import to_record
@@ -27,7 +28,16 @@ _FORMS = (
 
 
 class DataForms:
-    def __init__(self, variables: Variables | None, fit: bool, objectives: int) -> None:
+    def __init__(
+        self,
+        variables: Variables | None,
+        fit: bool,
+        objectives: int,
+        outputs: OutputKinds | None,
+        further: bool,
+    ) -> None:
+        """``further`` says whether SciPy's constraints follow those of the ``outputs``."""
+        self._outputs, self._further = outputs, further
         self._variables, self._fit, self._objectives = variables, fit, objectives
         #: The error for each point with a label that the problem has not. Its row is NaN.
         self._unknown: list[InputError] = []
@@ -63,16 +73,39 @@ class DataForms:
             if isinstance(given, ParetoFront):
                 return pairs
             R = (given.residuals or {}) if self._fit else {}
-            return [
+            pairs = [
                 (x, replace(each, error=given.error[i], residuals=tuple(map(float, R.get(i, ())))))
                 for i, (x, each) in enumerate(pairs)
             ]
+            return self._with_outputs(pairs, given.outputs or {})
         listed = isinstance(given, (tuple, list))
         if listed and self._variables and all(isinstance(entry, Mapping) for entry in given):
             return list(map(self._from_entry, given))
         if not listed or not 2 <= len(given) <= 4:
             raise InputError(f"initial_data must be {_FORMS}.")
         return _from_arrays(*form, self._table(given[0]), *given[1:])
+
+    def _with_outputs(self, pairs: Pairs, columns: Mapping[str, list[Any]]) -> Pairs:
+        """Named outputs are judged by the limits as they are now."""
+        outputs = self._outputs
+        if not (
+            outputs and outputs.in_own_units and columns and columns.keys() >= {*outputs.needed}
+        ):
+            return pairs
+        judged = []
+        for i, (x, told) in enumerate(pairs):
+            values = {name: column[i] for name, column in columns.items()}
+            own = outputs.read(outputs.line(values))
+            further = replace(told, c=told.c[len(own.c) :], ceq=told.ceq[len(own.ceq) :])
+            judged.append(
+                (
+                    x,
+                    outputs.from_values(
+                        values, further if self._further else replace(told, c=(), ceq=())
+                    ),
+                )
+            )
+        return judged
 
     def _table(self, points: Any) -> Any:
         """Rows from one point or several, which may be in a pandas table."""
@@ -88,7 +121,10 @@ class DataForms:
 
     def _from_entry(self, entry: Mapping[str, Any]) -> tuple[Floats, Outcome]:
         """A dictionary with the variables and, beside them, ``f``, ``c`` and ``ceq``."""
-        point, others = dict(entry), entry.keys() - (self._variables or ())
+        point, others = (
+            dict(entry),
+            entry.keys() - (self._variables.declared if self._variables else ()),
+        )
         told = {key: point.pop(key) for key in ("f", "c", "ceq") if key in others}
         if "f" not in told:
             raise InputError(

@@ -28,9 +28,10 @@ from madsfw.optimizer import Optimizer, solver_of
 from madsfw.run.data_forms import DataForms
 from madsfw.run.output_check import marked
 from madsfw.run.settings import bounds_for
+from madsfw.solver import Solver
 from madsfw.storage.exports import HISTORY_FILE, RESULT_FILE
 from madsfw.storage.journal import Journal, read_journal
-from madsfw.storage.journal_format import FILE_NAME
+from madsfw.storage.journal_format import BARRED, FILE_NAME
 
 logger = logging.getLogger("madsfw")
 
@@ -48,7 +49,9 @@ class EarlierData:
         self.file_name = Path(given).name if isinstance(given, (str, os.PathLike)) else None
         self._records: list[Record] | None = None
         self._goal = goal_of(problem)
-        self._forms = DataForms(self._variables, problem.residuals, self._goal.objectives)
+        self._forms = DataForms(
+            self._variables, problem.residuals, self._goal.objectives, problem.outputs, further
+        )
 
     def records(self, dimension: int | None) -> list[Record]:
         """The data, which is read once. Without a ``dimension``, it says its own."""
@@ -70,6 +73,19 @@ class EarlierData:
                     f"{dimension} variables."
                 )
         return self._records
+
+    def for_solver(self, solver: Solver) -> list[Record]:
+        """The data, in which a variable that does not exist is at rest."""
+        records = self.records(solver.dimension)
+        if variables := solver.variables:
+            for record in records:
+                record.x = variables.at_rest(record.x)
+        if self._problem.known and (known := solver.mads.state.known):
+            # The history has no value of these constraints, by which a report could tell.
+            for record in records:
+                if not known.allows(solver.translation.encode(record.x)[known.free]):
+                    record.origin = Origin(Step.GIVEN, details={BARRED: True})
+        return records
 
     def start(self, settings: Mapping[str, Any]) -> Any:
         """The ``x0``: as given, from a file or, if the bounds give no box, the best row."""

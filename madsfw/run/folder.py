@@ -11,7 +11,6 @@ from scipy.optimize import OptimizeResult
 
 from madsfw.definition.problem import Problem, objective_names
 from madsfw.errors import MadsfwError
-from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.observer import Estimated, Observer, Record
 from madsfw.run.identity import Identity
 from madsfw.solver import Solver
@@ -41,12 +40,12 @@ class Folder(Observer):
             "lower": lower,
             "upper": upper,
             "granularity": granularity,
-            "x0": [from_row(row, variables) for row in solver.starts],
+            "x0": [from_row(row, variables, whole=True) for row in solver.starts],
             "unrelaxable": problem.unrelaxable,
             "best_known": problem.best_known,
         }
-        if isinstance(problem.fun, Executable):
-            definition["limits"] = problem.fun.outputs.describe_limits()
+        if problem.outputs:
+            definition |= problem.outputs.describe()
         self.journal = JournalWriter(path, definition, solver.translation)
 
     def check_problem(self) -> None:

@@ -10,8 +10,11 @@ from typing import Any
 import numpy as np
 
 from madsfw.definition.constraints import Constraint
+from madsfw.definition.formulas.conditions import read_conditions
+from madsfw.definition.formulas.scope import signatures
 from madsfw.definition.kinds import Choice
 from madsfw.definition.outcome import Outcome
+from madsfw.definition.problem import Problem
 from madsfw.definition.translation import Translation
 from madsfw.definition.variables import Variables
 from madsfw.evaluation.constraints import constrain
@@ -32,13 +35,14 @@ class Identity:
 
     def __init__(
         self,
-        fun: Any,
+        problem: Problem,
         args: tuple[Any, ...],
         constraints: list[Constraint],
         translation: Translation,
         folder: Path,
     ) -> None:
         self._constraints, self._translation, self._folder = constraints, translation, folder
+        fun = problem.fun
         data: dict[str, Any] = {"len(args)": len(args), "len(constraints)": len(constraints)}
         data |= {f"args[{i}]": item for i, item in enumerate(args)}
         self._warn_only = {"fun": fun, **_objects_among_labels(translation.variables)}
@@ -50,8 +54,14 @@ class Identity:
             parts |= {f"args[{j}]": item for j, item in enumerate(constraint.args)}
             data |= {f"{name}.{key}": part for key, part in parts.items()}
             self._warn_only[f"{name}.fun"] = None if linear else constraint.fun
-        if isinstance(fun, Executable):
-            data["outputs"] = fun.outputs.signature
+        if problem.outputs:
+            data["outputs"] = problem.outputs.signature
+        data |= {f"data.{name}": values for name, values in (problem.data or {}).items()}
+        data |= signatures(problem.formulas or {})
+        # These are there even if empty, so that to add the first or drop the last is a change.
+        data["known"] = "; ".join(sorted(each.signature for each in read_conditions(problem.known)))
+        in_decks = fun.formulas_in_decks() if isinstance(fun, Executable) else []
+        data |= {"the formulas in the decks": "; ".join(in_decks), "seeded": problem.seeded}
         self._data = data
         self._digests = self._take()
 

@@ -48,7 +48,7 @@ class Loop:
             save or exchange.observers or exchange.estimates
         )
         blackbox = pool.blackbox if unwatched and isinstance(pool, Serial) else None
-        self._alone = blackbox if isinstance(blackbox, Function) else None
+        self._alone = blackbox if isinstance(blackbox, Function) and blackbox.is_bare else None
 
     def run(self, signals: Signals, deadline: float, begin: Callable[[Evaluate], None]) -> None:
         """Evaluate until the solver stops; calls under way by then are paid for, so they count.

@@ -10,6 +10,7 @@ from madsfw.definition.outputs import Outputs
 from madsfw.definition.translation import Translation
 from madsfw.errors import InputError
 from madsfw.evaluation.failures import FirstCalls, Mistake, Unreadable
+from madsfw.evaluation.outputs.kinds import NO_GOAL
 
 logger = logging.getLogger("madsfw")
 
@@ -101,7 +102,9 @@ class OutputCheck:
         outcome = marked(outcome, self._translation)
         self._watch(outcome)
         if self.failure(outcome):
-            if isinstance(outcome, Unreadable) and not self._outputs:
+            if (
+                isinstance(outcome, Unreadable) or NO_GOAL in (outcome.error or "")
+            ) and not self._outputs:
                 raise InputError(outcome.error)
             return outcome
         if not (message := self._mismatch("The function returned", outcome)):

@@ -1,4 +1,4 @@
-"""What a run does for a problem whose function is a program."""
+"""What a run does for a problem whose function is a program, or has named outputs."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -6,64 +6,95 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from scipy.optimize import OptimizeResult
 
-from madsfw.definition.problem import Problem, given_objective_names, goal_of
+from madsfw.definition.problem import Problem
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.evaluation.executable.kept import CALLS_FOLDER, KeptFolders, KeptFront, KeptUnderNoise
 from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.observer import Estimated, Observer, Record
-from madsfw.evaluation.outputs.kinds import OutputKinds
+from madsfw.evaluation.outputs.calculator import named_formulas
+from madsfw.evaluation.outputs.goals import goals_of
+from madsfw.evaluation.outputs.kinds import OutputKinds, as_outputs
+from madsfw.evaluation.outputs.locators import Key
+from madsfw.tables.measured import load_data
 
 logger = logging.getLogger("madsfw")
 
 
-def with_programs(problem: Problem, keywords: Mapping[str, Any], folder: Path | None) -> Problem:
-    """Its programs know its variables, and it knows their formats, goals and residuals."""
+def with_outputs(problem: Problem, keywords: Mapping[str, Any]) -> Problem:
+    """With its ``outputs`` read and its ``data`` loaded, from the program or from the keywords."""
+    formulas, data = named_formulas(problem.formulas), load_data(problem.data, Path.cwd())
+    if problem.variables is None:
+        names = enumerate(problem.variable_names or ())
+        used = (
+            formulas
+            or problem.known
+            or isinstance(problem.outputs, Mapping)
+            or _has_formulas(problem.fun)
+        )
+        formulas = {name: f"x[{i}]" for i, name in names if used and name != "x"} | formulas
+    outputs, programs = problem.outputs and as_outputs(problem.outputs), dict[str, Any]()
+    for key in ("surrogate", "fun"):
+        if isinstance(program := getattr(problem, key), Executable):
+            changes: dict[str, Any] = {
+                "formulas": formulas | program.formulas | named_formulas(problem.formulas),
+                "data": program.data | data,
+            }
+            changes |= {"outputs": outputs.spec} if outputs else {}
+            programs[key] = program.amended(**changes) if formulas or data or outputs else program
+    if program := programs.get("fun"):
+        outputs, formulas, data = program.outputs, program.formulas, program.data
+    elif outputs:
+        _check_for_function(outputs)
+    problem = replace(problem, **programs, outputs=outputs, formulas=formulas, data=data)
+    if not outputs:
+        return problem
+    insists = keywords.get("maximize") is not None
+    stated = goals_of(outputs, problem.objectives, problem.maximize, problem.residuals, insists)
+    if keywords.get("constraint_names") is None and (
+        keywords.get("outputs") or not problem.constraint_names
+    ):
+        stated["constraint_names"] = outputs.constraint_names
+    if keywords.get("unrelaxable") is None and (
+        keywords.get("outputs") or problem.unrelaxable is False
+    ):
+        stated["unrelaxable"] = outputs.unrelaxable
+    return replace(problem, **stated)
+
+
+def with_programs(problem: Problem, folder: Path | None, seed: int) -> Problem:
+    """Its programs know its variables, and it knows their formats."""
     fun, surrogate, variables = problem.fun, problem.surrogate, problem.variables
     if isinstance(surrogate, Executable):
-        problem = replace(problem, surrogate=surrogate.for_run(variables))
+        problem = replace(problem, surrogate=surrogate.for_run(variables, None, seed))
     if not isinstance(fun, Executable):
         return problem
-    if variables is not None or fun.own_folder:
-        fun = fun.for_run(variables, folder and folder / CALLS_FOLDER)
+    fun = fun.for_run(variables, folder and folder / CALLS_FOLDER, seed)
     for notice in fun.notices():
         logger.warning(notice)
     if formats := fun.formats():
         variables = Variables(variables).formatted(formats)
-    residuals = bool(fun.outputs.residuals)
-    if problem.residuals and not residuals:
-        raise InputError("residuals is set, but none of the program's outputs has the kind RES.")
-    problem = _with_goals(problem, fun.outputs, keywords.get("maximize") is not None)
-    return replace(problem, fun=fun, variables=variables, residuals=residuals)
+    return replace(problem, fun=fun, variables=variables)
 
 
-def _with_goals(problem: Problem, outputs: OutputKinds, maximize_is_given: bool) -> Problem:
-    """The outputs say how many objectives there are, and may say their names and directions."""
-    count, names = len(outputs.goals), outputs.objective_names
-    if problem.objectives is not None and (stated := goal_of(problem).objectives) != count:
-        raise InputError(
-            f"objectives says {stated}, but the program's outputs have {count}; make each "
-            "objective OBJ, or give it a goal."
-        )
-    if names and given_objective_names(problem) not in (None, names):
-        raise InputError(
-            f"The outputs name the objectives {', '.join(names)}; leave objectives out."
-        )
-    problem = replace(problem, objectives=given_objective_names(problem) or names or count)
-    flags = (goal_of(problem).signs < 0).tolist()
-    binding = maximize_is_given or any(flags)
-    for i, (name, goal) in enumerate(zip(names or (), outputs.goals, strict=False)):
-        if goal and binding and flags[i] != (goal == "max"):
-            raise InputError(f"Output {name} has the goal {goal}, and maximize says otherwise.")
-        flags[i] |= goal == "max"
-    return replace(problem, maximize=flags if count > 1 else flags[0])
+def _has_formulas(fun: Any) -> bool:
+    if not isinstance(fun, Executable):
+        return False
+    return bool(fun.formulas) or len(fun.outputs.measured) < len(fun.outputs)
+
+
+def _check_for_function(outputs: OutputKinds) -> None:
+    for name, output in outputs.measured.items():
+        if output.file or not isinstance(output.locator, (Key, type(None))):
+            raise InputError(
+                f"Output {name}: A function has no log to search; have it return the value."
+            )
 
 
 class ProgramRun(Observer):
-    """Follows a program's calls, to add its outputs and its kept folders to the result."""
+    """Follows a program's calls, to add its kept folders to the result."""
 
     def __init__(
         self, problem: Problem, workers: int, folder: Path | None, past: Sequence[Record]
@@ -72,14 +103,11 @@ class ProgramRun(Observer):
         assert isinstance(program, Executable)
         if workers > 1 and not program.own_folder:
             _check_sharing(program, workers)
-        self._outputs = program.outputs
         self._kept: KeptFolders | None = None
         if folder and program.own_folder:
             several = len(program.outputs.goals) > 1
             keeper = KeptFront if several else KeptUnderNoise if problem.noisy else KeptFolders
             self._kept = keeper(folder / CALLS_FOLDER, (record.call for record in past))
-        self._rows: list[dict[str, float | str]] = []
-        self._best: dict[str, float | str] = dict.fromkeys(self._outputs.names, np.nan)
 
     def start(self) -> None:
         if self._kept:
@@ -88,38 +116,24 @@ class ProgramRun(Observer):
     def update(self, record: Record, improved: bool) -> None:
         if self._kept:
             self._kept.update(record, improved)
-        if self._outputs.in_own_units:
-            self._rows.append(self._outputs.by_name(record.outcome))
-            self._best = self._rows[-1] if improved else self._best
 
     def redraw(self, front: Sequence[Record], balanced: Record) -> None:
         if self._kept:
             self._kept.redraw(front, balanced)
-        if self._outputs.in_own_units:
-            self._best = self._outputs.by_name(balanced.outcome)
 
     def revise(self, estimate: Estimated) -> None:
         if self._kept:
             self._kept.revise(estimate)
-        if self._outputs.in_own_units:
-            outcome = self._outputs.with_estimates(estimate.record.outcome, estimate.outcome)
-            self._best = self._outputs.by_name(outcome)
 
     def finish(self, result: OptimizeResult) -> None:
         if self._kept:
             self._kept.finish(result)
             result.folders = self._kept.paths
-        if self._outputs.in_own_units:
-            # Ctrl-C may have come between the solver's taking a value and our hearing of it.
-            unheard = [np.nan] * (len(result.history) - len(self._rows))
-            names = self._outputs.names
-            columns = {name: [row[name] for row in self._rows] + unheard for name in names}
-            result.outputs, result.history = self._best, replace(result.history, outputs=columns)
 
 
 def _check_sharing(program: Executable, workers: int) -> None:
     """Calls that overwrite each other's files give wrong values, and no sign of it."""
-    for file in filter(None, program.outputs.files):
+    for file in program.written:
         raise InputError(f"All {workers} workers would write the same {file}; set own_folder.")
     if program.shares_folder_by_default:
         logger.warning(

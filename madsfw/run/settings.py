@@ -54,7 +54,7 @@ SOLVER_KEYS = tuple(inspect.signature(Optimizer).parameters)
 PROBLEM_KEYS = tuple(field.name for field in fields(Problem) if field.name in SOLVER_KEYS)
 #: The other fields that are keywords.
 NAME_KEYS = ("variable_names", "constraint_names")
-KEYWORDS = SOLVER_KEYS + RUN_KEYS + NAME_KEYS
+KEYWORDS = SOLVER_KEYS + RUN_KEYS + NAME_KEYS + ("seeded",)
 
 
 def check_keywords(keys: Iterable[str]) -> None:
@@ -84,9 +84,12 @@ def read_settings(
     names: dict[str, Any] = {
         key: as_names(key, given.pop(key)) for key in NAME_KEYS if key in given
     }
+    names["seeded"] = flag("seeded", given.pop("seeded", problem.seeded))
     problem = _named(replace(problem, **names, **{key: given.pop(key) for key in PROBLEM_KEYS}))
     if isinstance(args := given.get("args"), Spread):
-        given["args"] = tuple(args) if _takes(problem.fun, len(args)) else (list(args),)
+        given["args"] = (
+            tuple(args) if _takes(problem.fun, len(args) + problem.seeded) else (list(args),)
+        )
     options = RunOptions(**{key: given.pop(key) for key in RUN_KEYS if key in given})
     return problem, given, options
 

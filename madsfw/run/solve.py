@@ -24,6 +24,7 @@ from madsfw.evaluation.function import Function
 from madsfw.evaluation.observer import Observer, Record
 from madsfw.evaluation.ordering import with_args
 from madsfw.evaluation.pools.choice import open_pool, resolved
+from madsfw.mads.start import as_seed
 from madsfw.mads.steps import Step
 from madsfw.mads.stopping import Status
 from madsfw.optimizer import Optimizer, solver_of
@@ -36,7 +37,7 @@ from madsfw.run.folder import Folder
 from madsfw.run.identity import Identity
 from madsfw.run.loop import Loop
 from madsfw.run.output_check import OutputCheck
-from madsfw.run.programs import ProgramRun, with_programs
+from madsfw.run.programs import ProgramRun, with_outputs, with_programs
 from madsfw.run.progress import progress_observers
 from madsfw.run.replay import replay
 from madsfw.run.settings import PROBLEM_KEYS, read_settings
@@ -65,13 +66,16 @@ class Session:
         options = self._options
         run_dir = options.run_dir
         self._path = None if run_dir is None else Path(run_dir).expanduser().absolute()
-        problem = with_programs(problem, keywords, self._path)
+        self._seed = as_seed(self._settings.get("seed", 0))
+        problem = with_programs(with_outputs(problem, keywords), self._path, self._seed)
         earlier = EarlierData(options.initial_data, problem, self._path, bool(options.constraints))
         problem = self.problem = replace(problem, x0=earlier.start(self._settings))
         self._args = resolved(options.args if isinstance(options.args, tuple) else (options.args,))
         definition = {key: getattr(problem, key) for key in PROBLEM_KEYS}
         definition["objectives"] = goal_of(problem).objectives
         definition["surrogate"] = with_args(problem.surrogate, self._args)
+        if problem.unrelaxable is False:
+            definition["unrelaxable"] = []
         variables = None if problem.variables is None else Variables(problem.variables)
         self._constraints = read_constraints(options.constraints, variables)
         definition["constraints"] = known_parts(self._constraints)
@@ -86,7 +90,10 @@ class Session:
             )
         check_columns(self._constraints, dimension)
         self._blackbox = self._build_blackbox()
-        self._data, self._data_file = earlier.records(dimension), earlier.file_name
+        self._data, self._data_file = (
+            earlier.for_solver(solver_of(self._optimizer)),
+            earlier.file_name,
+        )
         self._known = self._hide_known_values()
         if self._without_calls and not (self._data or earlier.journal().records):
             raise InputError("max_evals is 0 and there is no initial_data; allow at least 1 call.")
@@ -153,7 +160,7 @@ class Session:
         if self._path is None:
             return None
         solver = solver_of(self._optimizer)
-        parts = self.problem.fun, self._args, self._constraints, solver.translation, self._path
+        parts = self.problem, self._args, self._constraints, solver.translation, self._path
         folder = Folder(self._path, self.problem, solver, Identity(*parts))
         stack.enter_context(folder.journal)
         folder.check_problem()
@@ -163,7 +170,9 @@ class Session:
         problem, translation = self.problem, solver_of(self._optimizer).translation
         program = problem.fun if isinstance(problem.fun, Executable) else None
         worked = any(record.call and not record.outcome.error for record in recorded)
-        meant = program or problem.constraint_names or problem.unrelaxable or self._constraints
+        meant = (
+            problem.outputs or problem.constraint_names or problem.unrelaxable or self._constraints
+        )
         watch = program.first_calls() if program and not worked else None
         check = OutputCheck(translation, watch, math.inf if meant else 0)
         for record in recorded:
@@ -214,7 +223,7 @@ class Session:
     def _hide_known_values(self) -> KnownColumns | None:
         """The known constraints' values are recorded like the others, and not modelled."""
         state, translation = self._optimizer.state, solver_of(self._optimizer).translation
-        if (known := state.known) is None:
+        if (known := state.known) is None or not known_parts(self._constraints):
             return None
         allowed = translation.decode(known.expand(known.anchor))
         columns = state.history.hide = KnownColumns(self._constraints, allowed)
@@ -224,9 +233,9 @@ class Session:
         fun = self.problem.fun
         if self._args and isinstance(fun, Blackbox):
             raise InputError("args go to a Python function, and this problem is not one.")
-        translation = solver_of(self._optimizer).translation
-        form = translation.variables, translation.residuals, translation.objectives
-        blackbox = fun if isinstance(fun, Blackbox) else Function(fun, self._args, *form)
+        solver, seed = solver_of(self._optimizer), self._seed if self.problem.seeded else None
+        parts = self._args, solver.translation, solver.calculator, seed
+        blackbox = fun if isinstance(fun, Blackbox) else Function(fun, *parts)
         return Constrained(blackbox, self._constraints) if self._constraints else blackbox
 
     def _describe_segment(

@@ -24,7 +24,7 @@ from madsfw.mads.iteration import Mads
 from madsfw.mads.space import Space
 from madsfw.mads.steps import Origin
 
-VERSION = 1
+VERSION = 2
 #: In ``calls``, beside the positive counts of ``ask``.
 TELL, DONE = -1, 0
 
@@ -51,11 +51,12 @@ def kept(given: dict[str, Any], space: Space, translation: Translation) -> dict[
     # Functions and labels may be known by their identity, and need not allow a copy.
     known = known_parts(read_constraints(given["constraints"]))
     shared = {"surrogate": given["surrogate"], "constraints": known or None}
+    shared["outputs"] = given["outputs"] and given["outputs"].spec
     if variables is None:
         given = given | space.arguments() | {"integrality": None}
     else:
         starts = variables.starts(given["x0"])
-        shared["x0"] = None if starts is None else translation.points(starts)
+        shared["x0"] = None if starts is None else [variables.point(x, whole=True) for x in starts]
         shared["variables"], shared["formats"] = variables.describe(True), variables.formats
     return copy.deepcopy({key: given[key] for key in given if key not in shared}) | shared
 
@@ -109,7 +110,8 @@ def evaluations(saved: Checkpoint) -> Iterator[tuple[Floats, Outcome, Origin]]:
         error, counted = saved["errors"].get(row), row not in uncounted
         r = tuple(residuals[row].tolist()) if row in residuals else ()
         f, *further = values[outputs.F]
-        outcome = Outcome(f, c, ceq, error, counted, residuals=r, further=tuple(further))
+        raw = saved["lines"][row] if "lines" in saved else None
+        outcome = Outcome(f, c, ceq, error, counted, raw, r, tuple(further))
         yield np.array(x), outcome, Origin(*origin)
 
 

@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import re
+import statistics
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,18 +14,20 @@ from typing import Any, TextIO
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from madsfw.base.arrays import Floats
 from madsfw.definition.outputs import Outputs
 from madsfw.definition.problem import Problem, objective_names
 from madsfw.definition.translation import Translation
 from madsfw.definition.variables import Variables
 from madsfw.errors import MadsfwError
-from madsfw.evaluation.executable.program import Executable
+from madsfw.evaluation.outputs.words import shown
 from madsfw.formats.columns import EQUALITY_SUFFIX, OUTPUT_PREFIX
 from madsfw.formats.landmarks import landmarks
 from madsfw.storage.journal_format import from_row, plain, stored_goal
 
 RESULT_FILE, HISTORY_FILE, FRONT_FILE = "result.json", "history.csv", "front.csv"
 RESULT_FORMAT, RESULT_VERSION = "madsfw-result", 2
+_MOST_COLUMNS = 100
 
 #: Text that a spreadsheet would take for a formula, a number, a date or a truth value.
 _NOT_TEXT = re.compile(
@@ -43,7 +46,7 @@ def write_result(
         "format": RESULT_FORMAT,
         "version": RESULT_VERSION,
         "problem": problem.name,
-        "variable_names": variable_names(problem, len(result.x)),
+        "variable_names": variable_names(problem, len(variables or result.x)),
         "variables": variables and variables.describe(),
         **stored_goal(translation, objective_names(problem)),
         **{key: value for key, value in result.items() if key != "history"},
@@ -91,25 +94,41 @@ def _table(
     result: OptimizeResult, problem: Problem, variables: Variables | None
 ) -> tuple[list[str], list[list[Any]]]:
     """The columns that the two tables share."""
-    history, inputs = result.history, variable_names(problem, len(result.x))
-    constraints = _constraint_names(problem, Outputs(1, history.c.shape[1], history.ceq.shape[1]))
-    objectives, shown = objective_names(problem), list(problem.constraint_names or ())
+    history, inputs = result.history, variable_names(problem, len(variables or result.x))
+    limits, constraints = _constraint_names(problem, result)
+    objectives = objective_names(problem)
     if len(objectives) > 1:
-        shown += objectives
+        limits += objectives
         objectives = [_heading(name, [*inputs, *constraints, "role"]) for name in objectives]
     names = [*inputs, *objectives, *constraints]
     own = {
         _heading(name, names): column
-        for name, column in (history.outputs or {}).items()
-        if name not in shown
+        for output, values in (history.outputs or {}).items()
+        for name, column in _columns(output, values, output in problem.outputs.needed).items()
+        if name not in limits
     }
     values = np.column_stack([history.f, history.c, history.ceq]).tolist()
     rows = []
     for row, (x, step) in enumerate(zip(history.x, history.step, strict=True)):
-        point = x if variables is None else variables.written(variables.row(x))
+        point = x if variables is None else _cells(variables, variables.row(x))
         outputs = (column[row] for column in own.values())
         rows.append([row + 1, step, *point, *values[row], *outputs, history.maxcv[row]])
     return ["evaluation", "step", *names, *own, "maxcv"], rows
+
+
+def _cells(variables: Variables, row: Floats) -> list[Any]:
+    pairs = zip(variables.written(row), variables.absent(row), strict=True)
+    return [math.nan if absent else value for value, absent in pairs]
+
+
+def _columns(name: str, values: list[Any], needed: bool) -> dict[str, list[Any]]:
+    """An array has a column for each entry, unless it is long and nothing depends on those."""
+    sizes = [value.size for value in values if isinstance(value, np.ndarray)]
+    if not sizes or not (needed or (max(sizes) <= _MOST_COLUMNS and len(set(sizes)) == 1)):
+        return {name: [shown(v) if isinstance(v, np.ndarray) else v for v in values]}
+    size = statistics.mode(sizes)
+    table = [value if np.size(value) == size else np.full(size, np.nan) for value in values]
+    return {f"{name}[{i}]": column for i, column in enumerate(np.transpose(table).tolist())}
 
 
 def _write_table(path: Path, rows: list[list[Any]]) -> None:
@@ -126,15 +145,22 @@ def variable_names(problem: Problem, dimension: int) -> Sequence[str]:
     return list(problem.variable_names or (f"x{i + 1}" for i in range(dimension)))
 
 
-def _constraint_names(problem: Problem, outputs: Outputs) -> list[str]:
+def _constraint_names(problem: Problem, result: OptimizeResult) -> tuple[list[str], list[str]]:
+    """Those that the user has given, and the headings of all."""
+    outputs = Outputs(1, result.history.c.shape[1], result.history.ceq.shape[1])
     names, numbered = list(problem.constraint_names or ()), outputs.constraint_names()
-    # SciPy's constraints follow a program's own, and have no names.
-    own = problem.fun.outputs.shape if isinstance(problem.fun, Executable) else outputs[1:]
+    # SciPy's constraints follow those of named outputs, and have no names.
+    own = outputs.inequalities, outputs.equalities
+    if problem.outputs:
+        limits = problem.outputs.limits(result.get("outputs"))
+        count = sum(each.term.kind == "EQPB" for each in limits)
+        own = len(limits) - count, count
+        names = list(map(str, limits)) if names == problem.outputs.constraint_names else names
     if len(names) != sum(own) or own[0] > outputs.inequalities:
-        return numbered
+        return names, numbered
     equalities = [f"{name}{EQUALITY_SUFFIX}" for name in names[own[0] :]]
     further = numbered[own[0] : outputs.inequalities], numbered[outputs.inequalities + own[1] :]
-    return [*names[: own[0]], *further[0], *equalities, *further[1]]
+    return names, [*names[: own[0]], *further[0], *equalities, *further[1]]
 
 
 def _heading(output: str, taken: Sequence[str]) -> str:

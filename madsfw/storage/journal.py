@@ -145,7 +145,7 @@ def _add(journal: Journal, entry: dict[str, Any]) -> bool:
             journal.problem = _IMPLIED | entry["problem"]
             own, given = journal.problem["variables"], journal.variables
             if given is None or variables_difference(own, given.describe()):
-                journal.variables = own and Variables(own)
+                journal.variables = own and Variables(own).started(journal.problem["x0"] or None)
         elif kind == "start":
             journal.segments.append(Segment(entry))
         elif kind in ("data", "evaluation"):

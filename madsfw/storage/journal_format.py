@@ -23,8 +23,11 @@ FORMAT, VERSION = "madsfw-journal", 2
 #: What a first line may list under ``requires``. A feature that changes the meaning of the lines,
 #: as a list for ``f`` does, enters its name here and in the journals that use it, so that an older
 #: reader refuses those alone.
-RESIDUALS, OBJECTIVES = "residuals", "objectives"
-EXTENSIONS = frozenset({RESIDUALS, OBJECTIVES})
+RESIDUALS, OBJECTIVES, SHAPES = "residuals", "objectives", "shapes"
+EXTENSIONS = frozenset({RESIDUALS, OBJECTIVES, SHAPES})
+
+#: Marks earlier data that breaks a comparison under ``known``.
+BARRED = "barred"
 
 _CHECKSUM = b',"crc":'
 
@@ -69,11 +72,9 @@ def stored_goal(translation: Translation, names: Sequence[str]) -> dict[str, Any
     return {"maximize": flags, "objectives": names} if len(flags) > 1 else {"maximize": flags[0]}
 
 
-def from_row(row: Floats, variables: Variables | None) -> Any:
+def from_row(row: Floats, variables: Variables | None, whole: bool = False) -> Any:
     """A point as it is stored: by name and with labels, or else as a list."""
-    if variables is None:
-        return row.tolist()
-    return dict(zip(variables, variables.written(row), strict=True))
+    return row.tolist() if variables is None else variables.stored(row, whole)
 
 
 def to_row(point: Any, variables: Variables | None) -> Floats:
@@ -107,7 +108,7 @@ def from_record(record: Record, variables: Variables | None) -> dict[str, Any]:
             "time": round(record.time, 6),
             "seconds": round(record.seconds, 6),
         }
-    return entry
+    return entry if record.call else entry | dict(origin.details or {})
 
 
 def to_record(entry: Mapping[str, Any], variables: Variables | None) -> Record:
@@ -124,6 +125,8 @@ def to_record(entry: Mapping[str, Any], variables: Variables | None) -> Record:
         details = _with_optima(entry["details"], lambda x: to_row(x, variables))
         record.origin = Origin(entry["step"], entry["iteration"], frame, details)
         record.call, record.time, record.seconds = entry["call"], entry["time"], entry["seconds"]
+    elif entry.get(BARRED):
+        record.origin = Origin(Step.GIVEN, details={BARRED: True})
     return record
 
 

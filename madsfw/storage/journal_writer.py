@@ -20,6 +20,7 @@ from madsfw.storage.journal_format import (
     FORMAT,
     OBJECTIVES,
     RESIDUALS,
+    SHAPES,
     VERSION,
     encode,
     from_estimate,
@@ -118,6 +119,7 @@ class JournalWriter:
         self._size = self.past.size
         translation = self._translation
         needs = [RESIDUALS] * translation.residuals + [OBJECTIVES] * (translation.objectives > 1)
+        needs += [SHAPES] * bool(self._variables and not self._variables.is_flat)
         header = {"format": FORMAT, "version": VERSION, "requires": needs, "problem": self._problem}
         self._file.truncate(self._size)
         self._append((b"\n" if self._size else encode(header)) + encode({"type": "start", **start}))

@@ -38,9 +38,14 @@ def typed_labels(words: Sequence[str]) -> list[Any]:
 def value_texts(row: Floats, variables: Variables | None, digits: int) -> list[str]:
     """A point for people to read: labels, and numbers with so many digits."""
     kinds = [None] * len(row) if variables is None else variables.values()
+    absent = [False] * len(row) if variables is None else variables.absent(row)
     return [
-        kind.texts[int(value)] if isinstance(kind, Choice) else f"{value:.{digits}g}"
-        for kind, value in zip(kinds, row, strict=True)
+        ""
+        if gone
+        else kind.texts[int(value)]
+        if isinstance(kind, Choice)
+        else f"{value:.{digits}g}"
+        for kind, value, gone in zip(kinds, row, absent, strict=True)
     ]
 
 

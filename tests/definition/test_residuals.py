@@ -38,7 +38,7 @@ def test_forms(value, r, c, ceq):
         (None, "None"),
         ([], "empty"),
         ([[1, 2], [3]], "list of 2 arrays"),
-        (["a", 2], "real numbers"),
+        ([object(), 2], "real numbers"),
     ],
 )
 def test_refused_forms(value, cause):

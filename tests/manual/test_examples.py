@@ -108,6 +108,41 @@ def test_the_circuit_is_sized_as_its_transfer_function_says(run, tmp_path):
     assert read_journal(folder).segments[0].start["workers"] == 2
 
 
+def answer(run, tmp_path, example):
+    run(example)
+    result = json.loads((only_run(tmp_path) / "result.json").read_text())
+    assert result["success"]
+    return result
+
+
+@pytest.mark.skipif(not shutil.which("ccx"), reason="needs CalculiX")
+def test_the_bracket_is_about_as_light_as_beam_theory_allows(run, tmp_path):
+    result = answer(run, tmp_path, "bracket/bracket.yaml")
+    # A fully stressed beam has the height √(6 F s / (t σ)) at the distance s from its tip.
+    least = 7.85e-3 * 4 * 2 / 3 * 120 * np.sqrt(6 * 2000 * 120 / (4 * 200))
+    assert 0.9 * least < result["fun"] < 0.92 * least
+    assert 199 < np.abs(result["outputs"]["sxx"]).max() <= 200
+
+
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
+def test_the_diode_is_fitted_as_its_equation_is(run, tmp_path):
+    result = answer(run, tmp_path, "diode/diode.yaml")
+    table = np.genfromtxt(ROOT / "examples/diode/measured.csv", delimiter=",", skip_header=1)
+    amps, volts = table[~np.isnan(table[:, 1])].T
+    fit = optimize.least_squares(
+        lambda p: (p[1] * 0.025865 * np.log1p(amps / (1e-9 * p[0])) + p[2] * amps - volts) / 1e-3,
+        [1, 2, 1],
+    )
+    assert list(result["x"].values()) == pytest.approx(fit.x * [1e-9, 1, 1], rel=5e-3)
+    assert result["fun"] == pytest.approx(2 * fit.cost, rel=0.02)
+
+
+@pytest.mark.skipif(not (shutil.which("xfoil") and shutil.which("xvfb-run")), reason="needs XFOIL")
+def test_the_airfoil_has_less_drag_than_its_start(run, tmp_path):
+    result = answer(run, tmp_path, "airfoil/airfoil.yaml")
+    assert result["fun"] < 0.9 * read_journal(only_run(tmp_path)).records[0].outcome.f
+
+
 def test_the_sweep_has_its_report(run, tmp_path):
     run("sweep.sh")
     assert len(list(tmp_path.glob("sweep/*/result.json"))) == 8

@@ -102,7 +102,7 @@ def test_a_pattern_gives_the_whole_last_number_or_a_failure(pattern, log, expect
 
 def test_residuals_that_a_pattern_passes_over_are_found():
     found = Pattern(r"gap = ([\d.]+)").find_all("gap = 1.5\ngap = -2\ngap = 1D1")
-    assert found == ["1.5", "-2", "1D1"]
+    assert list(found) == ["1.5", "-2", "1D1"]
 
 
 @pytest.mark.parametrize(("lead", "notices"), [("", 1), ("(?s).*", 0)])

@@ -79,7 +79,7 @@ def test_limits_are_constraints_in_shares_of_their_size(script):
         ({"pattern": r"v(out) = (\S+)"}, "has 2 groups"),
         ({"pattern": r"(\d*)"}, "also matches where nothing is"),
         ({"pattern": "(a)", "key": "a"}, "not both"),
-        ({"file": "log"}, "Give a pattern or a key, by which"),
+        ({"file": "log"}, "Give a pattern or a key, or a column, by which"),
         ({"at_most": 1}, "Give a pattern or a key, as the other"),
         ({"key": "a", "file": "../log"}, "must be a path within"),
         ({"key": "a", "atmost": 1}, "did you mean 'at_most'"),

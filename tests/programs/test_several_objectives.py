@@ -68,7 +68,7 @@ def test_goals_kept_folders_and_reading_back(glider):
     [
         ({"maximize": True}, "mass has the goal min, and maximize says otherwise"),
         ({"maximize": [False, False]}, "range has the goal max"),
-        ({"objectives": 3}, "objectives says 3, but the program's outputs have 2"),
+        ({"objectives": 3}, "objectives says 3, but the outputs have 2"),
         ({"objectives": ["range", "mass"]}, "name the objectives mass, range"),
     ],
 )

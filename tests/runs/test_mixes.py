@@ -5,6 +5,7 @@ Each seed draws a small problem whose values are known, and a way to run it. Add
 
 import json
 import logging
+import pickle
 import sys
 import tempfile
 import warnings
@@ -27,15 +28,21 @@ KINDS = {
     "integer": Integer(-3, 6),
     "size": Choice([0.5, 1, 2, 4], ordered=True),
     "label": Choice(["no", "a,b", "Min", " 1"]),
+    "count": Integer(1, 40, log=True),
+    "vector": Real(-1, 2, size=2),
+    "option": Real(0, 2, when={"label": ["no", "Min"]}),
 }
 #: The same function as `Mix.values`, in a deck.
 DECK = """BEGIN {
-    n = split(ROW, u, "|"); for (i = 1; i <= n; i++) { s += u[i]; d += (u[i] - 1)^2; e += u[i]^2 }
+    n = split(ROW, u, "|"); for (i = 1; i <= n; i++) if (u[i] != "none") {
+        s += u[i]; d += (u[i] - 1)^2; e += u[i]^2 }
     if (FAILS && u[1] > 2.2) exit 1
-    printf "d = %.17g\\ne = %.17g\\ns = %.17g\\nr = %.17g\\n", SIGN * d, e, s, u[1] - 1
+    printf "d = %.17g\\ne = %.17g\\nr = %.17g\\n", SIGN * d, e, u[1] - 1
+    printf "s = %.17g\\ns = %.17g\\n", s, -s
 }"""
 FEATURES = {"limit": 0.5, "known": 0.3, "fails": 0.3, "noisy": 0.15, "fit": 0.2, "front": 0.2}
 FEATURES |= {"data": 0.35, "deck": 0.2, "batch": 0.3, "maximize": 0.2, "start": 0.5}
+FEATURES |= {"named": 0.3, "exact": 0.3, "formula": 0.25, "seeded": 0.2}
 #: Features that exclude each other, and a word of the refusal.
 UNSUPPORTED = {
     ("noisy", "front"): "objective",
@@ -49,6 +56,7 @@ class Mix:
         rng = self.rng = np.random.default_rng(seed)
         self.has = {name for name, share in FEATURES.items() if rng.random() < share}
         names = ["real", *rng.permutation(list(KINDS)[1:])[: rng.integers(4)].tolist()]
+        names += ["label"] * ("option" in names and "label" not in names)
         self.variables, self.calls = {name: KINDS[name] for name in names}, []
         self.sign = -1 if "maximize" in self.has else 1
         self.options = {
@@ -70,37 +78,46 @@ class Mix:
                 "integer": 4,
                 "size": 4,
                 "label": "no",
+                "count": 20,
+                "vector": [0, 2],
+                "option": 0.5,
             }
             self.options["x0"] = {name: start[name] for name in names}
         if "known" in self.has:
-            self.row = [name in ("real", "log", "integer") for name in names]
-            self.options["constraints"] = LinearConstraint([self.row], ub=2.5, keep_feasible=True)
+            self.summed = [name for name in names if name in ("real", "log", "integer")]
+            row = [name in self.summed for name in names for _ in range(KINDS[name].size or 1)]
+            self.options |= (
+                {"known": f"{' + '.join(self.summed)} <= 2.5"}
+                if "formula" in self.has
+                else {"constraints": LinearConstraint([row], ub=2.5, keep_feasible=True)}
+            )
         if "deck" not in self.has:
-            self.options["residuals"] = "fit" in self.has
+            self.options["seeded"] = "seeded" in self.has
+            named = "named" in self.has
+            self.options |= (
+                {"outputs": self.outputs()} if named else {"residuals": "fit" in self.has}
+            )
 
     def values(self, x):
         """Least at 1 in each variable, or on the limit."""
-        u = np.array([len(value) if name == "label" else value for name, value in x.items()])
+        u = np.hstack([len(value) if name == "label" else value for name, value in x.items()])
         if "fails" in self.has and u[0] > 2.2:
             raise RuntimeError("no convergence")
         d, e = self.sign * np.sum((u - 1) ** 2), np.sum(u**2.0)
         f = [d, u[0] - 1] if "fit" in self.has else [d, e] if "front" in self.has else d
-        return f, [u.sum() / 8 - 1] * ("limit" in self.has)
+        return f, [u.sum() / 8 - 1, -u.sum() / 8 - 1] * ("limit" in self.has)
 
-    def function(self, x):
+    def function(self, x, seed=None):
         f, c = self.values(x)
-        if "noisy" not in self.has:
-            return f, c
         # From the number of the call, so that a resumed run draws the same.
-        return np.add(f, 0.01 * np.random.default_rng(len(self.calls)).normal()), c
+        rng = np.random.default_rng(seed or len(self.calls))
+        f = np.add(f, 0.01 * rng.normal()) if "noisy" in self.has else f
+        if "named" not in self.has:
+            return f, c
+        d, other = np.resize(f, 2)
+        return {"d": d, "r": other, "e": other, "s": 8 + 8 * np.array(c or [0])}
 
-    def program(self):
-        fields = (
-            'length("{{label}}")' if name == "label" else f'"{{{{{name}}}}}"'
-            for name in self.variables
-        )
-        deck = DECK.replace("ROW", ' "|" '.join(fields)).replace("SIGN", str(self.sign))
-        Path("deck.awk").write_text(deck.replace("FAILS", str(int("fails" in self.has))))
+    def outputs(self):
         fit, front = "fit" in self.has, "front" in self.has
         roles = {
             "d": {"kind": "RES"} if fit else {"goal": "max" if self.sign < 0 else "min"},
@@ -108,15 +125,39 @@ class Mix:
             "e": {"goal": "min"} if front else {},
             "s": {"at_most": 8} if "limit" in self.has else {},
         }
-        outputs = {name: {"pattern": rf"{name} = (\S+)", **role} for name, role in roles.items()}
+        if "exact" in self.has:
+            terms = {
+                "label": "size_of[label]",
+                "option": "where(label in ['no', 'Min'], option, 1)",
+            }
+            u = ", ".join(terms.get(name, name) for name in self.variables)
+            roles["d"]["formula"] = f"{self.sign} * sum(([{u}] - 1)^2)"
+            self.options["formulas"] = {"size_of": {"no": 2, "a,b": 3, "Min": 3, " 1": 2}}
+        return roles
+
+    def program(self):
+        special = {
+            "label": 'length("{{label}}")',
+            "vector": '"{{= vector[0]}}|{{vector[1]}}"',
+            "option": '''"{{= option if label in ['no', 'Min'] else 'none'}}"''',
+        }
+        fields = (special.get(name, f'"{{{{{name}}}}}"') for name in self.variables)
+        deck = DECK.replace("ROW", ' "|" '.join(fields)).replace("SIGN", str(self.sign))
+        Path("deck.awk").write_text(deck.replace("FAILS", str(int("fails" in self.has))))
+        outputs = {
+            name: role
+            if "formula" in role
+            else {"pattern": rf"{name} = (\S+)", "all": True, **role}
+            for name, role in self.outputs().items()
+        }
         return Executable("awk -f deck.awk", outputs, templates="deck.awk", patience=0)
 
     def run(self, folder, kill_at=None, **changes):
         """A kill leaves the journal as it was at some call, with a part of its next line."""
 
-        def fun(x):
+        def fun(x, *seed):
             self.calls.append(x)
-            return self.function(x)
+            return self.function(x, *seed)
 
         problem = self.program() if "deck" in self.has else fun
         result = madsfw.minimize(problem, **self.options | changes, run_dir=folder)
@@ -162,17 +203,14 @@ def check_calls(mix, result):
             x, variables=mix.variables, search="none"
         )  # It refuses a start that is not allowed.
         if "known" in mix.has:
-            assert (
-                sum(value for value, used in zip(x.values(), mix.row, strict=True) if used)
-                <= 2.5 + 1e-9
-            )
+            assert sum(map(x.get, mix.summed)) <= 2.5 + 1e-9
     unexcused = (
         x
         for x, step in zip(history.x, history.step, strict=True)
         if step not in ("check", "repeat")
     )
     if not ("noisy" in mix.has and "data" in mix.has):
-        assert max(Counter(map(str, unexcused)).values(), default=1) == 1
+        assert max(Counter(map(pickle.dumps, unexcused)).values(), default=1) == 1
     assert history.step.count("check") <= 1
 
 
@@ -190,14 +228,16 @@ def check_answer(mix, result):
 
 def check_files(mix, result, folder, with_report):
     stored = json.loads(Path(folder, "result.json").read_text())
-    assert (stored["x"], stored["nfev"]) == (result.x, result.nfev)
+    np.testing.assert_equal((stored["x"], stored["nfev"]), (result.x, result.nfev))
     again = mix.run(None, initial_data=f"{folder}/history.csv", max_evals=0).history
     valued = [error is None for error in result.history.error]
     np.testing.assert_equal(again.x, result.history.x)
     np.testing.assert_equal(again.f, result.history.f)
     np.testing.assert_equal(again.c[valued], result.history.c[valued])
     if any(valued):
-        assert mix.run(None, x0=folder, initial_data=None, max_evals=1).x == result.x
+        np.testing.assert_equal(
+            mix.run(None, x0=folder, initial_data=None, max_evals=1).x, result.x
+        )
     if with_report:
         report = pytest.importorskip("madsfw.report")
         assert "</html>" in Path(report.write_report(folder)).read_text()

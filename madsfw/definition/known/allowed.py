@@ -11,6 +11,7 @@ import numpy as np
 
 from madsfw.base.arrays import Floats, Mask
 from madsfw.definition.constraints import Constraint, check_columns, dense
+from madsfw.definition.kinds import Integer
 from madsfw.definition.known.elimination import Elimination
 from madsfw.definition.known.functions import Functions
 from madsfw.definition.known.polytope import ROUNDING, Polytope
@@ -222,5 +223,6 @@ def _coordinates(translation: Translation, dimension: int) -> tuple[Mask, Mask, 
         return np.zeros(dimension, bool), np.zeros(dimension, bool), np.zeros(dimension)
     log = np.array([getattr(kind, "log", False) for kind in variables.values()])
     formatted = np.array([bool(variables.formats.get(name)) for name in variables])
+    formatted |= log & [isinstance(kind, Integer) for kind in variables.values()]
     shifted = np.array([bool(getattr(kind, "step", 0)) for kind in variables.values()])
-    return log, formatted, -translation.encode(np.zeros(dimension)) * shifted
+    return log, formatted, -translation.encode(np.zeros(dimension)) * (shifted & ~log)

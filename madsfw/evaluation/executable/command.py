@@ -6,6 +6,7 @@ import shlex
 import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from madsfw.errors import InputError
 
@@ -20,17 +21,34 @@ _WORD_BREAKS = re.compile(r"""[\s=;'"<]+""")
 
 
 class Command:
-    """A command whose program is known to exist."""
+    """A command whose program is known to exist, unless an earlier step may build it."""
 
-    def __init__(self, spec: CommandSpec, directory: Path) -> None:
+    def __init__(self, spec: CommandSpec, directory: Path, follows_a_step: bool = False) -> None:
         program, *self.arguments = _words(spec, directory)
-        self.program = _locate(program, directory)
+        built = follows_a_step and program.startswith("./") and not (directory / program).exists()
+        self.program = program if built else _locate(program, directory)
         self.words = [self.program, *self.arguments]
         placeholders = {name for word in self.arguments for name in _PLACEHOLDER.findall(word)}
         self.names_input, self.names_output = "input" in placeholders, "output" in placeholders
 
     def __str__(self) -> str:
         return " ".join(w if _PLACEHOLDER.fullmatch(w) else shlex.quote(w) for w in self.words)
+
+
+def read_commands(command: CommandSpec | None, steps: Any, directory: Path) -> list[Command]:
+    if (command is None) == (steps is None):
+        raise InputError(f"Give a command or steps{', not both' * (steps is not None)}.")
+    if command is not None:
+        return [Command(command, directory)]
+    if not (isinstance(steps, (list, tuple)) and steps):
+        raise InputError(f"steps must be a list of commands, not {steps!r:.80}.")
+    commands = []
+    for i, step in enumerate(steps):
+        try:
+            commands.append(Command(step, directory, i > 0))
+        except InputError as error:
+            raise InputError(f"Step {i + 1}: {error}") from None
+    return commands
 
 
 def fill_word(word: str, values: Mapping[str, object]) -> str:

@@ -27,7 +27,7 @@ class Contents:
 
     def __init__(
         self,
-        command: Command,
+        commands: Sequence[Command],
         directory: Path,
         templates: list[str],
         files: list[str],
@@ -47,10 +47,16 @@ class Contents:
             for path in _tree(source):
                 self._add(path, self._place(source) / path.relative_to(source))
         self._places = {source: place for place, source in self._sources.items()}
-        #: The program, if it is not in the call's folder, by its absolute path.
-        self.program = self._places.get(self._find(command.program), Path(command.program))
-        words = command.arguments
-        self.arguments = [self._from_folder(word) for word in words] if own_folder else words
+        #: Each step's program; if it is not in the call's folder, by its absolute path.
+        self.programs = [self._places.get(self._find(c.program), Path(c.program)) for c in commands]
+        self.arguments = [
+            [self._from_folder(word) if own_folder else word for word in command.arguments]
+            for command in commands
+        ]
+
+    def place_of(self, name: str) -> Path:
+        """Where in a call's folder a template or a file is, or else its absolute path."""
+        return self._places.get(self._find(name), self._find(name))
 
     def files(self) -> dict[str, Path]:
         """The sources that are files, by their places."""

@@ -21,13 +21,27 @@ from madsfw.evaluation.reaper import Reaper, group_exists
 MAX_OUTPUT_BYTES = 16 * 2**20
 TAIL_BYTES = 1000
 FOLDER_PREFIX = "madsfw-"
-TOO_MUCH_OUTPUT = f"the program gave over {MAX_OUTPUT_BYTES >> 20} MiB of output"
 
 _EXITED, _CANCELLED = "exited", "cancelled"
 #: Seconds to wait for the last output, since a background child may hold a pipe open for ever.
 _DRAIN_TIME = 0.5
 #: Seconds that a call waits for such children to end.
 _ORPHAN_TIME = 0.05
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What a program is allowed."""
+
+    timeout: float | None
+    #: The most bytes of each stream. With 0 there is no limit, and only its end is kept.
+    stdout: int
+    stderr: int
+    ok_status: frozenset[int]
+
+
+def too_much_output(limit: int) -> str:
+    return f"the program gave over {limit >> 20} MiB of output"
 
 
 @dataclass(frozen=True)
@@ -70,33 +84,36 @@ class Launcher:
             yield Path(stack.enter_context(folder))
 
     def run(
-        self, words: list[str], directory: Path, timeout: float | None, keep_stdout: bool
+        self, words: list[str], directory: Path, terms: Terms, stdin: Path | None, elapsed: float
     ) -> Finished:
-        """Run a program to its end. Only the end of stderr is kept, and of stdout unless asked."""
+        """Run a program to its end. Earlier steps have taken ``elapsed`` seconds of the time."""
         events: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._start_reaper()
         with contextlib.ExitStack() as stack:
             self._calls.add(events)
             stack.callback(self._calls.discard, events)
-            process = _start(words, directory)
+            source = stack.enter_context(stdin.open("rb")) if stdin else subprocess.DEVNULL
+            process = _start(words, directory, source)
             if self._reaper is not None:
                 self._reaper.watch(process.pid)
             stack.callback(self._end, process)
-            overflow = (lambda: events.put(TOO_MUCH_OUTPUT)) if keep_stdout else None
-            stdout, stderr = _Reader(process.stdout, overflow), _Reader(process.stderr, None)
+            stdout = _Reader(process.stdout, terms.stdout, events.put)
+            stderr = _Reader(process.stderr, terms.stderr, events.put)
             waiter = threading.Thread(target=_await_exit, args=(process, events), daemon=True)
             waiter.start()
-            event = _next(events, timeout) or f"the program ran over its time limit, {timeout:g} s"
+            event = _next(events, terms.timeout and max(terms.timeout - elapsed, 0))
+            event = event or f"the program ran over its time limit, {terms.timeout:g} s"
             if event == _EXITED:
                 # A child such as tee may still be passing on what the program wrote.
                 _drain(stdout, stderr)
         # A cancelled call says nothing about its point, so it must not become a failure.
         if event == _CANCELLED:
             raise KeyboardInterrupt
-        cause = _exit_cause(process.returncode) if event == _EXITED else event
+        ok = process.returncode in terms.ok_status
+        cause = event if event != _EXITED else None if ok else _exit_cause(process.returncode)
         if event != _EXITED:
             _drain(stdout, stderr)
-        cut_short = event == _EXITED and ended_from_outside(process.returncode)
+        cut_short = event == _EXITED and not ok and ended_from_outside(process.returncode)
         return Finished(cause, bytes(stdout.data), bytes(stderr.data), cut_short)
 
     def _end(self, process: subprocess.Popen[bytes]) -> None:
@@ -123,11 +140,11 @@ class Launcher:
 
 
 class _Reader(threading.Thread):
-    """Drains a pipe. Given ``overflow`` it keeps all up to the limit, and otherwise the end."""
+    """Drains a pipe. Given a ``limit`` it keeps all up to that, and otherwise the end."""
 
-    def __init__(self, pipe: IO[bytes] | None, overflow: Callable[[], None] | None) -> None:
+    def __init__(self, pipe: IO[bytes] | None, limit: int, overflow: Callable[[str], None]) -> None:
         super().__init__(daemon=True)
-        self._pipe, self._overflow = pipe, overflow
+        self._pipe, self._limit, self._overflow = pipe, limit, overflow
         self.data = bytearray()
         self.start()
 
@@ -136,10 +153,10 @@ class _Reader(threading.Thread):
         with self._pipe as pipe:
             while chunk := pipe.read(2**16):
                 self.data += chunk
-                if self._overflow is None:
+                if not self._limit:
                     del self.data[:-TAIL_BYTES]
-                elif len(self.data) > MAX_OUTPUT_BYTES:
-                    self._overflow()
+                elif len(self.data) > self._limit:
+                    self._overflow(too_much_output(self._limit))
                     return
 
 
@@ -149,13 +166,13 @@ def _drain(*readers: _Reader) -> None:
         reader.join(deadline - time.monotonic())
 
 
-def _start(words: list[str], directory: Path) -> subprocess.Popen[bytes]:
+def _start(words: list[str], directory: Path, stdin: IO[bytes] | int) -> subprocess.Popen[bytes]:
     try:
         return subprocess.Popen(
             words,
             bufsize=0,
             cwd=directory,
-            stdin=subprocess.DEVNULL,
+            stdin=stdin,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             start_new_session=True,
@@ -183,7 +200,7 @@ def _next(events: queue.SimpleQueue[str], timeout: float | None) -> str | None:
         return None
 
 
-def _exit_cause(status: int) -> str | None:
+def _exit_cause(status: int) -> str:
     if status < 0:
         return f"the program was ended by signal {-status} ({signal.strsignal(-status)})"
-    return f"the program exited with status {status}" if status else None
+    return f"the program exited with status {status}"

@@ -2,21 +2,24 @@
 
 import dataclasses
 import os
+from functools import partial
 from pathlib import Path
 
+from madsfw.base.arrays import Floats
 from madsfw.base.decoding import decoded, wide_encoding
 from madsfw.base.numerals import parse_number
 from madsfw.definition.outcome import Outcome
 from madsfw.evaluation.executable.launcher import (
     MAX_OUTPUT_BYTES,
     TAIL_BYTES,
-    TOO_MUCH_OUTPUT,
     Finished,
+    too_much_output,
 )
 from madsfw.evaluation.failures import CutShort
-from madsfw.evaluation.outputs.kinds import OutputKinds
+from madsfw.evaluation.outputs.calculator import Calculator
+from madsfw.evaluation.outputs.measuring import in_texts
 
-#: For a file that an output names, which may be a simulator's whole log.
+#: For a file that an output names, and for stdout with a table: a simulator's whole log.
 MAX_LOG_BYTES = 256 * 2**20
 
 
@@ -32,33 +35,55 @@ def set_aside(path: Path) -> None:
 
 
 def read_call(
-    outputs: OutputKinds, count: int, finished: Finished, home: Path, main: Path | None
+    calculator: Calculator,
+    points: Floats,
+    seed: int,
+    finished: Finished,
+    home: Path,
+    main: Path | None,
 ) -> list[Outcome]:
-    """The outcomes of ``count`` points. The call ran in ``home``; ``main`` stands for stdout."""
+    """The outcomes of some points. The call ran in ``home``; ``main`` stands for stdout."""
+    outputs = calculator.outputs
+    assert outputs is not None
     cause, streams = finished.cause, {"stdout": finished.stdout, "stderr": finished.stderr}
     texts: dict[Path | None, str] = {}
     for file in outputs.files:
-        path, limit = (home / file, MAX_LOG_BYTES) if file else (main, MAX_OUTPUT_BYTES)
+        path, limit = (
+            home / file if file else main,
+            MAX_LOG_BYTES if outputs.located else MAX_OUTPUT_BYTES,
+        )
         name = str(file or "output file")
-        data = finished.stdout if path is None else _content(path, limit)
+        data = finished.stdout if path is None else content(path, limit)
         if data is None:
             cause = cause or f"the program wrote no {name}"
         elif len(data) > limit:
-            cause = f"{name} is over {limit >> 20} MiB" if file else TOO_MUCH_OUTPUT
+            cause = f"{name} is over {limit >> 20} MiB" if file else too_much_output(limit)
         if path is not None:
             streams[name] = data or b""
         texts[file] = decoded(data, "replace") if data and len(data) <= limit else ""
+    notices: list[str] = []
     if outputs.located:
-        outcomes = [outputs.find(texts, "the output file" if main else "stdout")]
+        measure = partial(
+            in_texts, outputs.measured, texts, "the output file" if main else "stdout", notices
+        )
+        outcomes = [calculator.outcome(points[0], seed, measure)]
+        outcomes[0] = dataclasses.replace(outcomes[0], notices=tuple(notices))
     else:
-        outcomes = [outputs.read(line) for line in _lines(texts[None], len(outputs), count)]
+        lines = _lines(texts.get(None, ""), len(outputs.measured), len(points))
+        whole = not any(each.formula or each.matches for each in outputs.declared.values())
+        outcomes = [
+            outputs.read(line)
+            if whole
+            else calculator.outcome(x, seed, partial(outputs.on_line, line))
+            for x, line in zip(points, lines, strict=True)
+        ]
     if cause is not None:
         kind = CutShort if finished.cut_short else Outcome
         outcomes = [kind(error=cause, counted=o.counted, raw="") for o in outcomes]
     return [_with_output(o, streams) if o.error else o for o in outcomes]
 
 
-def _content(path: Path, limit: int) -> bytes | None:
+def content(path: Path, limit: int) -> bytes | None:
     if not path.is_file():
         return None
     with path.open("rb") as file:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from madsfw.base.fields import ALL_DIGITS, parts_of, width_of
+from madsfw.base.fields import ALL_DIGITS, fitted, parts_of, width_of
 from madsfw.base.numerals import format_number, parse_number
 from madsfw.definition.kinds import Choice, Integer, Kind, limits
 from madsfw.definition.variables import Variables
@@ -101,7 +101,7 @@ def _check_labels(choice: Choice, placeholder: Placeholder) -> None:
 
 def _formatted(value: int | float | str, placeholder: Placeholder) -> str:
     try:
-        return placeholder.fill({placeholder.name: value})
+        return fitted(value, placeholder.spec)
     except (ValueError, OverflowError) as error:
         raise InputError(
             f"{placeholder} has a format that does not fit its variable ({error}); formats are "

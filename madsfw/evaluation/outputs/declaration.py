@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from madsfw import registry
-from madsfw.base.checks import from_text, real_number
+from madsfw.base.checks import flag, from_text, real_number
 from madsfw.base.numerals import format_number
+from madsfw.definition.formulas.formula import Formula
 from madsfw.errors import InputError
-from madsfw.evaluation.outputs.locators import Key, read_locator
-from madsfw.evaluation.outputs.patterns import Pattern
+from madsfw.evaluation.outputs.locators import Locator, read_locator
 
 KINDS = ("OBJ", "PB", "EB", "EQPB", "RES", "CNT_EVAL", "NOTHING")
 _SYNONYMS = {
@@ -19,7 +19,8 @@ _SYNONYMS = {
     **dict.fromkeys(("EXTRA_O", "-", "BBO_UNDEFINED", "STAT_AVG", "STAT_SUM"), "NOTHING"),
 }
 _LIMITS = ("at_least", "at_most", "equal_to")
-_KEYS = ("pattern", "key", "file", "goal", *_LIMITS, "kind")
+_SOURCES = ("pattern", "all", "key", "column", "after", "block", "file", "formula")
+_KEYS = (*_SOURCES, "goal", *_LIMITS, "matches", "sigma", "kind")
 _GOALS = ("min", "max")
 
 
@@ -57,19 +58,47 @@ class Output:
     terms: tuple[Term, ...]
     #: "min" or "max", if it says so.
     goal: str | None = None
-    #: ``None`` if it is known by its place on a line.
-    locator: Pattern | Key | None = None
+    #: ``None`` if it is a formula, or is known by its name or by its place on a line.
+    locator: Locator | None = None
     file: Path | None = None
+    #: Whether every match of its pattern counts, and not only the last.
+    many: bool = False
+    formula: Formula | None = None
+    #: The measurements to which it is fitted, and their standard deviations.
+    matches: Formula | None = None
+    sigma: Formula | None = None
 
     @property
     def kind(self) -> str:
         return self.terms[0].kind
 
+    @property
+    def signature(self) -> list[str]:
+        """All that decides its values. The kind of barrier changes the search, and not them."""
+        words = [str(t) if t.relation else t.kind.replace("EB", "PB") for t in self.terms]
+        words += map(str, filter(None, (self.locator, self.file)))
+        words += ["all"] * (self.many and self.kind != "RES")
+        formulas = {"=": self.formula, "matches": self.matches, "sigma": self.sigma}
+        return words + [f"{key} {each.signature}" for key, each in formulas.items() if each]
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader must know beside its value, such as its limits."""
+        if self.matches:
+            return [f"fitted to {self.matches.text[:80]}"]
+        if self.kind == "RES" and self.locator:
+            return ["root mean square"]
+        return [str(term) for term in self.terms if term.relation]
+
 
 def read_output(name: object, given: object) -> Output:
     """From a kind such as ``PB``, or from a mapping."""
     if not isinstance(given, Mapping):
-        return Output((Term(_kind(given)),))
+        return Output((Term("NOTHING" if given is None else _kind(given)),))
+    formulas = [
+        None if given.get(key) is None else Formula(given[key], f"outputs.{name}.{key}")
+        for key in ("formula", "matches", "sigma")
+    ]
     try:
         for key in given:
             if key not in _KEYS:
@@ -77,7 +106,12 @@ def read_output(name: object, given: object) -> Output:
         goal = given.get("goal")
         if goal is not None and goal not in _GOALS:
             raise registry.unknown("goal", goal, _GOALS)
-        return Output(_terms(given), goal, *read_locator(given))
+        terms, (locator, file) = _terms(given), read_locator(given)
+        many = given.get("all") is not None and flag("all", given["all"])
+        if many and locator is None:
+            raise InputError("all takes every match of a pattern, so give one.")
+        many |= terms[0].kind == "RES" and locator is not None
+        return Output(terms, goal, locator, file, many, *formulas)
     except InputError as error:
         raise InputError(f"Output {name}: {error}") from None
 
@@ -96,6 +130,12 @@ def _terms(given: Mapping[str, Any]) -> tuple[Term, ...]:
         raise InputError("No value meets its limits, since at_least is above at_most.")
     kind = None if given.get("kind") is None else _kind(given["kind"])
     terms = [Term("OBJ")] if given.get("goal") else []
+    if given.get("matches") is not None:
+        if terms or limits or kind not in (None, "RES"):
+            raise InputError("It is fitted, so give its goal or limits to a further output.")
+        kind = "RES"
+    elif given.get("sigma") is not None:
+        raise InputError("sigma weighs the residuals of a fit, so say what the output matches.")
     for relation, limit in limits.items():
         barrier = "EQPB" if relation == "equal_to" else "EB" if kind == "EB" else "PB"
         terms.append(Term(barrier, relation, limit))

@@ -1,4 +1,4 @@
-"""Finds an output in what a program wrote, by a JSON key or by a pattern."""
+"""Finds an output in what a program wrote, by a JSON key, a pattern or a table's column."""
 
 import json
 import os
@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from madsfw.errors import InputError
+from madsfw.evaluation.outputs.log_tables import Column
 from madsfw.evaluation.outputs.patterns import Pattern
 
 _OBJECT_ON_A_NEW_LINE = re.compile(r'^\{\s*"', re.MULTILINE)
@@ -27,10 +28,10 @@ class Key:
     def __init__(self, key: object) -> None:
         if type(key) not in (str, int) or key == "":
             raise InputError(f"The key must be text, not {key!r}; put it in quotes.")
-        self._key = str(key)
+        self.path = str(key)
 
     def __str__(self) -> str:
-        return f"JSON key {self._key}"
+        return f"JSON key {self.path}"
 
     def find(self, text: str, notices: list[str]) -> str | None:
         return next(map(_as_text, self._last(text)), None)
@@ -45,11 +46,15 @@ class Key:
                 items.append(_as_text(item))
         return items
 
+    def in_mapping(self, mapping: dict[str, Any]) -> list[Any]:
+        """The value alone in a list, or an empty list."""
+        return list(_follow(mapping, self.path))[-1:]
+
     def _last(self, text: str) -> list[Any]:
         found: list[Any] = []
         for root in _documents(text):
             # An earlier object must not stand in for one that is cut short.
-            found = [] if root is _BROKEN else [*found, *_follow(root, self._key)][-1:]
+            found = [] if root is _BROKEN else [*found, *_follow(root, self.path)][-1:]
         return found
 
     def why_not(self, text: str) -> str:
@@ -59,20 +64,32 @@ class Key:
         return f"it has no {self}" if last and last[0] is not _BROKEN else "it is not valid JSON"
 
 
-def read_locator(options: Mapping[str, Any]) -> tuple[Pattern | Key | None, Path | None]:
+Locator = Pattern | Key | Column
+
+
+def read_locator(options: Mapping[str, Any]) -> tuple[Locator | None, Path | None]:
     """How an output is found, and in which file."""
-    pattern, key, file = (options.get(name) for name in ("pattern", "key", "file"))
-    if pattern is not None and key is not None:
-        raise InputError("Give a pattern or a key, not both.")
-    locator = Pattern(pattern) if pattern is not None else None if key is None else Key(key)
-    if file is None:
+    given = [key for key in ("pattern", "key", "column", "formula") if options.get(key) is not None]
+    if len(given) > 1:
+        raise InputError(f"Give a {given[0]} or a {given[1]}, not both.")
+    for key in ("after", "block"):
+        if options.get(key) is not None and given != ["column"]:
+            raise InputError(f"{key} says where a table is, so give its column.")
+    locator: Locator | None = Column(options) if given == ["column"] else None
+    if given in (["pattern"], ["key"]):
+        locator = Key(options["key"]) if given == ["key"] else Pattern(options["pattern"])
+    if options.get("file") is None:
         return locator, None
     if locator is None:
-        raise InputError("Give a pattern or a key, by which to find it in its file.")
+        raise InputError("Give a pattern or a key, or a column, by which to find it in its file.")
+    return locator, file_of_a_call(options["file"])
+
+
+def file_of_a_call(file: object) -> Path:
     path = Path(os.path.normpath(str(file)))
     if path.anchor or path.parts[:1] in ((), ("..",)):
         raise InputError(f"Its file, {file}, must be a path within the folder in which calls run.")
-    return locator, path
+    return path
 
 
 def _as_text(value: Any) -> str:

@@ -54,24 +54,27 @@ class Pattern:
         return f"pattern {self._regex.pattern}"
 
     def find(self, text: str, notices: list[str]) -> str | None:
-        counted = deque(enumerate(_matches(self._regex, text), 1), maxlen=1)
+        counted = deque(enumerate(matches(self._regex, text), 1), maxlen=1)
         if not counted:
             return None
         count, last = counted[0]
         if count >= (_ROWS if self._labelled else _UNLABELLED_ROWS):
             notices.append(
                 f"The {self} matches {count:,} times, and only the last match counts. If these are "
-                "the rows of a table, make the pattern pick one row; if the last is meant, begin "
-                "the pattern with (?s).* to say so."
+                "the rows of a table, add all: true or use column; if the last is meant, begin the "
+                "pattern with (?s).* to say so."
             )
-        later = deque(_matches(self._loose, text, last.end()) if self._loose else (), maxlen=1)
+        later = deque(matches(self._loose, text, last.end()) if self._loose else (), maxlen=1)
         return later[0][1].replace("−", "-") if later else self._whole(last)
 
-    def find_all(self, text: str) -> list[str]:
+    def find_all(self, text: str) -> Iterator[str]:
         """The group in every match."""
-        words = [self._whole(match) for match in _matches(self._regex, text)]
-        loose = [match[1] for match in _matches(self._loose, text)] if self._loose else []
-        return loose if len(loose) > len(words) > 0 else words
+        counts = [
+            sum(1 for _ in matches(each, text)) for each in (self._regex, self._loose) if each
+        ]
+        if self._loose and counts[1] > counts[0] > 0:
+            return (match[1].replace("−", "-") for match in matches(self._loose, text))
+        return map(self._whole, matches(self._regex, text))
 
     def why_not(self, text: str) -> str:
         return f"nothing matches the {self}"
@@ -123,7 +126,7 @@ def _around_group(pattern: str) -> tuple[str, str]:
     return "", ""
 
 
-def _matches(regex: re.Pattern[str], text: str, start: int = 0) -> Iterator[re.Match[str]]:
+def matches(regex: re.Pattern[str], text: str, start: int = 0) -> Iterator[re.Match[str]]:
     """As ``finditer``, which after a leading ``.*`` would take quadratic time to find no more."""
     bare = _FLAGS.sub("", regex.pattern).lstrip("^")
     leads = re.match(r"\.[*+]", bare)

@@ -90,9 +90,11 @@ class Neighbourhood:
 
 
 def limits_around(space: Space, x: Floats) -> tuple[Floats, Floats]:
-    """The bounds of a step: labels are held, and a periodic variable goes under half way round."""
+    """The bounds of a step: labels and absent variables are held, and none goes half way round."""
     reach = np.where(space.periodic, _HALF_TURN * (space.upper - space.lower), 0.0)
     free = space.periodic | space.unordered
+    if space.conditions:
+        reach, free = reach * ~space.absent(x), free | space.absent(x)
     return np.where(free, x - reach, space.lower), np.where(free, x + reach, space.upper)
 
 

@@ -83,5 +83,5 @@ def untried_labels(state: State, x: Floats) -> Mask:
     tried = {
         (i, label) for i in np.flatnonzero(state.space.unordered) for label in np.unique(X[:, i])
     }
-    changes = zip(*np.nonzero(points != x), strict=True)
-    return np.array([(i, points[k, i]) not in tried for k, i in changes], dtype=bool)
+    changed = ((points != x) & ~state.space.absent(points)).argmax(axis=1)
+    return np.array([(i, points[k, i]) not in tried for k, i in enumerate(changed)], dtype=bool)

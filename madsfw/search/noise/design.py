@@ -115,7 +115,7 @@ class Design:
 
     def _step(self, x: Floats, models: Quadratics, radius: float, held: bool) -> Solution:
         space, unit = self._state.space, self._surface.unit
-        fixed = space.unordered | (space.granular & held)
+        fixed = space.unordered | space.absent(x) | (space.granular & held)
         room = np.where(space.periodic, [[-np.inf], [np.inf]], [space.lower - x, space.upper - x])
         lower, upper = np.where(fixed, 0, room / unit)
         program = replace(models, values=models.values + self._margins)

@@ -1,0 +1,38 @@
+"""The variables as formulas see them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from madsfw.base.arrays import Floats
+from madsfw.definition.kinds import Choice, Real
+from madsfw.definition.variables import Variables
+
+
+class Naming:
+    """Without named ``variables`` the point is the array x, of so many entries."""
+
+    def __init__(self, variables: Variables | None, dimension: int = 0) -> None:
+        self._variables, self.dimension = variables, len(variables or range(dimension))
+        if variables is None:
+            self.names = ["x"]
+            self.plain = self.reals = set(self.names)
+            return
+        kinds = variables.declared
+        self.names = list(kinds)
+        #: Those that are numbers and always exist, and those that take any value in their range.
+        self.plain = {n for n, kind in kinds.items() if not (isinstance(kind, Choice) or kind.when)}
+        self.reals = {n for n, kind in kinds.items() if isinstance(kind, Real)}
+
+    def of_row(self, row: Floats, real: bool = False) -> dict[str, Any]:
+        """A variable that does not exist has its start's value. If ``real``, any row will do."""
+        if self._variables is None:
+            return {"x": row}
+        if real:
+            return self._variables.nested(row.tolist(), np.array)
+        return self._variables.nested(self._variables.written(row), np.array)
+
+    def of_point(self, point: Any) -> dict[str, Any]:
+        named = self._variables is not None and isinstance(point, Mapping)
+        return self.of_row(self._variables.row(point) if self._variables and named else point)
