@@ -1,3 +1,4 @@
-# The ensemble picks among long jumps from the incumbent, for as long as they pay.
+# Points of greatest expected improvement, beside the descent, as far as they pay.
 name: explore
 bonus: null
+mean: null

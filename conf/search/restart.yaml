@@ -1,3 +1,4 @@
-# The global search: samples by the ensemble and its σ, and descends in several basins.
+# The global search: samples the whole domain, and descends in several basins.
 name: restart
 bonus: null
+mean: null

@@ -51,7 +51,7 @@ class Benchmark:
                     tightest = instance.tolerance or min(scoring.TOLERANCES)
                     solved = run.best <= gaps[instance.name].target(tightest)
                     if not solved or (retry and not (self.early_end or instance.tolerance)):
-                        jobs.append(Job(solver, instance, seed))
+                        jobs.append(Job(solver, instance, seed, gap=gaps[instance.name]))
         return jobs
 
     def complete(self, workers: int, retry: bool = False) -> Iterator[tuple[Run, int]]:
@@ -75,7 +75,10 @@ class Benchmark:
     def _original_gaps(self) -> dict[str, scoring.Gap]:
         """The gaps that the same solvers have on the instances which these restate."""
         restated = {i.original: i for i in self.instances if i.original}
-        originals = [replace(instance, name=name) for name, instance in restated.items()]
+        originals = [
+            replace(each, name=name, max_evals=None if each.tolerance else each.max_evals)
+            for name, each in restated.items()
+        ]
         gaps: dict[str, scoring.Gap] = {}
         for store in self.originals:
             gaps |= Benchmark(originals, self.solvers, store, self.seeds).gaps()

@@ -17,6 +17,7 @@ import numpy as np
 from madsfw.base.arrays import Floats
 from madsfw.mads.axes import ROUNDING, Axis, together
 from madsfw.mads.scales import Scales
+from madsfw.mads.space import tidy
 from madsfw.mads.strategy import State
 
 #: Ratios |Δ| / |z| that make a step too long, if it came from the start or from a range; the one
@@ -76,6 +77,14 @@ def calibrate(state: State, centre: int, scales: Scales) -> Floats:
 
     steps[~scales.given] = together(lengthened, zip(axes, probes, strict=True))
     return steps / state.first_shares
+
+
+def first_probes(state: State, x: Floats) -> Floats:
+    """Those with which `calibrate` begins, for workers that are idle while ``x`` is evaluated."""
+    space, room = state.space, np.maximum(state.space.upper - x, x - state.space.lower)
+    lengths = np.maximum(state.scales.step * state.first_shares, space.granularity)
+    steps = np.minimum(lengths, room) * np.where(space.upper - x == room, 1, -1)
+    return space.snap(np.where(np.eye(space.n, dtype=bool), tidy(x + steps, np.abs(steps)), x))
 
 
 def _probe(axis: Axis, length: float) -> Probe:

@@ -23,6 +23,7 @@ from madsfw.mads.steps import Origin, Step
 from madsfw.mads.stopping import Limits, Status
 from madsfw.mads.strategy import (
     POLL_PERIOD,
+    Aside,
     JudgeByEstimates,
     Poll,
     Proposal,
@@ -200,11 +201,13 @@ class Mads:
         elif state.barrier.winner is not None:
             state.barrier.close_iteration()
             self._starting = False
+            centre = self._best_start()
             if not state.restarts:
-                self._first_scales = guess_scales(state.space, state.x, self._start.frame)
+                x = state.history.X[centre]
+                self._first_scales = guess_scales(state.space, x, self._start.frame)
                 self._set_scales(self._first_scales)
             if state.scales.in_doubt and self._limits.max_iterations != 0:
-                self._probing = self._calibrate, state.centre
+                self._probing = self._calibrate, centre
             else:
                 self._begin_iteration()
         elif self._awaits_results():
@@ -218,6 +221,16 @@ class Mads:
             if not self._has_new(self._queue):
                 self.stopping.stop(Status.ALL_FAILED)
         return True
+
+    def _best_start(self) -> int:
+        """The incumbent, unless that is only a probe that an idle worker made around the start."""
+        state, history = self.state, self.state.history
+        if history.asked[state.centre] not in self._spare:
+            return state.centre
+        starts = (
+            r for r in np.flatnonzero(history.ok).tolist() if history.asked[r] not in self._spare
+        )
+        return min(starts, key=history.standing, default=state.centre)
 
     def _probe(self, finish: Callable[[int], None], centre: int) -> bool:
         """End the probing, or queue the probes that it needs; False if it must wait for them."""
@@ -407,6 +420,8 @@ class Mads:
             points = state.project(points)
         if self._order is not None and len(points) > 1:
             points = points[self._order(state, points)]
+        if isinstance(proposal, Aside):
+            self._spare |= {x.tobytes() for x in points}
         origin = self._origin._replace(step=proposal.step, details=proposal.details)
         again = origin._replace(step=Step.REPEAT)
         for x in points:
@@ -419,6 +434,7 @@ class Mads:
         if self._poll_queue is None:
             self._poll_queue = deque()
             for points in self._polling.groups():
+                points = points[self.state.may_win(self.state.within(points))]
                 self._directed |= self._enqueue(self._poll_queue, points, Step.POLL)
         return self._poll_queue
 
@@ -428,7 +444,10 @@ class Mads:
             return None
         centre = next(iter(state.pending.values()))[0] if self._starting else state.x
         queue: deque[Trial] = deque()
-        keys = self._enqueue(queue, self._polling.extra(centre), Step.EXTRA_POLL)
+        points = self._polling.extra(centre)
+        if self._starting and not state.restarts:
+            points = np.vstack([self._start.beside(state, centre, len(points)), points])
+        keys = self._enqueue(queue, points, Step.EXTRA_POLL)
         self._spare |= keys - state.pending.keys()
         return queue if self._has_new(queue) else None
 

@@ -10,6 +10,7 @@ from madsfw.base.arrays import Floats
 from madsfw.base.checks import whole_number
 from madsfw.errors import InputError
 from madsfw.mads.barrier import Barrier
+from madsfw.mads.calibration import first_probes
 from madsfw.mads.front_barrier import FrontBarrier
 from madsfw.mads.history import History
 from madsfw.mads.mesh import Mesh
@@ -25,6 +26,8 @@ _RESCUE_LIMIT = 50
 REACH = 10
 #: A discrete space of up to this size is looked through for untried points.
 _MOST_CANDIDATES = 10**4
+#: A first design keeps this share of each range away from its bounds, where it would say less.
+INSET = 0.1
 #: A Latin hypercube is held in memory whole.
 _MOST_COORDINATES = 10**7
 
@@ -95,6 +98,19 @@ class Start:
             self._gave_samples = True
             return self._sample(state, count), Step.LATIN_HYPERCUBE
         return np.empty((0, space.n)), ""
+
+    def beside(self, state: State, x: Floats, count: int) -> Floats:
+        """For workers that are idle while the start ``x`` is evaluated.
+
+        If the run will look over the whole domain they begin with that, and otherwise with probes.
+        """
+        space, scales = self.space, state.scales
+        wide = self.spends_budget and self.restarts and (scales.ranged | space.unordered).all()
+        if scales.in_doubt or not wide or state.known is not None:
+            return first_probes(state, x)
+        middle, points = (space.lower + space.upper) / 2, self._sample(state, count)
+        inner = np.where(space.granular, points, middle + (1 - 2 * INSET) * (points - middle))
+        return space.snap(np.vstack([middle, inner]))
 
     def rescue(self, state: State, max_evals: int | None) -> Floats:
         """More points when all so far have failed; none if there is nowhere to look."""

@@ -27,6 +27,7 @@ class Step(StrEnum):
     GEOMETRY = "geometry"
     CUTTING_PLANES = "cutting planes"
     QUASI_NEWTON = "quasi-Newton"
+    ACQUISITION = "acquisition"
     ENSEMBLE = "ensemble"
     #: Tests whether the function has other basins.
     CONVEXITY = "convexity test"

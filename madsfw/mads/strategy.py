@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from madsfw.base.arrays import Floats, Indices
+from madsfw.base.arrays import Floats, Indices, Mask
 from madsfw.mads.barrier import Barrier
 from madsfw.mads.exact import ExactGoal
 from madsfw.mads.history import RECENT, History
@@ -164,6 +164,12 @@ class State:
         """Whether a projected point is neither evaluated nor being evaluated."""
         return self.history.find(x) is None and x.tobytes() not in self.pending
 
+    def may_win(self, points: Floats) -> Mask:
+        """False where the objective is exact, and no better than at the best feasible point."""
+        if self.exact is None or self.history.answer.first_feasible is None or not len(points):
+            return np.ones(len(points), dtype=bool)
+        return self.exact(points) < self.history.f[self.history.best]
+
     def origin(self, full: Floats) -> Origin:
         """Where an outstanding point, with every variable, came from. Any other is a given one."""
         trial = self.pending.get(full[self.space.free].tobytes())
@@ -194,6 +200,11 @@ class Restart(Proposal):
     share: float = 1.0
     #: In their place, the scales and the mesh with which a suspended descent goes on.
     resumed: tuple[Scales, Mesh] | None = None
+
+
+@dataclass(frozen=True)
+class Aside(Proposal):
+    """Points that have no part in this iteration, which does not wait for them."""
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from madsfw.definition.constraints import check_columns, known_parts, read_constraints
@@ -82,6 +83,13 @@ class Session:
         #: With no budget, the run only judges its data.
         self._without_calls = self._settings.get("max_evals") == 0
         budget: dict[str, Any] = {"max_evals": 1} if self._without_calls else {}
+        sizes = (self._settings.get(key) for key in ("min_frame", "min_mesh"))
+        if (
+            options.max_time < math.inf
+            and "restarts" not in self._settings
+            and not any(map(np.any, sizes))
+        ):
+            budget["restarts"] = True
         self._optimizer = Optimizer(**definition, **self._settings | budget)
         dimension = self._optimizer.state.space.dimension
         if problem.variable_names and len(problem.variable_names) != dimension:

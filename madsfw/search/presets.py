@@ -13,7 +13,7 @@ from madsfw.registry import create_as, register
 from madsfw.search.bundle.cutting_planes import CuttingPlaneTask
 from madsfw.search.common.options import SurrogateOptions
 from madsfw.search.common.search_task import SearchTask
-from madsfw.search.exploration.acquisition import BONUSES, Models
+from madsfw.search.exploration.models import Models
 from madsfw.search.guard import GuardedSearch, guarded_search
 from madsfw.search.lhs import LatinHypercubeSearch
 from madsfw.search.none import NoSearch
@@ -29,11 +29,18 @@ _AUTO = "discrete", "trust_region", "cutting_planes", "explore", "restart", "qua
 
 @register("search", "auto")
 def auto(
-    options: SurrogateOptions, parts: Sequence[Any] = _AUTO, bonus: str | None = None
+    options: SurrogateOptions,
+    parts: Sequence[Any] = _AUTO,
+    bonus: str | None = None,
+    mean: str | None = None,
 ) -> Scheduler:
-    """The default: a trust region, cutting planes, and a global search on the ensemble."""
-    if bonus is not None:
-        parts = [{"name": p, "bonus": bonus} if p in ("explore", "restart") else p for p in parts]
+    """The default: a trust region, cutting planes, and a global search by expected improvement."""
+    given = {"bonus": bonus, "mean": mean}
+    parts = (
+        [{"name": p, **given} if p in ("explore", "restart") else p for p in parts]
+        if bonus or mean
+        else parts
+    )
     return combined(parts, options)
 
 
@@ -74,15 +81,19 @@ def discrete() -> Scheduler:
 
 
 @register("search", "explore")
-def explore(options: SurrogateOptions, bonus: str = BONUSES[0]) -> Scheduler:
-    """The ensemble picks among long jumps from the incumbent, while they find better points."""
-    return Scheduler(Parts(jumps=Models(options, bonus)))
+def explore(
+    options: SurrogateOptions, bonus: str | None = None, mean: str | None = None
+) -> Scheduler:
+    """Points of greatest expected improvement, beside the descent, as far as they pay."""
+    return Scheduler(Parts(explore=Models(options, bonus, mean)))
 
 
 @register("search", "restart")
-def restart(options: SurrogateOptions, bonus: str = BONUSES[0]) -> Scheduler:
-    """The global search: samples by the ensemble and its σ, and descends in several basins."""
-    return Scheduler(Parts(multistart=Models(options, bonus)))
+def restart(
+    options: SurrogateOptions, bonus: str | None = None, mean: str | None = None
+) -> Scheduler:
+    """The global search: samples the whole domain, and descends in several basins."""
+    return Scheduler(Parts(multistart=Models(options, bonus, mean)))
 
 
 @register("search", "front")
@@ -90,7 +101,7 @@ def front(options: SurrogateOptions, steps: bool = True, samples: bool = True) -
     """For several objectives: trust regions near the front, and the ensemble across its gaps."""
     if not any([flag("search.steps", steps), flag("search.samples", samples)]):
         raise InputError("The search front needs its steps or its samples.")
-    models = Models(options, BONUSES[0]) if samples else None
+    models = Models(options, None, None) if samples else None
     return Scheduler(_front(steps, models))
 
 
@@ -141,7 +152,9 @@ def search_for(spec: Any, options: SurrogateOptions, objectives: int, noisy: boo
 def _suits_fronts(parts: Parts) -> bool:
     """A plugin is trusted to know what it is for."""
     general = (LatinHypercubeSearch, NoSearch, GuardedSearch)
-    ours = parts.quasi_newton or parts.jumps or parts.multistart or parts.discrete > parts.for_front
+    ours = (
+        parts.quasi_newton or parts.explore or parts.multistart or parts.discrete > parts.for_front
+    )
     return not ours and len(parts.local) == sum(isinstance(s, general) for s in parts.searches)
 
 
@@ -151,7 +164,7 @@ def ignored(search: Search, options: SurrogateOptions, restarts: bool) -> list[s
     if any(isinstance(each, GuardedSearch) for each in parts.searches):
         return []  # What a plugin uses cannot be seen from outside.
     used = {key for each in parts.searches for key in getattr(each, "reads", ())}
-    if parts.jumps or parts.multistart or parts.for_front:
+    if parts.explore or parts.multistart or parts.for_front:
         used |= {"models", "weighting", "uncertainty"}
     given = [key for key, value in vars(options).items() if value is not None]
     used |= {"restarts"} if parts.multistart else set()

@@ -15,6 +15,7 @@ from madsfw.surrogates import weighting as rules
 from madsfw.surrogates.base import CannotFitError, Surrogate
 from madsfw.surrogates.models import Term
 from madsfw.surrogates.plugins import Dropped, ExternalTerm
+from madsfw.surrogates.process import ProcessModel
 from madsfw.surrogates.sample import Sample
 from madsfw.surrogates.scaling import Scaling
 from madsfw.surrogates.sets import build_models
@@ -35,11 +36,18 @@ class Ensemble(Surrogate):
         Each a name, a mapping of options with a ``name``, or an object.
     local_alpha
         Scale σ by each output's spread near the best point, and not over all the points.
+    stretch
+        Whether the models measure distances in the length scales that a Gaussian process finds for
+        the objective.
     threads
         How many threads may share a large batch of predictions.
     instructions
         ``"avx512"``, ``"avx2"`` or ``"portable"``; by default the fastest that the processor has.
     """
+
+    #: On the class, for pickles from before there was a process.
+    _process: ProcessModel | None = None
+    _stretch: Floats | None = None
 
     def __init__(
         self,
@@ -48,6 +56,7 @@ class Ensemble(Surrogate):
         weighting: Any = "select",
         uncertainty: Any = "smooth",
         local_alpha: bool = False,
+        stretch: bool = False,
         threads: int = 1,
         instructions: str | None = None,
     ) -> None:
@@ -63,6 +72,9 @@ class Ensemble(Surrogate):
             raise unknown("instruction set for this processor", instructions, PATHS)
         self._local_alpha, self._path = bool(local_alpha), instructions
         self._threads = option("threads", threads, 1, whole=True)
+        self._stretches = bool(stretch)
+        if stretch or any(measure.of_process for measure in self._measures):
+            self._process = ProcessModel()
 
     @property
     def weights(self) -> Floats:
@@ -82,7 +94,13 @@ class Ensemble(Surrogate):
         return table
 
     def _learn(self, scaling: Scaling) -> None:
-        self._sample = Sample(scaling.points, scaling.y, scaling.best, self._path)
+        points = scaling.points
+        if self._process is not None:
+            stretch = self._process.fit(points, scaling.y.T).processes[0].stretch
+            if self._stretches:
+                self._stretch = stretch / np.sqrt(np.square(stretch).mean())
+                points = points * self._stretch
+        self._sample = Sample(points, scaling.y, scaling.best, self._path)
         solved = (model.solve(self._sample) for model in self._models)
         self._terms = {index: term for index, term in enumerate(solved) if term is not None}
         self._thresholds = scaling.thresholds
@@ -128,6 +146,15 @@ class Ensemble(Surrogate):
     def _evaluate(self, batch: Floats) -> tuple[Floats, Floats]:
         if self._compiled() is not None:
             return self._evaluate_compiled(batch)
+        mean, sigma = self._evaluate_plugins(
+            batch if self._stretch is None else batch * self._stretch[:, None]
+        )
+        rows = np.array([self._measures[j > 0].of_process for j in range(len(sigma))])
+        if self._process is not None and rows.any():
+            sigma[rows] = (self._process.deviations(batch.T) * self._alpha).T[rows]
+        return mean, sigma
+
+    def _evaluate_plugins(self, batch: Floats) -> tuple[Floats, Floats]:
         while True:
             try:
                 mean, sigma = self._predictor.predict(batch, self._external_rows(batch))
@@ -188,6 +215,7 @@ class Ensemble(Surrogate):
 
     def _compiled(self) -> Predictor | None:
         in_python = self._predictor.external_rows or any(m.sigma for m in self._measures)
+        in_python = in_python or self._process is not None
         return None if in_python else self._predictor
 
     def _details(self) -> dict[str, Any]:

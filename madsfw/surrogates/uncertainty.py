@@ -20,7 +20,7 @@ _PAIRWISE_ALPHA = 10.0
 class Uncertainty:
     """One measure of σ, with the constants that suit it."""
 
-    #: The kernel's name for it; ``None`` if ``sigma`` computes it in Python.
+    #: The kernel's name for it; ``None`` if ``sigma`` or a process computes it.
     kind: str | None
     n_best: int = 3
     alpha: float = 1.0
@@ -29,6 +29,7 @@ class Uncertainty:
     lambda_p: float = 2.0
     step: float = 0.0
     sigma: Callable[..., Any] | None = None
+    of_process: bool = False
 
     @property
     def pairwise(self) -> bool:
@@ -71,6 +72,12 @@ def nonsmooth(alpha: float = _PAIRWISE_ALPHA, step: float = 0.005) -> Uncertaint
 def std(alpha: float | None = None) -> Uncertainty:
     """The standard deviation of the best models' predictions."""
     return Uncertainty("std").tuned(alpha=alpha)
+
+
+@registry.register("uncertainty", "process")
+def process(alpha: float | None = None) -> Uncertainty:
+    """The deviation of a Gaussian process with a length scale for each variable."""
+    return Uncertainty(None, of_process=True).tuned(alpha=alpha)
 
 
 @registry.register("uncertainty", "mixed")

@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint, check_grad, rosen
 
 from madsfw import Choice, Integer, Optimizer, minimize
 from madsfw.optimizer import solver_of
-from madsfw.search.noise.process import Process, Sample
+from madsfw.surrogates.noisy_process import NoisyProcess, Sample
 
 BOX = [(-5, 5)] * 2
 
@@ -144,7 +144,7 @@ def test_the_gradient_of_the_deviance_and_of_the_mean():
     values = np.exp(points[:, 0]) + points[:, 1] ** 2 + 0.1 * rng.normal(size=30)
     counts = rng.integers(1, 4, 30) * 1.0
     sample = Sample(points, values, counts, 0.01 * (counts - 1), 0.1, 0.5)
-    process, rows = Process(sample, np.arange(2), None, True), np.arange(30)
+    process, rows = NoisyProcess(sample, np.arange(2), None, True), np.arange(30)
     assert process.noise == pytest.approx(0.1, rel=0.4)
     u = np.array([0.3, -0.2])
     assert check_grad(lambda u: process.taylor(u)[0], lambda u: process.taylor(u)[1], u) < 1e-3

@@ -35,6 +35,8 @@ class Task(ABC):
         self.status = TaskStatus.RUNNING
         #: The rows of the history that it proposed.
         self.rows: list[int] = []
+        #: By how much its steps have lowered its own merit function, if it has one.
+        self.progress = 0.0
 
     @abstractmethod
     def propose(self, state: State, count: int) -> Proposal | None:

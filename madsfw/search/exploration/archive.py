@@ -8,7 +8,7 @@ from madsfw.mads.strategy import State
 from madsfw.search.common.constants import MODEL_POINTS, local_points
 
 #: The domain is this many units wide along each variable.
-_WIDTH = 10.0
+WIDTH = 10.0
 #: Points closer than this many units, times √n, are one.
 RESOLUTION = 0.1
 
@@ -26,7 +26,7 @@ class Archive:
         space, scales = state.space, state.scales
         self._following, self._state, self._space = True, state, space
         #: A tenth of each range or, where there is none to go by, the initial radius.
-        self.unit = np.where(scales.ranged, (space.upper - space.lower) / _WIDTH, scales.step)
+        self.unit = np.where(scales.ranged, (space.upper - space.lower) / WIDTH, scales.step)
         self.unit = np.maximum(self.unit, space.granularity)
         self._lengths = np.where(space.unordered, space.n**-0.5, self.unit)
         self._ranged = scales.ranged | space.unordered
@@ -49,18 +49,13 @@ class Archive:
 
     def box(self, centre: Floats) -> tuple[Floats, Floats]:
         """The bounds or, where they tell nothing, a domain around ``centre`` within them."""
-        space, reach = self._space, np.where(self._ranged, np.inf, _WIDTH / 2 * self.unit)
+        space, reach = self._space, np.where(self._ranged, np.inf, WIDTH / 2 * self.unit)
         return np.maximum(space.lower, centre - reach), np.minimum(space.upper, centre + reach)
-
-    def draw(self, rng: np.random.Generator, centre: Floats, count: int) -> Floats:
-        """Points anywhere in that box, with every label as likely as any other."""
-        (lower, upper), margin = self.box(centre), self._space.unordered / 2
-        return rng.uniform(lower - margin, upper + margin, (count, len(centre)))
 
     def spacing(self, count: int) -> float:
         """About how many units lie between so many points, if they are spread over the domain."""
         n = self._space.n
-        return float(_WIDTH * np.sqrt(n) * count ** (-1 / n))
+        return float(WIDTH * np.sqrt(n) * count ** (-1 / n))
 
     def distances(self, points: Floats, x: Floats) -> Floats:
         """From ``x`` to a point or to each of several, in units times √n."""
@@ -79,11 +74,11 @@ class Archive:
 
     def overview(self, state: State) -> Indices:
         """As many rows as a model takes. A quarter are the best, and the rest are drawn."""
-        rows = self.rows
-        if len(rows) <= MODEL_POINTS:
+        rows, most = self.rows, MODEL_POINTS // 2
+        if len(rows) <= most:
             return rows
-        best, others = np.split(best_first(state, rows), [MODEL_POINTS // 4])
-        return np.append(best, state.rng.choice(others, MODEL_POINTS - len(best), replace=False))
+        best, others = np.split(best_first(state, rows), [most // 4])
+        return np.append(best, state.rng.choice(others, most - len(best), replace=False))
 
     def _add(self, row: int) -> None:
         state = self._state

@@ -25,13 +25,13 @@ Gaussian process modeling with qualitative and quantitative factors*, 2020.
 """
 
 import numpy as np
-from scipy.linalg import cho_solve, solve_triangular
 
 from madsfw.base.arrays import Floats, Indices
 from madsfw.mads.strategy import State
 from madsfw.search.common.constants import TINY
 from madsfw.search.common.neighbourhood import quantified
 from madsfw.search.exploration.archive import Archive, best_first, squared_distances
+from madsfw.surrogates.process import Posterior, correlate
 
 #: The weights in the kernel: of the labels' combination, of δ, and of I in T_j.
 _COMBINATION, _NUGGET, _OWN = 0.3, 3e-3, 0.1
@@ -59,6 +59,8 @@ class CategoricalKernel:
         self._tried = [np.unique(column) for column in history.X[rows][:, space.unordered].T]
         counts = zip(self._tried, space.upper[space.unordered], strict=True)
         self._T = [np.eye(min(len(tried), int(last)) + 1) for tried, last in counts]
+        #: How many coordinates each choice has.
+        self.sizes = [min(_COORDINATES, max(len(T) - 1, 1)) for T in self._T]
         self._steps, self._labels = self._parts(history.X[rows])
         self._fitted = len(rows) > 1
         if not self._fitted:
@@ -67,8 +69,7 @@ class CategoricalKernel:
         Z[:, 0] -= Z[:, 0].min()
         sizes = np.median(np.abs(Z), axis=0) + _LEAST_SIZE * np.abs(Z).mean(axis=0)
         self._Y = np.arcsinh(Z / (sizes + TINY))
-        self._distances = np.sqrt(squared_distances(self._steps, self._steps))
-        typical = max(float(np.sqrt(np.square(self._distances).mean())), 1.0)
+        typical = max(float(np.sqrt(2 * self._steps.var(axis=0).sum())), 1.0)
         self._length = max((typical * share for share in _LENGTHS), key=self._fit)
         self._fit(self._length)
         self._learn()
@@ -89,11 +90,16 @@ class CategoricalKernel:
         if not self._fitted:
             return np.zeros(len(points))
         steps, labels = self._parts(points)
-        distances = np.sqrt(squared_distances(steps, self._steps))
-        kernel = _quantitative(distances, self._length) * self._qualitative(labels)
-        explained = np.square(solve_triangular(self._root, kernel.T, lower=True)).sum(axis=0)
-        deviations = np.sqrt(np.maximum(2 * (2 + _COMBINATION) - explained, 0))
-        Y = self._mean + kernel @ self._alpha - np.outer(deviations, self._sigma)
+        kernel, posterior = (
+            self._quantitative(steps, self._length) * self._qualitative(labels),
+            self._posterior,
+        )
+        left = posterior.unexplained(posterior.whitened(kernel), 2 * (2 + _COMBINATION))
+        Y = (
+            self._Y.mean(axis=0)
+            + posterior.mean(kernel)
+            - np.sqrt(np.outer(left, posterior.variance))
+        )
         return Y[:, 0] + VIOLATION_COST * np.maximum(Y[:, 1:], 0).sum(axis=1)
 
     def _parts(self, points: Floats) -> tuple[Floats, Indices]:
@@ -114,27 +120,24 @@ class CategoricalKernel:
 
     def _fit(self, length: float) -> float:
         """Returns the log-likelihood of the objective, up to a constant."""
-        K = _quantitative(self._distances, length) * self._qualitative(self._labels)
-        self._root = np.linalg.cholesky(K + _NUGGET * np.eye(len(K)))
-        self._mean = self._Y.mean(axis=0)
-        self._alpha = cho_solve((self._root, True), self._Y - self._mean, check_finite=False)
-        self._sigma = np.sqrt(np.abs(((self._Y - self._mean) * self._alpha).mean(axis=0)))
-        return float(-len(K) * np.log(self._sigma[0] + TINY) - np.log(self._root.diagonal()).sum())
+        K = self._quantitative(self._steps, length) * self._qualitative(self._labels)
+        found = self._posterior = Posterior(K, _NUGGET, self._Y - self._Y.mean(axis=0), trend=False)
+        return float(-len(K) * np.log(found.variance[0]) - found.log_determinant)
+
+    def _quantitative(self, steps: Floats, length: float) -> Floats:
+        return 1 + correlate(
+            "matern32", *(np.ascontiguousarray(each / length) for each in (steps, self._steps))
+        )
 
     def _learn(self) -> None:
-        near = _quantitative(self._distances[:, :_PROFILE_POINTS], self._length)
-        effects = (near[:, :, None] * self._alpha[:, None, :]).reshape(len(near), -1)
+        near = self._quantitative(self._steps[:_PROFILE_POINTS], self._length).T
+        effects = (near[:, :, None] * self._posterior.alpha[:, None, :]).reshape(len(near), -1)
         for T, labels in zip(self._T, self._labels.T, strict=True):
             tried = np.unique(labels)
             profiles = (tried[:, None] == labels) @ effects
             squares = squared_distances(profiles, profiles)
             alike = np.exp(-2 * squares / (squares.mean() + TINY))
             T[np.ix_(tried, tried)] = _OWN * np.eye(len(tried)) + (1 - _OWN) * alike
-
-
-def _quantitative(distances: Floats, length: float) -> Floats:
-    t = np.sqrt(3) * distances / length
-    return 1 + (1 + t) * np.exp(-t)
 
 
 def by_lower_bound(state: State, archive: Archive, points: Floats) -> Indices:

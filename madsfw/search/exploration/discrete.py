@@ -74,7 +74,8 @@ class DiscretePoll(StagedTask):
         here = X[self.centre]
         near = X[self._archive.distances(np.where(granular, here, X), here) < RESOLUTION]
         tried = {x.tobytes() for x in near[:, granular]}
-        return points[[x[granular].tobytes() not in tried for x in points]]
+        points = points[[x[granular].tobytes() not in tried for x in points]]
+        return points[state.may_win(points) | (not granular.all())]
 
 
 def untried_labels(state: State, x: Floats) -> Mask:

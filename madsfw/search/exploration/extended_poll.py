@@ -36,7 +36,7 @@ class ExtendedPoll:
         known = history.X[best_first(state, rows[history.ok[rows]])]
         good = known[: state.simplex]
         places = np.repeat(good, candidates.COUNT // len(good) + 1, axis=0)
-        others = candidates.with_labels(state.rng, space, places, good)
+        others = candidates.with_labels(state.rng, space, places, state.rng.permutation(places))
         points = np.vstack([space.relabelled(history.X[history.best]), known, others])
         last = np.array([self._visited.get(x[space.unordered].tobytes(), -1) for x in points])
         if last.min() == self._bests:

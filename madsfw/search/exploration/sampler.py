@@ -1,94 +1,157 @@
-"""Chooses points far from the descent: it draws candidates, and the models pick among them.
+"""The acquisition task: it looks for the points of greatest worth, by ``surrogates.improvement``.
 
-Candidates are jumps from a centre, as in DYCORS (Regis and Shoemaker, 2013), or lie anywhere in the
-domain.
+A *view* is the whole domain, or a box around the best point with models of its own, as in TuRBO
+(Eriksson, Pearce, Gardner, Turner and Poloczek, 2019). The worth also counts the chance of not
+failing, 1 − risk. It is maximised by a few generations of candidates: jumps from the best so far,
+and differences between them as in differential evolution. The first points of a run need no model:
+they are the middle of the domain, and others far from all known ones.
 """
 
 import numpy as np
 
-from madsfw.base.arrays import Floats, Indices
+from madsfw.base.arrays import Floats
 from madsfw.mads.steps import Step
 from madsfw.mads.strategy import Proposal, State
-from madsfw.search.common.known import MOST_TESTED, projected_candidates
+from madsfw.search.common.constants import TINY
+from madsfw.search.common.known import MOST_TESTED
+from madsfw.search.common.program import Box
 from madsfw.search.common.reductions import LESS_VIOLATION, significant_reduction
 from madsfw.search.common.task import Task, TaskStatus
 from madsfw.search.exploration import candidates
-from madsfw.search.exploration.acquisition import Acquisition, Models
-from madsfw.search.exploration.archive import Archive, around
+from madsfw.search.exploration.archive import WIDTH, Archive, around, best_first
+from madsfw.search.exploration.models import Models
+from madsfw.search.exploration.training import TrainingSet
+from madsfw.surrogates.improvement import Candidates, Improvement, Lengths
 
-#: How far a jump goes, in units.
-_REACHES = (0.25, 0.5, 1, 2, 4)
-#: Anywhere has the odds of this many jumps over n, since it says ever less with more variables.
-_ANYWHERE_ODDS = 12
-#: The weight of σ is drawn between 0 and these: near good points, and over the whole domain.
-_WEIGHT_NEAR, _WEIGHT_ANYWHERE = 0.15, 0.5
-#: A candidate's least distance from known points, as a share of a jump or of their own spacing.
-_GAP = 0.25
+#: The share of the views that are boxes, and their half widths in units.
+_NEAR_SHARE, _REACHES = 0.3, (1.0, 2.0, 4.0)
+#: The candidates of each generation after the first, and the longest jump of each, in units.
+_GENERATION, _JUMPS = 64, 2 / 1.6 ** np.arange(7)
 
-#: The acquisition function, its candidates, the most weight of σ, and the least distance.
-Offer = tuple[Acquisition, Floats, float, float]
+
+def design_size(state: State) -> int:
+    """The points that come before a model."""
+    return min(state.space.n + 2, 6)
 
 
 class Sampler:
-    """Unless ``anywhere``, it only jumps."""
-
-    def __init__(self, models: Models, archive: Archive, anywhere: bool) -> None:
-        self._models, self.archive, self._anywhere = models, archive, anywhere
-        #: Whether a sample has ever won.
-        self.has_won = False
+    def __init__(self, models: Models, archive: Archive) -> None:
+        self._models, self.archive = models, archive
+        self._lengths = {False: Lengths(WIDTH), True: Lengths(WIDTH)}
+        #: Whether it may look anywhere, and whether a turn of it has ever won.
+        self.anywhere, self.has_won = True, False
+        #: From 0 to 1. A view of the whole domain seeks a gain of up to so many deviations.
+        self.ambition = 0.0
 
     def propose(self, state: State, centre: int, count: int) -> Proposal | None:
-        """Up to ``count`` points."""
-        odds = self._anywhere * _ANYWHERE_ODDS / max(state.space.n, 4)
-        if state.rng.random() * (odds + len(_REACHES)) < odds:
-            acquisition, points, weight, gap = self._anywhere_from(state, centre)
+        """Up to ``count`` points. Of many it gives half, so that the others get another view."""
+        archive, space, x, rng = self.archive, state.space, state.history.X[centre], state.rng
+        pending = np.reshape([point for point, _ in state.pending.values()], (-1, space.n))
+        designing = self.anywhere and len(state.history) + len(pending) < design_size(state)
+        near = not (designing or (self.anywhere and rng.random() > _NEAR_SHARE))
+        box = archive.box(x)
+        if near:
+            reach = np.maximum(rng.choice(_REACHES) * archive.unit, space.granularity)
+            rows = around(state, centre, np.maximum(reach / 4, space.granularity))
+            box = candidates.box_around(space, x, reach, box)
         else:
-            acquisition, points, weight, gap = self._jumps_from(state, centre)
-        points = projected_candidates(state, points)
-        order = np.argsort(acquisition.costs(points, weight * state.rng.random(), gap))
-        # Some candidates are not new, so more are looked at than are wanted.
-        shortlist = state.within(points[order[: MOST_TESTED + 4 * count]], most=count)
-        chosen = list({x.tobytes(): x for x in shortlist if state.is_new(x)}.values())[:count]
-        return Proposal(chosen, Step.ENSEMBLE, acquisition.details, True) if chosen else None
+            rows = archive.overview(state)
+        data = TrainingSet(state, rows, x, archive.unit)
+        points = candidates.anywhere(state, box)
+        if designing or not data.enough:
+            known = np.vstack([state.history.X[rows], pending])
+            chosen = candidates.far_apart(state, archive, box, known, count)
+            return Proposal(chosen, Step.ACQUISITION, projected=True) if chosen else None
+        view = View(state, data, self._lengths[near], self._models, self.ambition * (not near))
+        parents = state.history.X[[centre] * 2 + best_first(state, rows)[: 4 * (not near)].tolist()]
+        points = np.vstack([points, candidates.near(state, parents, box, 3 * archive.unit)])
+        count = count if count <= 2 else (count + 1) // 2
+        chosen = view.choose(self._evolved(state, view, points, box, count), pending, count)
+        return Proposal(chosen, Step.ACQUISITION, view.model.details, True) if chosen else None
 
-    def acquisition(self, state: State, rows: Indices, x: Floats, unit: Floats) -> Acquisition:
-        return Acquisition(state, rows, x, unit, self._models)
-
-    def _jumps_from(self, state: State, centre: int) -> Offer:
-        space, x = state.space, state.history.X[centre]
-        reach = np.maximum(state.rng.choice(_REACHES) * self.archive.unit, space.granularity)
-        reach[space.unordered] = 1
-        rows = around(state, centre, reach)
-        points = x + candidates.jumps(state.rng, space.n) * reach
-        points = candidates.with_labels(state.rng, space, points, x[None])
-        # Half the time the jumps end on the bounds, where a design often does.
-        if state.rng.random() < 0.5:
-            points = candidates.reflected(points, space.lower, space.upper)
-        return self.acquisition(state, rows, x, reach), points, _WEIGHT_NEAR, _GAP
-
-    def _anywhere_from(self, state: State, centre: int) -> Offer:
-        archive, x = self.archive, state.history.X[centre]
-        rows = archive.overview(state)
-        points = archive.draw(state.rng, x, candidates.COUNT)
-        points = state.spread(points, *archive.box(x), MOST_TESTED)
-        gap = _GAP * archive.spacing(len(rows))
-        return self.acquisition(state, rows, x, archive.unit), points, _WEIGHT_ANYWHERE, gap
+    def _evolved(self, state: State, view: "View", points: Floats, box: Box, count: int) -> Floats:
+        """The best first."""
+        worth, size = view.worth(points), _GENERATION + 8 * count
+        for jump in _JUMPS:
+            elite = points[np.argsort(-worth)[: MOST_TESTED // 2 + count]]
+            more = candidates.near(state, elite[: 3 + count], box, jump * self.archive.unit, size)
+            if state.known is None:
+                more[: size // 2] = candidates.crossed(state, elite, box, size // 2)
+            points, worth = np.vstack([points, more]), np.append(worth, view.worth(more))
+        return points[np.argsort(-worth)]
 
 
-class SamplingTurn(Task):
+class View:
+    def __init__(
+        self, state: State, data: TrainingSet, lengths: Lengths, models: Models, ambition: float
+    ) -> None:
+        self._state, self._data, history = state, data, state.history
+        feasible, X = (history.h[data.rows] == 0)[data.usable], data.known[data.usable]
+        self.model = Improvement(
+            X, data.Z, feasible, data.axes, lengths, len(history), models.sources
+        )
+        self.model.best -= ambition * state.rng.random() * self.model.spread
+
+    def worth(self, points: Floats) -> Floats:
+        steps = self._data.steps(points)
+        return Candidates(self.model, steps).worth(self._gains(points)) + self._safety(steps)
+
+    def choose(self, ranked: Floats, pending: Floats, count: int) -> list[Floats]:
+        """One after another, each given those under way and those before it."""
+        state, alone = self._state, count + len(pending) == 1
+        points = np.vstack([pending, ranked[: MOST_TESTED if alone else candidates.COUNT]])
+        steps, gains = self._data.steps(points), self._gains(points)
+        batch, safety = Candidates(self.model, steps), self._safety(steps)
+        chosen: dict[bytes, Floats] = {}
+        for turn in range(len(pending) + count + MOST_TESTED):
+            worth = safety if turn < len(pending) else batch.worth(gains) + safety
+            place = turn if turn < len(pending) else int(worth.argmax())
+            if turn >= len(pending) and worth[place] > -np.inf:
+                x = state.project(points[place])
+                chosen |= {x.tobytes(): x} if state.is_new(x) else {}
+            if len(chosen) == count:
+                break
+            batch.believe(place)
+            safety[place] = -np.inf
+        return list(chosen.values())
+
+    def _safety(self, steps: Floats) -> Floats:
+        return np.log(np.maximum(1 - self._data.risk(steps), TINY))
+
+    def _gains(self, points: Floats) -> Floats | None:
+        exact, history = self._state.exact, self._state.history
+        known = exact is not None and history.answer.first_feasible is not None
+        return history.f[history.best] - exact(points) if exact and known else None
+
+
+class SamplingTask(Task):
+    """Samples around the best point for as long as it is asked."""
+
+    def __init__(self, sampler: Sampler) -> None:
+        super().__init__()
+        self._sampler = sampler
+
+    def propose(self, state: State, count: int) -> Proposal | None:
+        assert state.history.best is not None
+        proposal = self._sampler.propose(state, state.history.best, count)
+        self.status = TaskStatus.STALLED if proposal is None else TaskStatus.RUNNING
+        return proposal
+
+
+class SamplingTurn(SamplingTask):
     """Stalls after ``patience`` calls without a win, which gains ``least`` at the least."""
 
-    def __init__(self, sampler: Sampler, centre: int, patience: int, least: float = 0.0) -> None:
-        super().__init__()
-        self._sampler, self._patience, self._least = sampler, patience, least
+    def __init__(self, sampler: Sampler, centre: int, patience: int, least: float) -> None:
+        super().__init__(sampler)
+        self._patience, self._least = patience, least
         #: The calls that are left, and the best row so far, which a sample has to beat.
         self._left, self._best = patience, centre
         self.has_won = False
 
     def propose(self, state: State, count: int) -> Proposal | None:
-        proposal = self._sampler.propose(state, self._best, count) if self._left > 0 else None
-        self.status = TaskStatus.STALLED if proposal is None else TaskStatus.RUNNING
-        self._left -= count
+        self.status = TaskStatus.STALLED
+        proposal = super().propose(state, count) if self._left > 0 else None
+        self._left -= len(np.atleast_2d(proposal.points)) if proposal else 0
         return proposal
 
     def tell(self, state: State, row: int) -> None:

@@ -166,8 +166,9 @@ class Design:
         if not state.space.any_granular:
             return np.empty((0, len(self.x)))
         known = state.history.X[rng.permutation(surface.rows)[:_CANDIDATES]]
-        jumps = self.x + candidates.jumps(rng, len(self.x))[:_CANDIDATES] * surface.unit
-        jumps = state.project(candidates.with_labels(rng, state.space, jumps, known))
+        jumps = self.x + candidates.jumps(rng, len(self.x), _CANDIDATES) * surface.unit
+        parents = rng.choice(known, _CANDIDATES)
+        jumps = state.project(candidates.with_labels(rng, state.space, jumps, parents))
         points = np.vstack([self.x, np.unique(np.vstack([known, jumps]), axis=0)])
         means, covariances, _ = self._posterior(points)
         s = self._deviations(covariances)

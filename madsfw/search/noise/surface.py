@@ -15,7 +15,7 @@ from madsfw.mads.strategy import State
 from madsfw.search.common.constants import TINY
 from madsfw.search.common.neighbourhood import binary_constraints, quantified
 from madsfw.search.common.program import Quadratics
-from madsfw.search.noise.process import Process, Sample
+from madsfw.surrogates.noisy_process import NoisyProcess, Sample
 
 #: The region's height, in deviations of the noise.
 REGION = 300
@@ -77,12 +77,12 @@ class Surface:
         if deterministic:
             counts = np.ones(len(counts))
         self._points, axes = self._features(history.X[self.rows])
-        self.processes: dict[int, Process] = {}
+        self.processes: dict[int, NoisyProcess] = {}
         for j in self._modelled():
             values = self._means[:, j], counts, scatters[:, j], deviations[j], centre.values[j]
             sample = Sample(self._points, *values)
             logs = memory.logs.get(j)
-            self.processes[j] = Process(sample, axes, logs, fit or logs is None)
+            self.processes[j] = NoisyProcess(sample, axes, logs, fit or logs is None)
         self.memory = Memory({j: each.logs for j, each in self.processes.items()}, self.unit)
         #: σ of each output.
         self.noise = np.nan_to_num(deviations)

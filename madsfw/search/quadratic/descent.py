@@ -23,15 +23,15 @@ _MAX_RESTORATIONS = 5
 class Descent(TrustRegion):
     """Its centre is the point of least merit, which need not be an incumbent of MADS."""
 
-    def __init__(self, state: State) -> None:
-        super().__init__(state, leader(state), radius.INITIAL_RADIUS)
+    def __init__(self, state: State, centre: int) -> None:
+        super().__init__(state, centre, radius.INITIAL_RADIUS)
         self.first_f = float(state.history.f[self.centre])
         self.penalty_floor: Floats | float = 0.0
         self.smoothness = SmoothnessMonitor()
         self._blocked = self._stalled = self._restorations = 0
 
-    def note_step(self, history: History, trial: Trial, row: int) -> None:
-        """Resize the region after a trial that gave values."""
+    def note_step(self, history: History, trial: Trial, row: int, longest: float) -> None:
+        """Resize the region after a trial that gave values, the best of some up to ``longest``."""
         Z = history.Z
         actual_reduction = float(trial.merit(Z[trial.centre]) - trial.merit(Z[row]))
         ratio = actual_reduction / trial.predicted_reduction
@@ -40,7 +40,10 @@ class Descent(TrustRegion):
         self.smoothness.note_step(trial, Z[row], poor)
         self._blocked = 0
         self._stalled = self._stalled + 1 if poor and trial.seeks_feasibility else 0
-        self.radius = radius.after_step(self.radius, trial.length, ratio, trial.fully_linear)
+        resized = radius.after_step(self.radius, trial.length, ratio, trial.fully_linear)
+        beyond = trial.is_variant and trial.length > self.radius
+        chosen = beyond or longest > radius.AFTER_CHOICE * trial.length
+        self.radius = min(resized, radius.AFTER_CHOICE * trial.length) if chosen else resized
         self.check_geometry = poor
 
     def note_blocked_step(self, trial: Trial) -> None:
@@ -62,10 +65,12 @@ class Descent(TrustRegion):
             self.move(state, row)
 
     def move(self, state: State, centre: int) -> None:
-        """Other labels are another function, about whose minimum little is known."""
-        X = state.history.X
-        if state.space.any_unordered and not state.space.same_labels(X[centre], X[self.centre]):
-            self.radius = radius.after_jump(self.radius, 1)
+        """Other labels, or a place far beyond the region, are another function to the descent."""
+        space, (x, old) = state.space, state.history.X[[centre, self.centre]]
+        distance = float(self.metric.length(space.offsets(x, old) / self.metric.scale))
+        relabelled = space.any_unordered and not space.same_labels(x, old)
+        if relabelled or distance > radius.FAR * self.radius:
+            self.radius = radius.after_jump(self.radius, 1 if relabelled else distance)
             self.smoothness, self.error_constants = SmoothnessMonitor(), 0.0
         self.centre = centre
 

@@ -84,7 +84,10 @@ class Poisedness:
         #: The candidates d, (2n + 2, n); Λ(d) for each; and Λ.
         self.steps = np.minimum(np.maximum(steps, self._box[0]), self._box[1])
         variances = np.einsum("ij,ij->i", self.steps @ self._covariance, self.steps)
-        self.by_step = np.sqrt(np.maximum(variances, 0)) / self.remainder
+        remainder: Floats | float = self.remainder
+        if self._granularity.any():  # A whole step may be longer than Δ.
+            remainder = np.maximum(remainder, self._metric.length(self.steps) ** 2)
+        self.by_step = np.sqrt(np.maximum(variances, 0)) / remainder
         self.value = float(self.by_step.max())
 
     @property
@@ -180,13 +183,13 @@ def _best_steps(
 def points_around(state: State, near: Neighbourhood, x: Floats, count: int) -> Floats:
     """Points that will keep the sample set well poised if the trial ``x`` becomes the centre.
 
-    They lie half its step away, about where the next step will end. Their directions are random,
+    They lie a quarter of its step away, near enough to give its slopes. Their directions are random,
     orthogonal in the metric, and mirrored at the bounds.
     """
     n = len(x)
     bases = [np.linalg.qr(state.rng.standard_normal((n, n)))[0] for _ in range(-(-count // n))]
     directions = np.concatenate(bases)[:count] @ near.metric.cholesky.T @ near.metric.inverse
     step = near.step(x)
-    steps = step + directions * near.metric.length(step) / 2
+    steps = step + directions * near.metric.length(step) / 4
     outside = (steps < near.box[0]) | (steps > near.box[1])
     return state.project(near.point(np.where(outside, 2 * step - steps, steps)))

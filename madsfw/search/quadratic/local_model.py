@@ -18,6 +18,7 @@ from madsfw.search.common.merit import BINARY_PENALTY
 from madsfw.search.common.metric import Metric
 from madsfw.search.common.neighbourhood import Neighbourhood
 from madsfw.search.quadratic.balance import balanced, equilibrated
+from madsfw.search.quadratic.exact import exact_taylor
 from madsfw.search.quadratic.geometry import Poisedness, confinement, geometry_points
 from madsfw.search.quadratic.hidden_constraints import FailurePattern, separating_planes
 from madsfw.search.quadratic.hyperparameters import HyperparameterSearch
@@ -59,6 +60,8 @@ class LocalModel:
             return
         kind = QuadraticModels if near.residuals is None else LeastSquaresModels
         models = self.models = kind(near, hyperparameters.candidates(near))
+        if taylor := exact_taylor(state, near):
+            models.take_objective(*taylor)
         variations = models.quadratics.variation(region.radius)
         penalties = 1 / (variations + TINY) if region.merit is None else region.merit.penalties
         matters = (near.is_equality | (near.values > -variations)) & (penalties < BINARY_PENALTY)

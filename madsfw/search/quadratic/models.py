@@ -116,6 +116,13 @@ class QuadraticModels:
         #: q, as a function of d.
         self.quadratics = Quadratics(denoised, gradients, hessians)
 
+    def take_objective(self, gradient: Floats, hessian: Floats) -> None:
+        """These stand for the fitted ones, and have no error."""
+        self.quadratics.gradients[0], self.quadratics.hessians[0] = gradient, hessian
+        self._alpha[0], self.curvature[0], self.noise[0] = 0, 0, 0
+        if self._warp is not None:
+            self._warp.restrict(self._warp.outputs > 0)
+
     def gradient_covariance(self, output: int) -> Floats:
         """LA⁻¹Lᵀ, (n, n): the covariance of an output's gradient in d, divided by its σ²."""
         root = self._cholesky @ lapack.dtrtri(self._triangles[self.choice[output]].T)[0]

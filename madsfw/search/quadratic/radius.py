@@ -13,7 +13,8 @@ they regress on many points, and a region that has shrunk sees only ripples. The
 
     three steps in a row violate a hidden or binary constraint      ½ clip(‖d‖, Δ/2, Δ)
     the models offer no step                                        Δ/10
-    the centre jumps by a distance D                                max(Δ, min(D/2, 1))
+    of steps of several lengths, d is the best                      at most 1.5‖d‖
+    the centre jumps by D, over 4Δ or in a pause                    max(Δ, min(D/2, 1))
 
 A change of a label counts as a jump by 1.
 """
@@ -28,6 +29,8 @@ _LEAST_AFTER_SUCCESS = 0.8
 _SHRINK_FULLY_LINEAR, _SHRINK_OTHERWISE = (0.7, 0.5), (0.85, 0.7)
 #: With no step to try, shrinking costs no evaluation, so it is fast.
 AFTER_NO_STEP = 0.1
+#: The two factors in the last two rules.
+AFTER_CHOICE, FAR = 1.5, 4
 
 
 def after_step(radius: float, length: float, ratio: float, fully_linear: bool) -> float:

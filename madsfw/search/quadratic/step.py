@@ -66,6 +66,7 @@ class Trial:
     variation: float
     seeks_feasibility: bool
     fully_linear: bool
+    is_variant: bool = False
 
 
 class Subproblem:
@@ -97,9 +98,9 @@ class Subproblem:
         return minimise_within(self._state, near.x, near.metric.scale, *program, len(planes))
 
     def trial(
-        self, merit: Merit, error_constants: Floats | float, negligible: float
+        self, merit: Merit, error_constants: Floats | float, negligible: float, caution: float = 0.0
     ) -> Trial | None:
-        """A new point that is worth its cost. ``error_constants`` is κ."""
+        """A new point that is worth its cost. ``error_constants`` is κ; see also ``variants``."""
         state, near, first, f = self._state, self._near, self._first, self._near.outputs.f
         plain, corrected = self._models.quadratics, self._models.corrected_at(first.step)
         here = float(merit(plain.values))
@@ -112,6 +113,9 @@ class Subproblem:
         step, models = options[0]
         reduction = here - float(merit(models(step)))
         margins = self._margins(error_constants, step, reduction)
+        if caution:
+            extra = caution * plain.variation(float(near.metric.length(step)))
+            margins[near.outputs.c] += extra[near.outputs.c]
         second = self._solve(replace(corrected, values=corrected.values + margins), self._box)
         if (second.feasible or not first.feasible) and self._holds_up(second, merit, reduction):
             options.insert(0, (second.step, corrected))

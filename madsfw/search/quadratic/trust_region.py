@@ -11,6 +11,7 @@ Each proposal goes through these steps. The modules named hold the formulas.
    set is badly poised or, with one worker, if the last step was poor and the models are not fully
    linear. With many variables the first n of these need no models (``opening``).
 5. Solve the subproblem (``step``), renew the penalty parameters (``penalty``), and try the step.
+   Idle workers get ``variants`` of it, and points around it.
 6. If no step is worth trying, this is the criticality step. Take a geometry step if the models
    are not fully linear and their error may hide a reduction. Stop if the error is negligible, the
    centre feasible and no plane near. Otherwise shrink Δ and go on with the same models.
@@ -42,22 +43,23 @@ from madsfw.search.quadratic.local_model import Ball, LocalModel
 from madsfw.search.quadratic.opening import Opening
 from madsfw.search.quadratic.penalty import renewed_merit
 from madsfw.search.quadratic.step import Subproblem, Trial
+from madsfw.search.quadratic.variants import one_variant, with_variants
 
-#: With idle workers, the step is also solved within these multiples of its length.
-_OTHER_RADII = (2.5, 0.4)
-#: Such a step is tried only if its length differs from the first's by over this share.
-_DISTINCT_LENGTH = 0.2
 #: So many times n + 1 geometry steps in a row show that the mesh cannot give what the models lack.
 _MOST_GEOMETRY = 5
 
 
 class TrustRegionTask(Task):
-    """``failures`` is what the run has learnt so far about the blackbox's failures."""
+    """``failures`` is what the run has learnt so far about the blackbox's failures.
 
-    def __init__(self, state: State, failures: FailurePattern) -> None:
+    Given a row to ``start`` from, it keeps to a centre of its own, and ignores the incumbent.
+    """
+
+    def __init__(self, state: State, failures: FailurePattern, start: int | None = None) -> None:
         super().__init__()
+        self.follows_incumbent = start is None
         self._failures = failures
-        self.region = Descent(state)
+        self.region = Descent(state, leader(state) if start is None else start)
         self._opening = Opening(state, self.region)
         self._hyperparameters = HyperparameterSearch()
         self._local: LocalModel | None = None
@@ -78,7 +80,9 @@ class TrustRegionTask(Task):
         return state.order_by_prediction(Z[:, state.history.outputs.f], state.history.excess(Z))
 
     def propose(self, state: State, count: int) -> Proposal | None:
-        if self._paused_at is not None and not self._resume(state, self._paused_at):
+        if self._paused_at is not None and not (
+            self.follows_incumbent and self._resume(state, self._paused_at)
+        ):
             return None
         self._judge_trials(state)
         self.status = TaskStatus.RUNNING
@@ -138,17 +142,24 @@ class TrustRegionTask(Task):
                 self._failed_trial = trial
             elif failed or (z[binary] > history.Z[trial.centre, binary]).any():
                 blocked.append(trial)
-            elif trial.centre == descent.centre or merit(z) < merit(history.Z[descent.centre]):
+            elif merit(z) < merit(history.Z[descent.centre]) or (
+                trial.centre == descent.centre and not trial.is_variant
+            ):
                 valued.append((float(merit(z)), row, trial))
+        here = (each for each in self._trials if each.centre == descent.centre)
+        longest = max((each.length for each in here if history.find(each.x) is not None), default=0)
         self._trials = waiting
         if valued:
-            _, row, trial = min(valued, key=lambda entry: entry[:2])
-            descent.note_step(history, trial, row)
-            if self._local is not None:
-                descent.metric = self._local.adapted_metric(state)
+            value, row, trial = min(valued, key=lambda entry: entry[:2])
+            self.progress += max(float(trial.merit(history.Z[trial.centre])) - value, 0)
+            descent.note_step(history, trial, row, longest)
+            # The metric moves a little for each result.
+            for _ in valued[:3]:
+                if self._local is not None:
+                    descent.metric = self._local.adapted_metric(state)
         elif blocked:
             descent.note_blocked_step(blocked[0])
-        new_leader = [leader(state)] * (leader(state) != self._leader)
+        new_leader = [leader(state)] * (leader(state) != self._leader and self.follows_incumbent)
         descent.recentre(state, [*self.rows[self._judged :], *new_leader])
         self._judged, self._leader = len(self.rows), leader(state)
         if descent.stalled and self._local is not None:
@@ -172,24 +183,43 @@ class TrustRegionTask(Task):
             return self._geometry(state, points, geometry_steps)
         local = self._local = LocalModel(state, descent, self._hyperparameters, self._failures)
         negligible = negligible_reduction(history, descent.centre, descent.first_f)
+        # On a lattice the models cannot become much better than they are.
+        improvable = not state.space.all_granular
+
+        def solve(radius: float, caution: float) -> Trial | None:
+            ball = Ball(state, local, radius)
+            return self._trial(state, local, ball, negligible, descent.merit, caution)
+
+        if self._trials and count == 1 and (trial := one_variant(state, descent.radius, solve)):
+            self._trials.append(trial)
+            return Proposal(trial.x, Step.TRUST_REGION, projected=True)
+        # While a step is under way, a single new result is not worth another.
+        stepping = any(t.centre == descent.centre and not t.is_variant for t in self._trials)
+        if stepping and len(self.rows) < self._stepped_at + 2:
+            around = points_around(state, local.near, self._trials[-1].x, count)
+            return self._geometry(state, around, geometry_steps)
         while descent.radius >= MIN_RADIUS:
             ball = Ball(state, local, descent.radius)
-            # While a step is under way, a single new result is not worth another.
-            if self._trials and len(self.rows) < self._stepped_at + 2:
-                around = points_around(state, local.near, self._trials[-1].x, count)
-                return self._geometry(state, around, geometry_steps)
-            suspect = descent.check_geometry and count == 1 and not ball.fully_linear
+            suspect = descent.check_geometry and count == 1 and improvable and not ball.fully_linear
             descent.check_geometry = False
             if (ball.badly_poised or suspect) and (points := ball.geometry_points(count)):
                 return self._geometry(state, points, geometry_steps)
-            trial = self._trial(state, local, ball, negligible)
-            if trial is not None:
-                return self._batch(state, local, trial, count, negligible)
+            if trial := self._trial(state, local, ball, negligible):
+                trials = with_variants(local.near, trial, solve, count)
+                self._trials, self._stepped_at = self._trials + trials, len(self.rows)
+                spare = (
+                    points_around(state, local.near, trial.x, count - len(trials))
+                    if count > len(trials)
+                    else ()
+                )
+                return Proposal(
+                    [*(each.x for each in trials), *spare], Step.TRUST_REGION, projected=True
+                )
             # The step may have ended on a point that is known already, such as a geometry step's.
-            descent.recentre(state, [state.centre])
+            descent.recentre(state, [state.centre] * self.follows_incumbent)
             if descent.centre != local.near.centre:
                 return self._next(state, count, geometry_steps)
-            may_hide_more = ball.error > negligible and not ball.fully_linear
+            may_hide_more = improvable and ball.error > negligible and not ball.fully_linear
             if may_hide_more and (points := ball.geometry_points(count)):
                 return self._geometry(state, points, geometry_steps)
             critical = ball.error < negligible and not len(ball.planes)
@@ -207,6 +237,7 @@ class TrustRegionTask(Task):
         ball: Ball,
         negligible: float,
         merit: Merit | None = None,
+        caution: float = 0.0,
     ) -> Trial | None:
         """The step. Unless ``merit`` is given, the descent's merit is renewed to suit it."""
         descent, near = self.region, local.near
@@ -217,27 +248,4 @@ class TrustRegionTask(Task):
             merit = descent.merit = renewed_merit(
                 near, problem.multipliers, problem.variations, descent.merit, descent.penalty_floor
             )
-        return problem.trial(merit, descent.error_constants, negligible)
-
-    def _batch(
-        self,
-        state: State,
-        local: LocalModel,
-        trial: Trial,
-        count: int,
-        negligible: float,
-    ) -> Proposal:
-        """The trial and, for idle workers, longer and shorter ones and points around it."""
-        trials = [trial]
-        # One worker has the step itself, and one is left for the geometry.
-        for factor in _OTHER_RADII[: max(count - 2, 0)]:
-            ball = Ball(state, local, factor * trial.length)
-            other = self._trial(state, local, ball, negligible, trial.merit)
-            if other is not None and abs(other.length / trial.length - 1) > _DISTINCT_LENGTH:
-                trials.append(other)
-        self._trials += trials
-        self._stepped_at = len(self.rows)
-        points = [each.x for each in trials]
-        if count > len(points):
-            points.extend(points_around(state, local.near, trial.x, count - len(points)))
-        return Proposal(points, Step.TRUST_REGION, projected=True)
+        return problem.trial(merit, descent.error_constants, negligible, caution)

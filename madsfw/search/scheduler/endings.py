@@ -24,15 +24,20 @@ class End(StrEnum):
 
 def end_behind(state: State, run: LocalRun) -> End | None:
     """For a run that has not caught up with the best point. One failed poll ends it."""
-    h, f, start, centre = state.history.h, state.history.f, run.incumbents[0], state.centre
+    end = End.INFEASIBLE if state.history.h[state.centre] > 0 else End.BEHIND
+    return end if state.failures or is_hopeless(state, run) else None
+
+
+def is_hopeless(state: State, run: LocalRun) -> bool:
+    """Whether it comes no nearer to feasibility, or gains too slowly to catch up."""
+    h, f, start, centre = state.history.h, state.history.f, run.incumbents[0], run.incumbents[-1]
     gain = run.gain(state, _window(state))
     if h[centre] > 0:
-        return End.INFEASIBLE if state.failures or not gain else None
+        return not gain
     own = f[start] - f[centre] if h[start] == 0 else np.inf
     # A run that still gains much by its own measure may be entering a narrow well.
     levelled = gain <= SLOW * own or run.age > 2 * LONG
-    hopeless = run.age > SHORT + 1 and gain < SLOW * (f[centre] - f[state.history.best])
-    return End.BEHIND if state.failures or (hopeless and levelled) else None
+    return levelled and run.age > SHORT + 1 and gain < SLOW * (f[centre] - f[state.history.best])
 
 
 def end_ahead(state: State, run: LocalRun, spread: float | None, least_age: float) -> End | None:

@@ -10,7 +10,7 @@ from madsfw.mads.front import Front
 from madsfw.mads.strategy import State
 from madsfw.search.common.task import Task
 from madsfw.search.exploration.archive import Archive
-from madsfw.search.front.samples import FrontSampler, FrontSamples
+from madsfw.search.front.samples import FrontSamples
 from madsfw.search.front.steps import FrontSteps
 from madsfw.search.scheduler.parts import Choices, Maker, Parts
 from madsfw.search.scheduler.settings import FRONT_SAMPLES, SHORT
@@ -20,8 +20,7 @@ class FrontPolicy:
     def __init__(self, parts: Parts, archive: Archive) -> None:
         self._makers: list[Maker] = [FrontSteps] * parts.front_steps
         if parts.front_samples is not None:
-            sampler = FrontSampler(parts.front_samples, archive, anywhere=True)
-            self._makers.append(partial(FrontSamples, sampler=sampler))
+            self._makers.append(partial(FrontSamples, models=parts.front_samples, archive=archive))
         self._tasks: list[Task] = []
         self._misses, self._iteration = 0, -1
 

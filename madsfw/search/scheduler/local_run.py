@@ -24,18 +24,17 @@ class Rest:
 
 
 class LocalRun:
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, start: int) -> None:
         #: Its clock: the rows that its tasks and its polls asked for.
         self.rows: list[int] = []
         #: Its incumbents, and its calls when each was first seen.
-        self.incumbents, self._times = [state.centre], [0]
-        #: The calls in one unit of its time. Idle workers add some that bring no progress.
-        self.simplex = state.simplex
+        self.incumbents, self._times = [start], [0]
+        #: The most workers that it has had.
+        self._n, self.workers = state.space.n, 1
         #: Its calls when it was last resumed.
         self.resumed_at = 0
         #: Whether it goes on until its mesh has converged.
         self.finishing = False
-        self.jumps = Rest()
         self.forget_tasks()
 
     def forget_tasks(self) -> None:
@@ -51,9 +50,6 @@ class LocalRun:
             self.tasks[maker] = maker(state)
         self._asked_at[self.tasks[maker]] = state.centre
         return self.tasks[maker]
-
-    def cancel(self, maker: Maker) -> None:
-        del self._asked_at[self.tasks.pop(maker)]
 
     def turns(self, makers: tuple[Maker, ...], state: State) -> Iterator[Maker]:
         """Each keeps its turn until it has nothing to try. The first may only have paused."""
@@ -75,11 +71,20 @@ class LocalRun:
             for task, row in self._asked_at.items()
         )
 
-    def follow(self, state: State, workers: int) -> None:
-        self.simplex = max(self.simplex, state.space.n + workers)
-        if self.incumbents[-1] != state.centre:
-            self.incumbents.append(state.centre)
+    def follow(self, centre: int, workers: int) -> None:
+        self.workers = max(self.workers, workers)
+        if self.incumbents[-1] != centre:
+            self.incumbents.append(centre)
             self._times.append(len(self.rows))
+
+    @property
+    def simplex(self) -> int:
+        """The calls in one unit of its time. Idle workers add some that bring no progress."""
+        return self._n + self.workers
+
+    @property
+    def progress(self) -> float:
+        return sum(task.progress for task in self.tasks.values())
 
     @property
     def age(self) -> float:

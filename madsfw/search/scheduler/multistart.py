@@ -20,8 +20,6 @@ from madsfw.mads.strategy import POLL_PERIOD, Proposal, Restart, State
 from madsfw.search.common.known import on_boundary
 from madsfw.search.common.reductions import LESS_VIOLATION, whole_gain
 from madsfw.search.common.task import TaskStatus
-from madsfw.search.exploration.acquisition import Models
-from madsfw.search.exploration.archive import Archive
 from madsfw.search.exploration.basins import Basins
 from madsfw.search.exploration.convexity import LENGTHS, ConvexityTest
 from madsfw.search.exploration.extended_poll import ExtendedPoll
@@ -33,11 +31,9 @@ from madsfw.search.scheduler.settings import BETTER, ELSEWHERE, LONG, NEAR_RADIU
 
 
 class Multistart:
-    def __init__(self, models: Models, archive: Archive) -> None:
-        self._sampler, self._archive = Sampler(models, archive, anywhere=True), archive
-        #: The rows to which no descent has led, among which new starts are chosen.
-        self.sampled: set[int] = set()
-        self._basins, self._labels = Basins(archive), ExtendedPoll()
+    def __init__(self, sampler: Sampler, basins: Basins) -> None:
+        self._sampler, self._archive = sampler, sampler.archive
+        self._basins, self._labels = basins, ExtendedPoll()
         self._multimodal = False
         self._test: ConvexityTest | None = None
         self._tests, self._next_test = 0, SHORT + 1.0
@@ -130,13 +126,13 @@ class Multistart:
             return End.CRITICAL if run.is_critical(state) else end_behind(state, run)
         if run.is_critical(state):
             return End.CRITICAL
-        multimodal = self._multimodal or state.space.any_unordered
+        multimodal = self._multimodal or state.space.any_unordered or state.space.all_granular
         least_age = self._slice if run is self._best else SHORT + 1
         return end_ahead(state, run, self._archive.spread if multimodal else None, least_age)
 
     def _close(self, state: State, run: LocalRun, end: End, calls: int) -> None:
         history, centre = state.history, state.centre
-        self._basins.note(state, run.incumbents[0])
+        self._basins.note(run.incumbents[0], centre)
         new_best = run is not self._best and self._beats_the_best(state)
         self._labels.note(state, new_best)
         self._multimodal |= end is End.BEHIND
@@ -177,7 +173,7 @@ class Multistart:
         converged = self._best_end is End.CONVERGED
         done = converged and history.answer.is_matched_by(row, history.f, history.h)
         if state.spends_budget and (done or calls < self._resume_at):
-            start = self._basins.next_start(state, self._sampler, self.sampled)
+            start = self._basins.next_start(state)
             if start is not None:
                 return Restart(start)
         best.finishing = self._best_end in (End.CONVERGED, End.CRITICAL) or not state.spends_budget

@@ -2,16 +2,25 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
-from madsfw.mads.strategy import Proposal, Search, State
+from madsfw.mads.strategy import Proposal, Search
 from madsfw.search.common.task import Task
-from madsfw.search.exploration.acquisition import Models
+from madsfw.search.exploration.models import Models
 
 #: Makes a task for one local run.
-Maker = Callable[[State], Task]
+Maker = Callable[..., Task]
+
+
+class Share(NamedTuple):
+    """A task that works beside the local run, with at most so many of the idle workers."""
+
+    task: Task
+    workers: int
+
+
 #: Tasks to ask for points and commands to MADS, in order of precedence.
-Choices = Iterator[Task | Proposal]
+Choices = Iterator[Task | Share | Proposal]
 
 
 @dataclass(frozen=True)
@@ -27,8 +36,8 @@ class Parts:
     discrete: bool = False
     #: The least number of real variables for the quasi-Newton method.
     quasi_newton: int | None = None
-    #: The models for jumps out of a local run that is stuck, and for the search over basins.
-    jumps: Models | None = None
+    #: The models for the acquisition task beside a local run, and for the search over basins.
+    explore: Models | None = None
     multistart: Models | None = None
     #: With several objectives: whether there are trust-region steps, and the models for samples.
     front_steps: bool = False
@@ -42,7 +51,7 @@ class Parts:
     def takes_steps(self) -> bool:
         """Whether some task of ours chooses its own step lengths, and so needs a fine mesh."""
         ours = len(self.local) > len(self.searches)
-        return bool(ours or self.quasi_newton or self.jumps or self.for_front)
+        return bool(ours or self.quasi_newton or self.explore or self.for_front)
 
     def __or__(self, other: Self) -> Self:
         """Both together. Where only one choice is possible, the first stands."""

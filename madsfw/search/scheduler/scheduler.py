@@ -3,35 +3,40 @@
 The order of precedence is:
 
 1. under noise, its measurement, and the regression once the noise limits the descent;
-2. the poll of labels and integers, when it is due;
-3. the search over basins, if the local run has ended;
-4. the quasi-Newton method, if there are many variables, until it stalls;
-5. the local tasks in turn: the trust region, the cutting planes, and any other search in the list;
-6. long jumps, unless they are resting.
+2. the acquisition task and any side runs, as far as their share goes (``exploration``);
+3. the poll of labels and integers, when it is due;
+4. the search over basins, if the local run has ended;
+5. the quasi-Newton method, if there are many variables, until it stalls;
+6. the local tasks in turn: the trust region, the cutting planes, and any other search in the list.
 
-With several objectives the front's tasks stand in place of 3 to 6. When none has a point, MADS
+With several objectives the front's tasks stand in place of 2 and of 4 to 6. When none has a point, MADS
 polls. It also does so by itself if it has not for ``POLL_PERIOD`` times n + 1 calls.
 """
+
+from collections import Counter
 
 import numpy as np
 
 from madsfw.base.arrays import Floats, Indices
 from madsfw.base.threads import single_thread
-from madsfw.mads.strategy import POLL_PERIOD, Proposal, Search, State
+from madsfw.mads.strategy import POLL_PERIOD, Aside, Proposal, Search, State
 from madsfw.search.common.constants import FINE_MESH
 from madsfw.search.common.search_task import SearchTask
 from madsfw.search.common.task import Task, TaskStatus
 from madsfw.search.exploration.archive import Archive
+from madsfw.search.exploration.basins import Basins
 from madsfw.search.exploration.categorical import by_lower_bound
-from madsfw.search.exploration.sampler import Sampler, SamplingTurn
+from madsfw.search.exploration.sampler import Sampler, SamplingTask
 from madsfw.search.quasi_newton.sqp import QuasiNewtonTask
 from madsfw.search.scheduler.discrete import DiscretePolicy
+from madsfw.search.scheduler.exploration import ExplorationPolicy
 from madsfw.search.scheduler.front import FrontPolicy
 from madsfw.search.scheduler.local_run import LocalRun
 from madsfw.search.scheduler.multistart import Multistart
 from madsfw.search.scheduler.noise import NoisePolicy
-from madsfw.search.scheduler.parts import Choices, Parts
-from madsfw.search.scheduler.settings import HEAD_START, REFINEMENT, SHORT
+from madsfw.search.scheduler.parts import Choices, Parts, Share
+from madsfw.search.scheduler.settings import HEAD_START, REFINEMENT
+from madsfw.search.scheduler.side_runs import SideRuns
 
 
 class Scheduler(Search):
@@ -45,9 +50,17 @@ class Scheduler(Search):
         archive = self._archive = Archive()
         self.noise = NoisePolicy(bool(parts.trust_regions)) if noisy else None
         self._discrete = DiscretePolicy(archive) if parts.discrete else None
-        self._multistart = Multistart(parts.multistart, archive) if parts.multistart else None
         self._front = FrontPolicy(parts, archive) if parts.for_front else None
-        self._jumps = Sampler(parts.jumps, archive, anywhere=False) if parts.jumps else None
+        self._basins, models = Basins(archive), parts.explore or parts.multistart
+        sampler = self._sampler = models and Sampler(models, archive)
+        self._multistart = (
+            Multistart(sampler, self._basins) if sampler and parts.multistart else None
+        )
+        has_sides = parts.multistart and parts.trust_regions
+        self._sides = SideRuns(parts.trust_regions[0], self._basins, archive) if has_sides else None
+        self._exploration = (
+            ExplorationPolicy(sampler, self._sides) if sampler and parts.explore else None
+        )
 
         #: The local run on which MADS is.
         self.run: LocalRun | None = None
@@ -60,26 +73,41 @@ class Scheduler(Search):
     def propose(self, state: State, count: int) -> Proposal | None:
         with single_thread():
             run = self._catch_up(state, count)
-            for choice in self._choices(state, run):
+            for choice in self._choices(state, run, count):
                 if isinstance(choice, Proposal):
                     return choice
-                if (proposal := choice.propose(state, count)) is not None:
+                task, workers = choice if isinstance(choice, Share) else (choice, count)
+                if (proposal := task.propose(state, workers)) is not None:
                     points = np.reshape(proposal.points, (-1, state.space.n))
-                    self._owners |= {x.tobytes(): choice for x in points}
+                    self._owners |= {x.tobytes(): task for x in points}
+                    if isinstance(choice, Share):
+                        proposal = self._set_aside(task, proposal, len(points), run)
                     return self._multistart.with_news(proposal) if self._multistart else proposal
         return None
 
-    def _choices(self, state: State, run: LocalRun) -> Choices:
+    def _set_aside(self, task: Task, proposal: Proposal, count: int, run: LocalRun) -> Aside:
+        assert self._exploration
+        self._exploration.handed_out(count)
+        if self._sides:
+            self._sides.handed_out(task, count, run.workers)
+        return Aside(**vars(proposal))
+
+    def _explores(self, task: Task | None) -> bool:
+        own = self._exploration is not None and task is self._exploration.task
+        return own or task in (self._sides or ())
+
+    def _choices(self, state: State, run: LocalRun, count: int) -> Choices:
         if self.noise:
             yield from self.noise.choices(state, run, self._calls)
             if self.noise.regression:
                 return
+        if self._exploration:
+            owners = filter(None, map(self._owners.get, state.pending))
+            busy = Counter(filter(self._explores, owners))
+            yield from self._exploration.choices(state, run, count, busy)
         yield from self._before_local_tasks(state, run)
-        makers = (*self.parts.local, self._new_jumps) if self._jumps else self.parts.local
-        for maker in run.turns(makers, state):
-            if maker == self._new_jumps:
-                yield from self._jumps_unless_resting(state, run)
-            elif run.status(maker) is not TaskStatus.NOISE_LIMITED:
+        for maker in run.turns(self.parts.local, state):
+            if run.status(maker) is not TaskStatus.NOISE_LIMITED:
                 yield run.task(state, maker)
             yield from self._before_local_tasks(state, run)
 
@@ -100,18 +128,6 @@ class Scheduler(Search):
         plain = state.history.residuals is None and not (space.granular & ~space.unordered).any()
         return least is not None and plain and bool((~space.granular).sum() >= least)
 
-    def _new_jumps(self, state: State) -> Task:
-        assert self._jumps
-        # Until a jump has won, a turn is short, so that a smooth problem pays little for it.
-        patience = (SHORT if self._jumps.has_won else 1) * state.simplex
-        return SamplingTurn(self._jumps, state.centre, patience)
-
-    def _jumps_unless_resting(self, state: State, run: LocalRun) -> Choices:
-        if len(run.rows) >= run.jumps.until:
-            yield (turn := run.task(state, self._new_jumps))
-            run.jumps.begin(len(run.rows), run.simplex, won=state.centre in turn.rows)
-            run.cancel(self._new_jumps)
-
     def _catch_up(self, state: State, count: int) -> LocalRun:
         """Pass the new results on, and return the local run on which MADS now is."""
         self._archive.follow(state)
@@ -119,12 +135,22 @@ class Scheduler(Search):
             self._deliver(state, row)
         self._seen = len(state.history)
         if self.run is None or self._restarts != state.restarts:
-            self.run = (self._multistart and self._multistart.take_resumed()) or LocalRun(state)
+            self.run = (self._multistart and self._multistart.take_resumed()) or LocalRun(
+                state, state.centre
+            )
         elif self._descent != state.descent:
             self.run.forget_tasks()
         self._restarts, self._descent = state.restarts, state.descent
         if not (self._multistart and self._multistart.is_sampling):
-            self.run.follow(state, count)
+            self.run.follow(state.centre, count + len(state.pending))
+        if self._sampler:
+            ranged = (state.scales.ranged | state.space.unordered).all()
+            sampling = self._multistart and self._multistart.is_sampling
+            self._sampler.anywhere = bool(
+                sampling or (self._multistart and state.may_restart and ranged)
+            )
+        if self._sides:
+            self._sides.review(state, self.run)
         return self.run
 
     def _deliver(self, state: State, row: int) -> None:
@@ -136,8 +162,10 @@ class Scheduler(Search):
             task.tell(state, row)
         if key is not None and run is not None and (task is None or task in run.tasks.values()):
             run.rows.append(row)
-        if self._multistart and (task is None or isinstance(task, (SamplingTurn, SearchTask))):
-            self._multistart.sampled.add(row)
+        if task is None or isinstance(task, (SamplingTask, SearchTask)):
+            self._basins.sampled.add(row)
+        if self._exploration and run is not None and key is not None:
+            self._exploration.note(state, run, row, self._explores(task))
         if self._front:
             self._front.note(state, row, task)
 

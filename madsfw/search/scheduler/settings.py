@@ -3,6 +3,7 @@
 No rule knows the budget, so a larger one only prolongs a run.
 """
 
+from madsfw.mads.strategy import State
 from madsfw.search.common.task import TaskStatus
 
 #: The span over which progress is judged: time for a linear model and as many steps. It is also how
@@ -30,6 +31,13 @@ WIN, NEAR_RADIUS = 0.01, 0.25
 #: A better point that lies this many units away, times √n, needs a run of its own.
 ELSEWHERE = 0.3
 
+#: A round has gained if it lowers f by this share of that spread.
+GAIN = 3e-3
+#: The least and the greatest share of the acquisition task while either side gains. While neither
+#: does, its share if it sees only a box, if it sees the whole domain, and once it has won. That has
+#: halved after so many misses.
+SHARES, IDLE_SHARES, MISSES = (0.25, 0.85), (0.3, 0.6, 0.8), 20
+
 #: Noise below this share of the run's gain leaves the search over basins able to compare them.
 FAINT = 2e-3
 #: A noisy run without a budget tries to settle for this long.
@@ -37,3 +45,8 @@ NOISE_PATIENCE = 150
 
 #: With several objectives, the share of the calls that go to samples and not to trust regions.
 FRONT_SAMPLES = 0.25
+
+
+def useful_workers(state: State) -> int:
+    """For one descent: steps of several lengths, and two points for each slope."""
+    return 8 + 2 * state.simplex

@@ -19,11 +19,10 @@ Source: Rasmussen and Williams, *Gaussian Processes for Machine Learning*, 2006,
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve, lapack, solve_triangular
 from scipy.optimize import minimize
 
 from madsfw.base.arrays import Floats, Indices
-from madsfw.search.common.constants import MODEL_POINTS, TINY
+from madsfw.surrogates.process import Posterior, by_log_theta, correlate
 
 #: The prior variance of the linear terms: so wide that the data alone decide them.
 _LINEAR = 10.0
@@ -36,6 +35,9 @@ _LOWEST, _HIGHEST = np.log([1e-4, 1e-6, 1e-12, 1e-9, 1e-3]), np.log([1e4, 1e3, 1
 _NOISE = 3
 #: A fit begins where the last one ended, so it needs few iterations and little accuracy.
 _OPTIONS = {"maxiter": 12, "ftol": 1e-4}
+#: The hyperparameters are fitted to so many of the points.
+_MOST_POINTS = 250
+_LEAST_SIZE, _JITTER = 1e-100, 1e-14
 
 
 class Sample(NamedTuple):
@@ -52,13 +54,13 @@ class Sample(NamedTuple):
     level: float
 
 
-class Process:
+class NoisyProcess:
     """``axes``, (d,), says which θ each column takes. ``logs`` is where a fit begins, or stays."""
 
     def __init__(self, sample: Sample, axes: Indices, logs: Floats | None, fit: bool) -> None:
         self._sample, self._axes, self._points = sample, axes, sample.points
         self._size = float(np.sqrt(np.square(sample.means - sample.level).mean()))
-        self._size = max(self._size, np.nan_to_num(sample.deviation)) + TINY
+        self._size = max(self._size, np.nan_to_num(sample.deviation), _LEAST_SIZE)
         self._y = (sample.means - sample.level) / self._size
         count = int(axes.max(initial=0)) + 1
         self._d = count
@@ -77,7 +79,7 @@ class Process:
         self._condition(logs)
         self._distances = np.abs(self._kernel(self._points, self._points) @ self._alpha)
         if fit:
-            rows = np.unique(np.linspace(0, len(self._y) - 1, MODEL_POINTS).astype(int))
+            rows = np.unique(np.linspace(0, len(self._y) - 1, _MOST_POINTS).astype(int))
             bounds = np.column_stack([low, high])
             logs = min(self._starts(logs, low), key=lambda each: self._deviance(each, rows)[0])
             logs = minimize(
@@ -97,8 +99,11 @@ class Process:
     def _condition(self, logs: Floats) -> None:
         self._set(logs)
         nugget = self._nugget(self._distances) / self._sample.counts
-        self._root = _factor(self._kernel(self._points, self._points), nugget)
-        self._alpha = cho_solve((self._root, True), self._y, check_finite=False)
+        K = self._kernel(self._points, self._points)
+        self._posterior = Posterior(
+            K, nugget + _JITTER * K.diagonal().max(), self._y[:, None], trend=False
+        )
+        self._alpha = self._posterior.alpha[:, 0]
 
     def mean(self, points: Floats) -> Floats:
         return self._sample.level + self._size * (self._kernel(points, self._points) @ self._alpha)
@@ -106,8 +111,8 @@ class Process:
     def posterior(self, points: Floats) -> tuple[Floats, Floats]:
         """The mean at some points, and their covariance."""
         cross = self._kernel(points, self._points)
-        white = solve_triangular(self._root, cross.T, lower=True, check_finite=False)
-        covariance = self._kernel(points, points) - white.T @ white
+        white = self._posterior.whitened(cross)
+        covariance = self._kernel(points, points) - white @ white.T
         return self._sample.level + self._size * (cross @ self._alpha), self._size**2 * covariance
 
     def noise_at(self, means: Floats) -> Floats:
@@ -134,11 +139,8 @@ class Process:
 
     def _terms(self, first: Floats, second: Floats) -> tuple[Floats, Floats]:
         """u·v/d, and the kernel's last term."""
-        stretched = first * self._theta
-        exponent = stretched @ (2 * second.T)
-        exponent -= (stretched * first).sum(axis=1)[:, None]
-        exponent -= np.square(second) @ self._theta - np.log(self._b)
-        return first @ (second.T / self._d), np.exp(exponent, out=exponent)
+        stretched = (np.ascontiguousarray(each * np.sqrt(self._theta)) for each in (first, second))
+        return first @ (second.T / self._d), self._b * correlate("gaussian", *stretched)
 
     def _kernel(self, first: Floats, second: Floats) -> Floats:
         products, bumps = self._terms(first, second)
@@ -152,13 +154,12 @@ class Process:
         products, bumps = self._terms(P, P)
         v, counts = self._nugget(self._distances[rows]), sample.counts[rows]
         bends, nugget = self._a * products**2, v / counts
-        root = _factor(_LINEAR * (1 + products) + bends + bumps, nugget)
-        alpha = cho_solve((root, True), y, check_finite=False)
-        inverse = lapack.dpotri(root, lower=True)[0]
-        # The derivative along a change dK of the kernel is the sum of sensitivity × dK.
-        sensitivity = inverse + np.tril(inverse, -1).T - np.outer(alpha, alpha)
+        K = _LINEAR * (1 + products) + bends + bumps
+        posterior = Posterior(K, nugget + _JITTER * K.diagonal().max(), y[:, None], trend=False)
+        alpha = posterior.alpha[:, 0]
+        sensitivity = posterior.inverse() - np.outer(alpha, alpha)
         own, by_bump = sensitivity.diagonal(), sensitivity * bumps
-        by_column = 2 * (P * (by_bump @ P - by_bump.sum(axis=1)[:, None] * P)).sum(axis=0)
+        by_column = -by_log_theta(by_bump, P)
         scatters = sample.scatters[rows] / self._size**2 / v
         by_v = own / counts + (counts - 1 - scatters) / v
         measured = 2 * np.nan_to_num(sample.deviation / self._size) ** 2 / self._variance
@@ -171,17 +172,7 @@ class Process:
             *np.bincount(self._axes, by_column * self._theta, self._d),
         ]
         off = (logs - self._prior) / self._widths
-        value = y @ alpha + 2 * np.log(root.diagonal()).sum() + off @ off
+        value = y @ alpha + posterior.log_determinant + off @ off
         value += (counts - 1) @ np.log(v) + scatters.sum()
         value += 2 * (measured > 0) * logs[_NOISE] + measured
         return float(value), np.array(gradient) + 2 * off / self._widths
-
-
-def _factor(kernel: Floats, nugget: Floats) -> Floats:
-    """The Cholesky factor, with a larger nugget if rounding leaves none."""
-    jitter = 1e-14 * kernel.diagonal().max()
-    while True:
-        root, singular = lapack.dpotrf(kernel + np.diag(nugget + jitter), lower=True, clean=True)
-        if not singular:
-            return np.asarray(root)
-        jitter *= 100

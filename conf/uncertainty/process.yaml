@@ -1,0 +1,3 @@
+# The deviation of a Gaussian process with a length scale for each variable.
+name: process
+alpha: null
