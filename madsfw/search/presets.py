@@ -21,6 +21,7 @@ from madsfw.search.quadratic.hidden_constraints import FailurePattern
 from madsfw.search.quadratic.trust_region import TrustRegionTask
 from madsfw.search.scheduler.parts import Parts
 from madsfw.search.scheduler.scheduler import Scheduler
+from madsfw.search.scheduler.settings import MANY
 
 #: Models rank the poll's directions well, so half of them will do.
 _POLL = "ortho_np1"
@@ -66,7 +67,7 @@ def cutting_planes() -> Scheduler:
 
 
 @register("search", "quasi_newton")
-def quasi_newton(least_variables: int = 18) -> Scheduler:
+def quasi_newton(least_variables: int = MANY) -> Scheduler:
     """For many variables: finite differences, with the curvature carried from step to step.
 
     With fewer real variables than ``least_variables`` it leaves the work to the others.

@@ -160,7 +160,10 @@ class Candidates:
 
 
 def log_h(z: Floats) -> Floats:
-    """h(−a) = φ(a) (1 − a √(π/2) erfcx(a/√2)), whose last factor tends to 1/a². h(a) = h(−a) + a."""
+    """By h(−a) = φ(a) (1 − a √(π/2) erfcx(a/√2)) and h(a) = h(−a) + a.
+
+    The factor in brackets tends to 1/a².
+    """
     a = np.abs(z)
     factor = np.where(a < 1e4, 1 - a * np.sqrt(np.pi / 2) * erfcx(a / np.sqrt(2)), 1 / (1 + a * a))
     below = np.log(factor / np.sqrt(2 * np.pi)) - a * a / 2

@@ -84,6 +84,12 @@ class Posterior:
         np.fill_diagonal(whole, half.diagonal())
         return whole
 
+    def left_out_errors(self) -> Floats:
+        """α_i / Q_ii, where Q = K⁻¹ − K⁻¹11ᵀK⁻¹ / 1ᵀK⁻¹1 also leaves the point out of the mean."""
+        inverse = self.inverse()
+        diagonal = inverse.diagonal() - np.square(inverse.sum(axis=1)) / self._weight
+        return self.alpha / np.maximum(diagonal, _LEAST_VARIANCE)[:, None]
+
 
 def by_log_theta(weights: Floats, points: Floats) -> Floats:
     """Σ_ab weights_ab (x_ai − x_bi)² for each column i; ``weights`` is symmetric, (p, p)."""
@@ -154,7 +160,7 @@ class Process:
         return posterior.mean(cross), np.sqrt(np.outer(unexplained, posterior.variance))
 
     def leave_one_out(self) -> Floats:
-        return self._Y - self.posterior.alpha / self.posterior.inverse().diagonal()[:, None]
+        return self._Y - self.posterior.left_out_errors()
 
     def _deviance(self, axes: Indices) -> tuple[float, Floats]:
         posterior, (p, m) = self.posterior, self._Y.shape

@@ -63,7 +63,9 @@ def test_the_search_over_basins_and_the_regression_give_it_one_too(options):
 def test_earlier_data_is_not_taken_for_a_lack_of_progress():
     def calls(copies):
         far = np.tile([5.0, -5.0], (copies, 1)) + np.linspace(0, 1e-3, copies)[:, None] * [-1, 1]
-        optimizer = madsfw.Optimizer([-1.2, 1], BOX, max_evals=200, target=1e-6)
+        # Without explore, whose models rightly learn from every failure.
+        search = ["trust_region", "cutting_planes", "restart"]
+        optimizer = madsfw.Optimizer([-1.2, 1], BOX, search=search, max_evals=200, target=1e-6)
         while not optimizer.done:
             if optimizer.nfev == 8:
                 for x in far:

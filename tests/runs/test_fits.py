@@ -179,7 +179,7 @@ def test_a_json_list_of_residuals(printed, found):
 def test_residuals_do_not_mix_with_an_objective():
     with pytest.raises(InputError, match="no output may be OBJ"):
         madsfw.Executable("true", "OBJ RES")
-    with pytest.raises(InputError, match="none of the program's outputs has the kind RES"):
+    with pytest.raises(InputError, match="no output has the kind RES"):
         madsfw.minimize(madsfw.Executable("true"), **FIT)
     with pytest.raises(InputError, match="residuals or maximize"):
         madsfw.minimize(madsfw.Executable("true", "RES RES"), [0], maximize=True)

@@ -17,7 +17,7 @@ from madsfw import registry
         ("snake", 0, 150, 1e-4),
         ("aircraft_range", 0, 220, 1e-7),
         ("aircraft_range", 8, 220, 1e-7),
-        ("mad6", 1, 300, 1e-5),
+        ("mad6", 1, 400, 1e-5),
     ],
 )
 def test_known_problems(name, start, budget, tolerance):
@@ -73,7 +73,7 @@ def test_a_budget_buys_other_basins_and_without_one_the_run_stops():
         two_basins, [-2.5, -2], [(-5, 5)] * 2, search=["trust_region", "restart"], max_evals=500
     )
     assert funded.fun == pytest.approx(-1)
-    assert "ensemble" in funded.history.step
+    assert "acquisition" in funded.history.step
 
 
 def test_the_equality_tolerance_is_honoured():

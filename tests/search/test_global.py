@@ -7,7 +7,6 @@ from scipy.optimize import rosen
 
 import madsfw
 from madsfw.mads.steps import Step
-from madsfw.search.exploration import acquisition
 
 BOX = [(-5, 5)] * 2
 CENTRES = np.array([[-3, -3], [3, -2], [-2, 3], [2.5, 3.5]])
@@ -68,27 +67,29 @@ def test_constraints_and_failures_steer_it():
 
 def test_a_larger_budget_only_prolongs_the_run():
     short, long = (drive(ripples, [-4, 3], BOX, max_evals=n).history for n in (120, 200))
-    assert Step.ENSEMBLE in short.step
+    assert Step.ACQUISITION in short.step
     assert np.array_equal(short.x, long.x[:120])
 
 
-def test_a_smooth_descent_is_not_interrupted():
+def test_a_smooth_descent_pays_little_for_it():
     def fun(x):
         return rosen(x), [x @ x - 1.5]
 
     alone, funded = (
-        drive(fun, [-1, 0.5], BOX, max_evals=300, target=0.0087, restarts=flag)
-        for flag in (False, True)
+        drive(fun, [-1, 0.5], BOX, max_evals=300, target=0.0087, search=search)
+        for search in ("trust_region", "auto")
     )
-    assert alone.status == "target"
-    assert np.array_equal(alone.history.x, funded.history.x)
+    assert alone.status == funded.status == "target"
+    assert funded.nfev < 1.5 * alone.nfev
 
 
-def test_each_bonus_takes_its_own_course():
-    searches = [{"name": "auto", "bonus": bonus} for bonus in acquisition.BONUSES]
+def test_each_bonus_and_mean_takes_its_own_course():
+    bonuses = "process", "sigma", "none", "distance"
+    searches = [{"name": "auto", "bonus": bonus} for bonus in bonuses]
+    searches += [{"name": "auto", "mean": mean} for mean in ("ensemble", "both")]
     runs = [drive(ripples, [-4, 3], BOX, search=search, max_evals=50) for search in searches]
     assert len({run.history.x.tobytes() for run in runs}) == len(runs)
-    with pytest.raises(madsfw.InputError, match="choose from: sigma, none"):
+    with pytest.raises(madsfw.InputError, match="choose from: process, sigma, none"):
         madsfw.Optimizer([0], search={"name": "auto", "bonus": "luck"})
 
 

@@ -50,7 +50,8 @@ def test_a_step_that_fails_is_made_up_for():
 
 def test_earlier_points_on_the_axes_are_not_paid_for_again():
     X = START + 3 * np.eye(21, N, k=-1)
-    history = run(initial_data=(X, [bowl(x) for x in X]), max_evals=N - 19)
+    history = run(initial_data=(X, [bowl(x) for x in X]), max_evals=N - 18)
+    assert history.step.count("geometry") == N - 20
     assert history.step[-1] == "trust region"
 
 

@@ -1,21 +1,13 @@
 import numpy as np
 from ensemble_twin import random_data
 from numpy.testing import assert_allclose
-from scipy.optimize import approx_fprime
 from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
 from madsfw import Kriging
-from madsfw.surrogates.kriging import _deviance
 
 X, Z = random_data(3, 30, 1)
 QUERIES = np.random.default_rng(1).uniform(-1, 1, (9, 3))
-
-
-def test_the_likelihoods_gradient_is_exact():
-    logs = np.log([0.3, 1.0, 2.0, 1e-2])
-    differences = approx_fprime(logs, lambda at: _deviance(at, X, Z[:, 0])[0])
-    assert_allclose(_deviance(logs, X, Z[:, 0])[1], differences, atol=1e-5)
 
 
 def test_predictions_solve_the_ordinary_kriging_system():

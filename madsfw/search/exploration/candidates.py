@@ -65,7 +65,7 @@ def with_labels(rng: np.random.Generator, space: Space, points: Floats, parents:
 
 
 def far_apart(state: State, archive: Archive, box: Box, known: Floats, count: int) -> list[Floats]:
-    """The middle, and of a few random points the farthest from all others. Many would give corners."""
+    """The middle, then the farthest of a few random points. Many would give only corners."""
     middle, space = (box[0] + box[1]) / 2, state.space
     inset = INSET * (box[1] - box[0]) * ~space.granular
     points = anywhere(state, (box[0] + inset, box[1] - inset), 8 * (count + 1))

@@ -27,6 +27,8 @@ from madsfw.surrogates.improvement import Candidates, Improvement, Lengths
 _NEAR_SHARE, _REACHES = 0.3, (1.0, 2.0, 4.0)
 #: The candidates of each generation after the first, and the longest jump of each, in units.
 _GENERATION, _JUMPS = 64, 2 / 1.6 ** np.arange(7)
+#: σ stays large where calls fail, so points of more than this risk lose so much, and come last.
+_MOST_RISK, _LAST = 0.3, 1e3
 
 
 def design_size(state: State) -> int:
@@ -40,6 +42,8 @@ class Sampler:
         self._lengths = {False: Lengths(WIDTH), True: Lengths(WIDTH)}
         #: Whether it may look anywhere, and whether a turn of it has ever won.
         self.anywhere, self.has_won = True, False
+        #: Whether it is to spread its points without a model.
+        self.designing = False
         #: From 0 to 1. A view of the whole domain seeks a gain of up to so many deviations.
         self.ambition = 0.0
 
@@ -47,7 +51,7 @@ class Sampler:
         """Up to ``count`` points. Of many it gives half, so that the others get another view."""
         archive, space, x, rng = self.archive, state.space, state.history.X[centre], state.rng
         pending = np.reshape([point for point, _ in state.pending.values()], (-1, space.n))
-        designing = self.anywhere and len(state.history) + len(pending) < design_size(state)
+        designing = self.anywhere and self.designing
         near = not (designing or (self.anywhere and rng.random() > _NEAR_SHARE))
         box = archive.box(x)
         if near:
@@ -116,7 +120,8 @@ class View:
         return list(chosen.values())
 
     def _safety(self, steps: Floats) -> Floats:
-        return np.log(np.maximum(1 - self._data.risk(steps), TINY))
+        risk = self._data.risk(steps)
+        return np.log(np.maximum(1 - risk, TINY)) - _LAST * (risk > _MOST_RISK)
 
     def _gains(self, points: Floats) -> Floats | None:
         exact, history = self._state.exact, self._state.history

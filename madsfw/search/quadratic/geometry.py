@@ -183,8 +183,8 @@ def _best_steps(
 def points_around(state: State, near: Neighbourhood, x: Floats, count: int) -> Floats:
     """Points that will keep the sample set well poised if the trial ``x`` becomes the centre.
 
-    They lie a quarter of its step away, near enough to give its slopes. Their directions are random,
-    orthogonal in the metric, and mirrored at the bounds.
+    They lie a quarter of its step away, near enough to give its slopes. Their directions are
+    random, orthogonal in the metric, and mirrored at the bounds.
     """
     n = len(x)
     bases = [np.linalg.qr(state.rng.standard_normal((n, n)))[0] for _ in range(-(-count // n))]

@@ -183,8 +183,8 @@ class TrustRegionTask(Task):
             return self._geometry(state, points, geometry_steps)
         local = self._local = LocalModel(state, descent, self._hyperparameters, self._failures)
         negligible = negligible_reduction(history, descent.centre, descent.first_f)
-        # On a lattice the models cannot become much better than they are.
-        improvable = not state.space.all_granular
+        # On a lattice the models hardly improve, which is not worth a design that cannot win.
+        improvable = state.exact is None or not state.space.all_granular
 
         def solve(radius: float, caution: float) -> Trial | None:
             ball = Ball(state, local, radius)

@@ -5,12 +5,16 @@ labels: then a descent gains most at first. After that the share is judged after
 many results as there are workers, or at least three. It moves toward the task's part of what both
 sides gained in that round. If neither gained, it moves toward a value that falls with the task's
 misses, so that a smooth problem pays little. Workers beyond what a descent can use are the task's.
+
+Of many variables a model learns too little, unless few of them are active. So the task then has a
+share only if most of the descent's first probes, each along one axis, have had next to no effect.
 """
 
 from collections import Counter
 
 import numpy as np
 
+from madsfw.base.arrays import Floats
 from madsfw.mads.strategy import State
 from madsfw.search.common.task import Task
 from madsfw.search.exploration.sampler import Sampler, SamplingTask, design_size
@@ -19,6 +23,7 @@ from madsfw.search.scheduler.parts import Choices, Share
 from madsfw.search.scheduler.settings import (
     GAIN,
     IDLE_SHARES,
+    MANY,
     MISSES,
     SHARES,
     SHORT,
@@ -30,6 +35,8 @@ from madsfw.search.scheduler.side_runs import SideRuns
 _ROUND, _RATE = 3, 0.6
 #: Toward feasibility, a round has gained if it takes this share off √h.
 _NEARER = 0.2
+#: Few variables are active if so many of the probes have under the second share of the top effect.
+_INACTIVE, _FAINT = 0.75, 1e-4
 
 
 class ExplorationPolicy:
@@ -43,6 +50,9 @@ class ExplorationPolicy:
         #: When the round began: the best row, and the local run's progress.
         self._best: int | None = None
         self._progress = 0.0
+        #: How much each of the first probes changed each output, and whether most had no effect.
+        self._effects: list[Floats] = []
+        self._few_active = False
 
     def choices(self, state: State, run: LocalRun, idle: int, owners: Counter[Task]) -> Choices:
         """``owners`` counts the points under way of the task and of each side run."""
@@ -52,11 +62,11 @@ class ExplorationPolicy:
             self._credit = round(self._share * workers)
         due = max(int(self._credit), workers - useful_workers(state) - busy)
         allowed = min(idle, due, workers - busy - min(SHORT, workers // 2))
+        self._sampler.designing = self._calls(state) < design_size(state)
+        leads = history.standing(state.centre) <= history.standing(history.best or 0)
         if self._is_opening(state, workers):
             yield Share(self.task, idle)
-        elif allowed > 0 and (
-            workers > 1 or history.standing(state.centre) <= history.standing(history.best or 0)
-        ):
+        elif allowed > 0 and (workers > 1 or (leads and not run.is_at_kink)):
             if self._sides and workers > 1 and self._sampler.anywhere:
                 yield from self._sides.choices(
                     state, run, allowed, self._misses >= SHORT * workers, owners
@@ -68,6 +78,8 @@ class ExplorationPolicy:
 
     def note(self, state: State, run: LocalRun, row: int, own: bool) -> None:
         self._round.append((row, own))
+        if not (own or self._can_learn(state)):
+            self._note_effect(state, row)
         self._credit = min(self._credit + self._share, run.workers + 1)
         if len(self._round) < max(run.workers, _ROUND):
             return
@@ -85,10 +97,25 @@ class ExplorationPolicy:
         self.has_won |= sampled > local
         self._share += _RATE * (self._aim(state, run, local, sampled) - self._share)
 
+    def _note_effect(self, state: State, row: int) -> None:
+        history, n = state.history, state.space.n
+        if len(self._effects) >= n or not history.ok[row]:
+            return
+        beside = history.ok & ((history.X != history.X[row]).sum(axis=1) == 1)
+        if beside.any():
+            pair = np.array([row, beside.argmax()])
+            self._effects.append(np.ptp(history.inequalities(pair), axis=0))
+            faint = self._effects <= _FAINT * np.max(self._effects, axis=0)
+            self._few_active = len(faint) > _ROUND and faint.all(axis=1).mean() >= _INACTIVE
+
+    def _can_learn(self, state: State) -> bool:
+        return state.space.n < MANY or state.space.any_unordered or self._few_active
+
     def _aim(self, state: State, run: LocalRun, local: float, sampled: float) -> float:
         trusted, anywhere = self.has_won or state.space.any_unordered, self._sampler.anywhere
         descends = state.history.outputs.constraints and not trusted
-        if descends and len(state.history) <= state.simplex + _ROUND:
+        early = len(state.history) <= state.simplex + _ROUND
+        if (descends and early) or not self._can_learn(state):
             return 0.0
         if local or sampled:
             least = SHARES[0] * (anywhere or not descends)
@@ -100,22 +127,21 @@ class ExplorationPolicy:
         """Of one side in this round: in f or, until a point is feasible, as a share of √h."""
         history = state.history
         best = min([before, *(r for r, own in self._round if own == side)], key=history.standing)
+        if best == before or history.h[before] == np.inf:
+            return float(best != before)
         if history.h[before] == 0:
             gain, least = history.f[before] - history.f[best], GAIN * self._sampler.archive.spread
         else:
-            gain, least = (
-                (best != before) * (1 - np.sqrt(history.h[best] / history.h[before])),
-                _NEARER,
-            )
+            gain, least = 1 - np.sqrt(history.h[best] / history.h[before]), _NEARER
         return float(gain) if gain > least else 0.0
 
     def _is_opening(self, state: State, workers: int) -> bool:
-        calls, labels = len(state.history) + len(state.pending), state.space.any_unordered
+        labels = state.space.any_unordered
         length = (SHORT + 1) * state.simplex if labels else design_size(state) + _ROUND
-        suits = labels or not state.history.outputs.constraints
-        return (
-            self._sampler.anywhere
-            and state.spends_budget
-            and suits
-            and calls < max(length, SHORT * workers)
-        )
+        suits = labels or (self._can_learn(state) and not state.history.outputs.constraints)
+        early = self._calls(state) < max(length, SHORT * workers)
+        return self._sampler.anywhere and state.spends_budget and suits and early
+
+    def _calls(self, state: State) -> int:
+        """Without the probes that came first, which lie too close together to show the domain."""
+        return len(state.history) + len(state.pending) - len(self._effects)

@@ -61,6 +61,11 @@ class LocalRun:
         if not state.pending:
             self._turn = 0
 
+    @property
+    def is_at_kink(self) -> bool:
+        """Whether the first task has passed the turn on, as a trust region does at a kink."""
+        return self._turn > 0
+
     def status(self, maker: Maker) -> TaskStatus:
         return self.tasks[maker].status if maker in self.tasks else TaskStatus.RUNNING
 

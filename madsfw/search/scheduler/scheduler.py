@@ -9,8 +9,8 @@ The order of precedence is:
 5. the quasi-Newton method, if there are many variables, until it stalls;
 6. the local tasks in turn: the trust region, the cutting planes, and any other search in the list.
 
-With several objectives the front's tasks stand in place of 2 and of 4 to 6. When none has a point, MADS
-polls. It also does so by itself if it has not for ``POLL_PERIOD`` times n + 1 calls.
+With several objectives the front's tasks stand in place of 2 and of 4 to 6. When none has a point,
+MADS polls. It also does so by itself if it has not for ``POLL_PERIOD`` times n + 1 calls.
 """
 
 from collections import Counter

@@ -15,6 +15,8 @@ LONG = 7
 #: The trust region's long first probes and cheap first steps gain more than a gradient does, so the
 #: quasi-Newton method waits this long.
 HEAD_START = 1.5
+#: From this many variables on, gradients by differences do better than models of all the points.
+MANY = 18
 #: A trust region that has stopped has been through the small scales, so the poll only checks them.
 #: After a failed poll the frame then shrinks by these levels, a factor of 100 or of 10.
 REFINEMENT = {TaskStatus.CRITICAL: 6, TaskStatus.STALLED: 3, TaskStatus.INFEASIBLE: 3}
