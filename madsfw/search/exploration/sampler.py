@@ -103,7 +103,7 @@ class View:
     def choose(self, ranked: Floats, pending: Floats, count: int) -> list[Floats]:
         """One after another, each given those under way and those before it."""
         state, alone = self._state, count + len(pending) == 1
-        points = np.vstack([pending, ranked[: MOST_TESTED if alone else candidates.COUNT]])
+        points = np.vstack([pending, ranked[: MOST_TESTED if alone else None]])
         steps, gains = self._data.steps(points), self._gains(points)
         batch, safety = Candidates(self.model, steps), self._safety(steps)
         chosen: dict[bytes, Floats] = {}

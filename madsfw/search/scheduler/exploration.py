@@ -101,7 +101,7 @@ class ExplorationPolicy:
         history, n = state.history, state.space.n
         if len(self._effects) >= n or not history.ok[row]:
             return
-        beside = history.ok & ((history.X != history.X[row]).sum(axis=1) == 1)
+        beside = history.ok & ((history.X[row] != history.X).sum(axis=1) == 1)
         if beside.any():
             pair = np.array([row, beside.argmax()])
             self._effects.append(np.ptp(history.inequalities(pair), axis=0))
