@@ -10,6 +10,7 @@ they are the middle of the domain, and others far from all known ones.
 import numpy as np
 
 from madsfw.base.arrays import Floats
+from madsfw.definition.outcome import HUGE
 from madsfw.mads.steps import Step
 from madsfw.mads.strategy import Proposal, State
 from madsfw.search.common.constants import TINY
@@ -95,15 +96,18 @@ class View:
             X, data.Z, feasible, data.axes, lengths, len(history), models.sources
         )
         self.model.best -= ambition * state.rng.random() * self.model.spread
+        self._exact = state.exact if history.answer.first_feasible is not None else None
+        self._coefficients: Floats | None = None
 
     def worth(self, points: Floats) -> Floats:
         steps = self._data.steps(points)
-        return Candidates(self.model, steps).worth(self._gains(points)) + self._safety(steps)
+        return Candidates(self.model, steps).worth(self._rough_gains(points)) + self._safety(steps)
 
     def choose(self, ranked: Floats, pending: Floats, count: int) -> list[Floats]:
         """One after another, each given those under way and those before it."""
         state, alone = self._state, count + len(pending) == 1
-        points = np.vstack([pending, ranked[: MOST_TESTED if alone else None]])
+        most = MOST_TESTED * count if alone or self._exact else None
+        points = np.vstack([pending, ranked[:most]])
         steps, gains = self._data.steps(points), self._gains(points)
         batch, safety = Candidates(self.model, steps), self._safety(steps)
         chosen: dict[bytes, Floats] = {}
@@ -124,9 +128,22 @@ class View:
         return np.log(np.maximum(1 - risk, TINY)) - _LAST * (risk > _MOST_RISK)
 
     def _gains(self, points: Floats) -> Floats | None:
-        exact, history = self._state.exact, self._state.history
-        known = exact is not None and history.answer.first_feasible is not None
-        return history.f[history.best] - exact(points) if exact and known else None
+        history = self._state.history
+        return history.f[history.best] - self._exact(points) if self._exact else None
+
+    def _rough_gains(self, points: Floats) -> Floats | None:
+        """A formula is slow for so many points, so a parabola for each variable stands in."""
+        if self._exact is None:
+            return None
+        history = self._state.history
+        steps = self._state.space.offsets(points, history.X[history.best]) / self._state.scales.step
+        terms = np.hstack([steps, steps**2])
+        if self._coefficients is None:
+            some = slice(None, None, -(-len(points) // (terms.shape[1] + MOST_TESTED)))
+            gains = history.f[history.best] - self._exact(points[some])
+            sound = gains > -HUGE / 2
+            self._coefficients = np.linalg.lstsq(terms[some][sound], gains[sound], rcond=None)[0]
+        return terms @ self._coefficients
 
 
 class SamplingTask(Task):

@@ -99,9 +99,11 @@ class ExplorationPolicy:
 
     def _note_effect(self, state: State, row: int) -> None:
         history, n = state.history, state.space.n
-        if len(self._effects) >= n or not history.ok[row]:
+        if len(self._effects) >= n or len(history) > SHORT * n or not history.ok[row]:
             return
-        beside = history.ok & ((history.X[row] != history.X).sum(axis=1) == 1)
+        # A difference quotient's step is too short to show an effect.
+        moves = np.abs(history.X - history.X[row]) / state.scales.step
+        beside = history.ok & ((moves > _FAINT).sum(axis=1) == 1) & (moves.max(axis=1) > _NEARER)
         if beside.any():
             pair = np.array([row, beside.argmax()])
             self._effects.append(np.ptp(history.inequalities(pair), axis=0))
