@@ -75,6 +75,8 @@ class Mads:
         #: While probes along the variables are under way: what to do with them, and from which row.
         self._probing: tuple[Callable[[int], None], int] | None = None
         self._first_scales = self.state.scales
+        #: The point at which the scales are being calibrated.
+        self._calibration: Floats | None = None
         self._outages = OutageWatch()
         #: The status with which the run ends, once its last failures are known to be no outage.
         self._converged_as: Status | None = None
@@ -83,6 +85,8 @@ class Mads:
         self._queue: deque[Trial] = deque()
         self._poll_queue: deque[Trial] | None = None
         self._rounds_left = self._calls_since_poll = 0
+        #: Whether the poll has been put first. The search then only keeps idle workers busy.
+        self._cut_off = False
         #: The points of this iteration that followed the mesh's own directions, and those that only
         #: kept workers busy.
         self._directed: set[bytes] = set()
@@ -135,6 +139,8 @@ class Mads:
                 self.stopping.stop(self._converged_as)
             elif state.iteration > last_iteration:
                 return self._untried()
+            elif self._calibration is not None and (probes := self._calibrate(self._calibration)):
+                return probes
             elif self._probing:
                 if self._has_new(self._queue):
                     return self._queue
@@ -147,9 +153,13 @@ class Mads:
                     return self._extra_poll()
             elif state.barrier.progress is Progress.DOMINATED and self._may_cut_short():
                 self._end_iteration()
-            elif self._owes_poll() and (self._queue or self._rounds_left):
+            elif self._owes_poll() and (self._queue or self._rounds_left) and not self._cut_off:
                 self._queue.clear()
-                self._poll_queue, self._rounds_left = self._polled(), 0
+                self._cut_off = True
+            elif self._cut_off and self._has_new(self._polled()):
+                return self._poll_queue
+            elif self._cut_off and not self._awaits_results():
+                self._end_iteration()
             elif self._has_new(self._queue):
                 return self._queue
             elif self._rounds_left and idle_rounds < _MOST_IDLE and self._run_search(wanted):
@@ -201,13 +211,12 @@ class Mads:
         elif state.barrier.winner is not None:
             state.barrier.close_iteration()
             self._starting = False
-            centre = self._best_start()
+            x = self._best_start()
             if not state.restarts:
-                x = state.history.X[centre]
                 self._first_scales = guess_scales(state.space, x, self._start.frame)
                 self._set_scales(self._first_scales)
             if state.scales.in_doubt and self._limits.max_iterations != 0:
-                self._probing = self._calibrate, centre
+                self._calibration = x
             else:
                 self._begin_iteration()
         elif self._awaits_results():
@@ -222,15 +231,17 @@ class Mads:
                 self.stopping.stop(Status.ALL_FAILED)
         return True
 
-    def _best_start(self) -> int:
+    def _best_start(self) -> Floats:
         """The incumbent, unless that is only a probe that an idle worker made around the start."""
         state, history = self.state, self.state.history
         if history.asked[state.centre] not in self._spare:
-            return state.centre
-        starts = (
+            return state.x
+        rows = (
             r for r in np.flatnonzero(history.ok).tolist() if history.asked[r] not in self._spare
         )
-        return min(starts, key=history.standing, default=state.centre)
+        under_way = (x for key, (x, _) in state.pending.items() if key not in self._spare)
+        best = min(rows, key=history.standing, default=None)
+        return next(under_way, state.x) if best is None else history.X[best]
 
     def _probe(self, finish: Callable[[int], None], centre: int) -> bool:
         """End the probing, or queue the probes that it needs; False if it must wait for them."""
@@ -243,12 +254,29 @@ class Mads:
             return self._has_new(self._queue)
         return True
 
-    def _calibrate(self, centre: int) -> None:
-        state = self.state
-        self._first_scales = state.scales.calibrated(calibrate(state, centre, state.scales))
-        self._set_scales(self._first_scales)
-        state.barrier.close_iteration()
-        self._begin_iteration()
+    def _calibrate(self, x: Floats) -> deque[Trial] | None:
+        """The probes that it needs now. While it waits, idle workers go by the first guess."""
+        state, guess = self.state, self._first_scales
+        centre, probes = state.history.find(x), deque[Trial]()
+        if centre is not None and not state.history.ok[centre]:
+            centre, self._calibration = state.centre, state.x
+        try:
+            steps = None if centre is None else calibrate(state, centre, guess)
+        except Unevaluated as missing:
+            steps = None
+            self._enqueue(probes, missing.args[0], Step.SCALING)
+        if self._has_new(probes):
+            return probes
+        if steps is not None:
+            self._calibration, self._first_scales = None, guess.calibrated(steps)
+            if state.iteration and np.allclose(steps, guess.step):
+                state.scales = self._first_scales
+                return None
+            self._set_scales(self._first_scales)
+        if steps is not None or not state.iteration:
+            state.barrier.close_iteration()
+            self._begin_iteration()
+        return None
 
     def _finds_other_scales(self, centre: int) -> bool:
         state, limits = self.state, self._limits
@@ -305,6 +333,7 @@ class Mads:
         state, most = self.state, self._limits.max_iterations
         self._queue.clear()
         self._poll_queue, self._directed, self._spare = None, set(), set()
+        self._cut_off = False
         if state.space.n == 0:
             self.stopping.stop(Status.MIN_MESH)
         elif most is not None and state.iteration >= most:
@@ -420,7 +449,7 @@ class Mads:
             points = state.project(points)
         if self._order is not None and len(points) > 1:
             points = points[self._order(state, points)]
-        if isinstance(proposal, Aside):
+        if isinstance(proposal, Aside) or self._cut_off:
             self._spare |= {x.tobytes() for x in points}
         origin = self._origin._replace(step=proposal.step, details=proposal.details)
         again = origin._replace(step=Step.REPEAT)

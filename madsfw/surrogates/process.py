@@ -103,6 +103,8 @@ class Prior(NamedTuple):
 
     theta: tuple[float, float, float, float]
     nugget: tuple[float, float, float, float]
+    #: How many times wider it is below the median, where a variable has little effect.
+    skew: float = 1.0
 
     def table(self, count: int) -> Floats:
         """The four as rows, for so many θ and the nugget, in logarithms but for the width."""
@@ -139,8 +141,9 @@ class Process:
 
         def deviance(logs: Floats) -> tuple[float, Floats]:
             value, gradient = cls(kernel, X, varying, logs, axes)._deviance(axes)
-            off = (logs - median) / width
-            return (value + off @ off) / varying.size, (gradient + 2 * off / width) / varying.size
+            widths = np.where(logs < median, prior.skew * width, width)
+            off = (logs - median) / widths
+            return (value + off @ off) / varying.size, (gradient + 2 * off / widths) / varying.size
 
         if iterations and varying.size:
             options = {"maxiter": iterations, "ftol": _TOLERANCE}
@@ -179,8 +182,8 @@ def wide_prior(n: int, span: float) -> Prior:
     Hvarfner, Hellsten and Nardi, *Vanilla Bayesian optimization performs great in high
     dimensions*, 2024, show what that is worth.
     """
-    theta = 1 / (max(n, 1) * (0.2 * span) ** 2)
-    return Prior((theta, 2.2, 1e-5 * theta, 1e3 * theta), (1e-5, 4.0, 1e-9, 1.0))
+    theta = 1 / (max(n, 1) * (0.15 * span) ** 2)
+    return Prior((theta, 2.2, 1e-5 * theta, 1e3 * theta), (1e-5, 4.0, 1e-9, 1.0), skew=2.0)
 
 
 @register("model", "process")

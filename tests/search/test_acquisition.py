@@ -26,13 +26,14 @@ def test_a_few_dozen_calls_find_the_better_basin(batch_size):
 
 
 def test_it_opens_a_run_only_where_a_descent_would_not_gain_more():
-    def second_step(fun, bounds=BOX, **options):
-        return madsfw.minimize(fun, [-3, -3], bounds, max_evals=5, **options).history.step[1]
+    def opening(fun, bounds=BOX, **options):
+        steps = madsfw.minimize(fun, [-3, -3], bounds, max_evals=6, **options).history.step
+        return steps.count(Step.ACQUISITION)
 
-    assert second_step(two_wells) == Step.ACQUISITION
-    assert second_step(lambda x: (two_wells(x), [x[0] - 4])) != Step.ACQUISITION
-    assert second_step(two_wells, None) != Step.ACQUISITION
-    assert second_step(two_wells, restarts=False) != Step.ACQUISITION
+    assert opening(two_wells) == 5
+    assert opening(lambda x: (two_wells(x), [x[0] - 4])) == 2
+    assert opening(two_wells, None) == 0
+    assert opening(two_wells, restarts=False) == 0
 
 
 @pytest.mark.parametrize("n", [12, 30])

@@ -75,12 +75,12 @@ def test_a_smooth_descent_pays_little_for_it():
     def fun(x):
         return rosen(x), [x @ x - 1.5]
 
-    alone, funded = (
-        drive(fun, [-1, 0.5], BOX, max_evals=300, target=0.0087, search=search)
-        for search in ("trust_region", "auto")
-    )
-    assert alone.status == funded.status == "target"
-    assert funded.nfev < 1.5 * alone.nfev
+    def cost(search, seed):
+        run = drive(fun, [-1, 0.5], BOX, max_evals=300, target=0.0087, search=search, seed=seed)
+        assert run.status == "target"
+        return run.nfev
+
+    assert np.mean([cost("auto", seed) for seed in range(3)]) < 1.5 * cost("trust_region", 0)
 
 
 def test_each_bonus_and_mean_takes_its_own_course():

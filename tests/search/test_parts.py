@@ -98,7 +98,7 @@ def test_restoration_leaves_a_plateau_of_the_constraint(monkeypatch):
 
 
 def test_geometry_steps_give_the_models_every_direction(monkeypatch):
-    case = (lambda x: np.sum(np.cosh(rotated(x)) - 1), [-2, -1, -2, 3, 0], 1e-6, 150, 6)
+    case = (lambda x: np.sum(np.cosh(rotated(x)) - 1), [-2, -1, -2, 3, 0], 1e-6, 150, 10)
     with_them = cost(*case, search="trust_region")
     monkeypatch.setattr(local_model, "geometry_points", lambda *_: [])
     assert with_them < 0.8 * cost(*case, search="trust_region")

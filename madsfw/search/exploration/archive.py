@@ -20,11 +20,11 @@ class Archive:
         self._following = False
 
     def follow(self, state: State) -> None:
-        """The first call sets the units. New rows are taken in when they are next needed."""
+        """The first scales that are not in doubt set the units. Rows are taken in when needed."""
         if self._following:
             return
         space, scales = state.space, state.scales
-        self._following, self._state, self._space = True, state, space
+        self._following, self._state, self._space = not scales.in_doubt, state, space
         #: A tenth of each range or, where there is none to go by, the initial radius.
         self.unit = np.where(scales.ranged, (space.upper - space.lower) / WIDTH, scales.step)
         self.unit = np.maximum(self.unit, space.granularity)

@@ -25,11 +25,14 @@ from madsfw.search.exploration.training import TrainingSet
 from madsfw.surrogates.improvement import Candidates, Improvement, Lengths
 
 #: The share of the views that are boxes, and their half widths in units.
-_NEAR_SHARE, _REACHES = 0.3, (1.0, 2.0, 4.0)
+_NEAR_SHARE, _REACHES = 0.4, (1.0, 2.0, 4.0)
 #: The candidates of each generation after the first, and the longest jump of each, in units.
 _GENERATION, _JUMPS = 64, 2 / 1.6 ** np.arange(7)
 #: σ stays large where calls fail, so points of more than this risk lose so much, and come last.
 _MOST_RISK, _LAST = 0.3, 1e3
+#: A view that seeks a gain of so many deviations leaves the best basin to the descent: points that
+#: are correlated with the best by more than the second number come last too.
+_AMBITIOUS, _SAME_BASIN = 0.15, 0.7
 
 
 def design_size(state: State) -> int:
@@ -95,7 +98,9 @@ class View:
         self.model = Improvement(
             X, data.Z, feasible, data.axes, lengths, len(history), models.sources
         )
-        self.model.best -= ambition * state.rng.random() * self.model.spread
+        sought = ambition * state.rng.random()
+        self.model.best -= sought * self.model.spread
+        self._looks_elsewhere = sought > _AMBITIOUS
         self._exact = state.exact if history.answer.first_feasible is not None else None
         self._coefficients: Floats | None = None
 
@@ -125,7 +130,11 @@ class View:
 
     def _safety(self, steps: Floats) -> Floats:
         risk = self._data.risk(steps)
-        return np.log(np.maximum(1 - risk, TINY)) - _LAST * (risk > _MOST_RISK)
+        last = risk > _MOST_RISK
+        if self._looks_elsewhere:
+            best = self._data.steps(self._state.history.X[[self._state.history.best]])
+            last |= self.model.processes[0].correlations(steps, best)[:, 0] > _SAME_BASIN
+        return np.log(np.maximum(1 - risk, TINY)) - _LAST * last
 
     def _gains(self, points: Floats) -> Floats | None:
         history = self._state.history

@@ -134,7 +134,9 @@ class FrontSteps(Task):
         if ranked and state.rng.random() >= _REVISIT:
             return ranked
         drawn = self._region(state, int(state.rng.choice(improvement.rows)))
-        drawn.radius = max(drawn.radius, _REVISIT_RADIUS)
+        # A small region on a lattice holds no other point.
+        least = self._first.radius if state.space.all_granular else _REVISIT_RADIUS
+        drawn.radius = max(drawn.radius, least)
         return [drawn, *(region for region in ranked if region is not drawn)]
 
     def _region(self, state: State, row: int) -> FrontRegion:

@@ -76,7 +76,9 @@ class Design:
         costs = self._multipliers * _MARGIN
         costs[0] = _VALUE_WEIGHT
         chosen: list[Floats] = []
-        pick = 0
+        # Among labels alone, a model may be sure of a combination that it has never seen.
+        untried = [i for i, x in enumerate(others, 1) if self._state.is_new(x) and usable[i]]
+        pick, second = 0, untried[:1] * self._state.space.all_granular
         while len(chosen) < count:
             chosen.append(points[pick])
             deviations = np.sqrt(covariances[:, pick, pick] + noises[:, pick])
@@ -88,7 +90,8 @@ class Design:
             weights = _density(gaps / s) / s / _MINIMISERS
             gains = self._multipliers[:, None] ** 2 * (weights @ differences**2)
             gains += (costs / np.sqrt(variances[:, 0] + TINY))[:, None] * covariances[:, 0] ** 2
-            pick = int(np.argmax((gains / (variances + noises)).sum(axis=0) * usable))
+            worth = (gains / (variances + noises)).sum(axis=0) * usable
+            pick = second.pop() if second else int(worth.argmax())
         return chosen
 
     def _posterior(self, points: Floats) -> tuple[Floats, Floats, Floats]:

@@ -146,21 +146,27 @@ def geometry_points(
 ) -> list[Floats]:
     """Up to ``count`` new points along the directions in which the gradient is least known.
 
-    ``poisedness`` is conditioned on the way.
+    ``poisedness`` is conditioned on the way. None lies close to another, or to one under way.
     """
-    chosen: dict[bytes, Floats] = {}
-    if state.pending:
-        poisedness.condition_on(near.step(np.array([x for x, _ in state.pending.values()])))
+    chosen, under_way = list[Floats](), [near.step(x) for x, _ in state.pending.values()]
+    if under_way:
+        poisedness.condition_on(np.array(under_way))
+
+    def is_apart(x: Floats) -> bool:
+        gaps = near.metric.length(np.reshape(under_way, (-1, len(x))) - near.step(x))
+        return bool((gaps > _WORTHLESS * near.metric.length(near.step(x))).all())
+
     while len(chosen) < count:
         steps = _best_steps(near, poisedness, predicted_merit)
-        points = (state.project(near.point(d * share)) for share in _SHORTENINGS for d in steps)
-        x = next((x for x in points if state.is_new(x) and x.tobytes() not in chosen), None)
-        if x is None:
+        shares = _SHORTENINGS[:1] if under_way else _SHORTENINGS
+        points = (state.project(near.point(d * share)) for share in shares for d in steps)
+        if (x := next((x for x in points if state.is_new(x) and is_apart(x)), None)) is None:
             break
-        chosen[x.tobytes()] = x
+        chosen.append(x)
+        under_way.append(near.step(x))
         if len(chosen) < count:
-            poisedness.condition_on(near.step(x)[None])
-    return list(chosen.values())
+            poisedness.condition_on(under_way[-1][None])
+    return chosen
 
 
 def _best_steps(

@@ -31,8 +31,9 @@ from madsfw.search.common.neighbourhood import binary_constraints, capacity, qua
 from madsfw.search.quadratic.models import SPARE_POINTS, Hyperparameters
 from madsfw.search.quadratic.residual_model import ResidualModel
 
-#: In initial radii, the distances within which points are left out.
-_DISTANCES = (1e-7, 1e-5, 1e-3, 1e-2, 0.1, 0.0)
+#: In initial radii, which a check of the scales may have made tiny: the distances within which
+#: points are left out.
+_DISTANCES = (1e-7, 1e-5, 1e-3, 1e-2, 0.1, 0.0, 10.0, 1e3)
 #: The candidates for ℓ and ν, over the distance to the sample set's middle point.
 _LENGTHS, _NOISES = (1.0, 10.0, 1e3), (0.0, 0.01, 0.1, 1.0, 10.0)
 #: The largest ε.

@@ -27,6 +27,7 @@ In a fit, d₁ is followed as ``least_squares`` says, and the second step serves
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,6 +50,16 @@ LARGEST_MARGIN = 0.1
 _SHORT_STEP = 1e-3
 #: A step is mostly about feasibility if the penalty at the centre exceeds this share of v_f.
 _LARGE_PENALTY = 0.3
+
+
+class Caution(NamedTuple):
+    """Other margins: a share of the first term of t_j, plus one of v_j over the step's length."""
+
+    share: float = 1.0
+    extra: float = 0.0
+
+
+USUAL = Caution()
 
 
 @dataclass(frozen=True)
@@ -98,7 +109,11 @@ class Subproblem:
         return minimise_within(self._state, near.x, near.metric.scale, *program, len(planes))
 
     def trial(
-        self, merit: Merit, error_constants: Floats | float, negligible: float, caution: float = 0.0
+        self,
+        merit: Merit,
+        error_constants: Floats | float,
+        negligible: float,
+        caution: Caution = USUAL,
     ) -> Trial | None:
         """A new point that is worth its cost. ``error_constants`` is κ; see also ``variants``."""
         state, near, first, f = self._state, self._near, self._first, self._near.outputs.f
@@ -112,9 +127,9 @@ class Subproblem:
             options.insert(0, (step, corrected))
         step, models = options[0]
         reduction = here - float(merit(models(step)))
-        margins = self._margins(error_constants, step, reduction)
-        if caution:
-            extra = caution * plain.variation(float(near.metric.length(step)))
+        margins = self._margins(error_constants, step, reduction, caution.share)
+        if caution.extra:
+            extra = caution.extra * plain.variation(float(near.metric.length(step)))
             margins[near.outputs.c] += extra[near.outputs.c]
         second = self._solve(replace(corrected, values=corrected.values + margins), self._box)
         if (second.feasible or not first.feasible) and self._holds_up(second, merit, reduction):
@@ -154,13 +169,17 @@ class Subproblem:
         infeasible = self._state.history.h[self._near.centre] > 0
         return bool(kept > reduction / 2 or (infeasible and second.feasible))
 
-    def _margins(self, error_constants: Floats | float, step: Floats, reduction: float) -> Floats:
+    def _margins(
+        self, error_constants: Floats | float, step: Floats, reduction: float, share: float
+    ) -> Floats:
         """t, (m,), for a first step with this predicted reduction."""
         state, near, models = self._state, self._near, self._models
         length = near.metric.length(step)
         margins = np.minimum(error_constants * length**2, LARGEST_MARGIN * self.variations)
         margins *= min(_MARGIN_COST * max(reduction, 0) / (self.multipliers @ margins + TINY), 1)
-        margins += rounding_margins(state, near.x, near.metric.scale, models.quadratics.gradients)
+        margins = share * margins + rounding_margins(
+            state, near.x, near.metric.scale, models.quadratics.gradients
+        )
         if state.history.h[near.centre] > 0:
             margins += models.curvature * models.noise**2 * (np.abs(near.values) < self.variations)
         margins[near.is_equality] = margins[near.outputs.f] = 0

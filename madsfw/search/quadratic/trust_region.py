@@ -42,7 +42,7 @@ from madsfw.search.quadratic.hyperparameters import HyperparameterSearch
 from madsfw.search.quadratic.local_model import Ball, LocalModel
 from madsfw.search.quadratic.opening import Opening
 from madsfw.search.quadratic.penalty import renewed_merit
-from madsfw.search.quadratic.step import Subproblem, Trial
+from madsfw.search.quadratic.step import USUAL, Caution, Subproblem, Trial
 from madsfw.search.quadratic.variants import one_variant, with_variants
 
 #: So many times n + 1 geometry steps in a row show that the mesh cannot give what the models lack.
@@ -84,7 +84,7 @@ class TrustRegionTask(Task):
             self.follows_incumbent and self._resume(state, self._paused_at)
         ):
             return None
-        self._judge_trials(state)
+        self._judge_trials(state, count + len(state.pending) > 1)
         self.status = TaskStatus.RUNNING
         if self.region.smoothness.calls_for_pause(self.region.radius):
             return self._pause(state, TaskStatus.NONSMOOTH)
@@ -126,7 +126,7 @@ class TrustRegionTask(Task):
             self._paused_at = None
         return self._paused_at is None
 
-    def _judge_trials(self, state: State) -> None:
+    def _judge_trials(self, state: State, parallel: bool) -> None:
         """Learn from the trials that came back. Of several, the best speaks for all."""
         history, descent = state.history, self.region
         valued, blocked, waiting = [], [], []
@@ -160,6 +160,9 @@ class TrustRegionTask(Task):
         elif blocked:
             descent.note_blocked_step(blocked[0])
         new_leader = [leader(state)] * (leader(state) != self._leader and self.follows_incumbent)
+        # While the iteration waits for other workers, the incumbent lags behind the best point.
+        if parallel and self.follows_incumbent and not state.restarts and history.best is not None:
+            new_leader.append(history.best)
         descent.recentre(state, [*self.rows[self._judged :], *new_leader])
         self._judged, self._leader = len(self.rows), leader(state)
         if descent.stalled and self._local is not None:
@@ -186,11 +189,12 @@ class TrustRegionTask(Task):
         # On a lattice the models hardly improve, which is not worth a design that cannot win.
         improvable = state.exact is None or not state.space.all_granular
 
-        def solve(radius: float, caution: float) -> Trial | None:
+        def solve(radius: float, caution: Caution) -> Trial | None:
             ball = Ball(state, local, radius)
             return self._trial(state, local, ball, negligible, descent.merit, caution)
 
-        if self._trials and count == 1 and (trial := one_variant(state, descent.radius, solve)):
+        alone = self._trials and count == 1
+        if alone and (trial := one_variant(state, local.near, descent.radius, solve, self._trials)):
             self._trials.append(trial)
             return Proposal(trial.x, Step.TRUST_REGION, projected=True)
         # While a step is under way, a single new result is not worth another.
@@ -237,7 +241,7 @@ class TrustRegionTask(Task):
         ball: Ball,
         negligible: float,
         merit: Merit | None = None,
-        caution: float = 0.0,
+        caution: Caution = USUAL,
     ) -> Trial | None:
         """The step. Unless ``merit`` is given, the descent's merit is renewed to suit it."""
         descent, near = self.region, local.near

@@ -1,7 +1,7 @@
 """Further steps for idle workers, so that one round finds the right radius and a feasible point.
 
-A variant solves the subproblem within a multiple of the step's length. With a *caution* γ it also
-keeps the margin γ v_j from each inequality, where v_j is its variation over that length.
+A variant solves the subproblem within a multiple of the step's length, and perhaps with other
+margins from the inequalities: wider ones are likelier to hold, and narrower ones come closer.
 """
 
 from collections.abc import Callable
@@ -9,40 +9,49 @@ from dataclasses import replace
 
 from madsfw.mads.strategy import State
 from madsfw.search.common.neighbourhood import Neighbourhood
-from madsfw.search.quadratic.step import Trial
+from madsfw.search.quadratic.step import USUAL, Caution, Trial
 
-#: Each multiple with its caution, the most useful first.
+#: Each multiple with the two numbers of its caution, the most useful first.
 _VARIANTS = (
-    *((3, 0), (1, 0.03), (9, 0), (0.4, 0), (3, 0.1), (1, 0.2), (27, 0)),
-    *((1, 0.005), (0.15, 0), (1.7, 0), (9, 0.1), (0.4, 0.05), (5, 0), (81, 0)),
+    *((3, 1, 0), (1, 0.2, 0), (1, 1, 0.03), (9, 1, 0), (0.4, 1, 0), (3, 1, 0.1), (1, 1, 0.2)),
+    *((27, 1, 0), (1, 1, 0.005), (0.15, 1, 0), (1.7, 1, 0), (9, 1, 0.1), (0.4, 1, 0.05)),
+    *((5, 1, 0), (81, 1, 0)),
 )
 #: The steps take this share of the workers, and the others keep the sample set well poised.
-_SHARE = 0.6
-#: A variant is tried only if it lies this share of its length away from the others.
-_DISTINCT = 0.2
+_SHARE = 0.75
+#: A variant must lie this share of its length from the others; with other margins, the second.
+_DISTINCT, _OTHER_MARGINS = 0.2, 1e-3
 
 #: The trial within a radius and with a caution, if there is one.
-Solve = Callable[[float, float], Trial | None]
+Solve = Callable[[float, Caution], Trial | None]
 
 
 def with_variants(near: Neighbourhood, trial: Trial, solve: Solve, count: int) -> list[Trial]:
     trials, most = [trial], max(int(_SHARE * count), min(count - 1, 3))
-    for factor, caution in _VARIANTS:
-        if len(trials) >= most or (caution and not near.outputs.inequalities):
+    for factor, *margins in _VARIANTS:
+        caution = Caution(*margins)
+        if len(trials) >= most or (caution != USUAL and not near.outputs.inequalities):
             continue
-        if (other := solve(factor * trial.length, caution)) is not None:
-            gap = min(near.metric.length(near.step(other.x) - near.step(each.x)) for each in trials)
-            if gap > (caution / 3 or _DISTINCT) * min(other.length, trial.length):
-                trials.append(replace(other, is_variant=True))
+        least = _DISTINCT if caution == USUAL else max(caution.extra / 3, _OTHER_MARGINS)
+        other = solve(factor * trial.length, caution)
+        if other and _gap(near, other, trials) > least * min(other.length, trial.length):
+            trials.append(replace(other, is_variant=True))
     return trials
 
 
-def one_variant(state: State, radius: float, solve: Solve) -> Trial | None:
+def one_variant(
+    state: State, near: Neighbourhood, radius: float, solve: Solve, under_way: list[Trial]
+) -> Trial | None:
     """For a worker that comes free while a step is under way; half the time, none."""
     if state.rng.random() < 0.5:
         return None
-    factor, caution = ((1, 0), (1, 0), *_VARIANTS)[
-        int((len(_VARIANTS) + 2) * state.rng.random() ** 2)
-    ]
-    trial = solve(factor * radius, caution)
-    return trial and replace(trial, is_variant=True)
+    choices = ((1, *USUAL), (1, *USUAL), *_VARIANTS)
+    factor, *margins = choices[int(len(choices) * state.rng.random() ** 2)]
+    trial = solve(factor * radius, Caution(*margins))
+    if trial is None or _gap(near, trial, under_way) < _OTHER_MARGINS * trial.length:
+        return None
+    return replace(trial, is_variant=True)
+
+
+def _gap(near: Neighbourhood, trial: Trial, others: list[Trial]) -> float:
+    return min(float(near.metric.length(near.step(trial.x) - near.step(o.x))) for o in others)

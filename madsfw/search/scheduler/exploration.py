@@ -1,10 +1,11 @@
 """The share of the calls that go to the acquisition task, beside the local run.
 
-If the whole domain can be seen, the task *opens* the run, unless there are constraints and no
-labels: then a descent gains most at first. After that the share is judged after each *round* of as
-many results as there are workers, or at least three. It moves toward the task's part of what both
-sides gained in that round. If neither gained, it moves toward a value that falls with the task's
-misses, so that a smooth problem pays little. Workers beyond what a descent can use are the task's.
+If the whole domain can be seen, the task *opens* the run. With constraints and no labels it has
+only two calls, since a descent then gains most at first. After that the share is judged after each
+*round* of as many results as there are workers, or at least three. It moves toward the task's part
+of what both sides gained in that round. If neither gained, it moves toward a value that falls with
+the task's misses, so that a smooth problem pays little. Workers beyond what a descent can use are
+the task's.
 
 Of many variables a model learns too little, unless few of them are active. So the task then has a
 share only if most of the descent's first probes, each along one axis, have had next to no effect.
@@ -37,6 +38,8 @@ _ROUND, _RATE = 3, 0.6
 _NEARER = 0.2
 #: Few variables are active if so many of the probes have under the second share of the top effect.
 _INACTIVE, _FAINT = 0.75, 1e-4
+#: In initial radii. A difference quotient's step is too short to show an effect.
+_LONG_PROBE = 0.2
 
 
 class ExplorationPolicy:
@@ -101,9 +104,10 @@ class ExplorationPolicy:
         history, n = state.history, state.space.n
         if len(self._effects) >= n or len(history) > SHORT * n or not history.ok[row]:
             return
-        # A difference quotient's step is too short to show an effect.
         moves = np.abs(history.X - history.X[row]) / state.scales.step
-        beside = history.ok & ((moves > _FAINT).sum(axis=1) == 1) & (moves.max(axis=1) > _NEARER)
+        beside = (
+            history.ok & ((moves > _FAINT).sum(axis=1) == 1) & (moves.max(axis=1) > _LONG_PROBE)
+        )
         if beside.any():
             pair = np.array([row, beside.argmax()])
             self._effects.append(np.ptp(history.inequalities(pair), axis=0))
@@ -138,11 +142,14 @@ class ExplorationPolicy:
         return float(gain) if gain > least else 0.0
 
     def _is_opening(self, state: State, workers: int) -> bool:
-        labels = state.space.any_unordered
-        length = (SHORT + 1) * state.simplex if labels else design_size(state) + _ROUND
-        suits = labels or (self._can_learn(state) and not state.history.outputs.constraints)
-        early = self._calls(state) < max(length, SHORT * workers)
-        return self._sampler.anywhere and state.spends_budget and suits and early
+        if state.space.any_unordered:
+            length = SHORT * max(state.simplex, workers)
+        elif state.history.outputs.constraints:
+            length = _ROUND
+        else:
+            length = max(design_size(state) + _ROUND, SHORT * workers)
+        suits = self._sampler.anywhere and state.spends_budget and self._can_learn(state)
+        return suits and self._calls(state) < length
 
     def _calls(self, state: State) -> int:
         """Without the probes that came first, which lie too close together to show the domain."""
