@@ -132,7 +132,8 @@ class View:
         risk = self._data.risk(steps)
         last = risk > _MOST_RISK
         if self._looks_elsewhere:
-            best = self._data.steps(self._state.history.X[[self._state.history.best]])
+            history = self._state.history
+            best = self._data.steps(history.X[history.best][None])
             last |= self.model.processes[0].correlations(steps, best)[:, 0] > _SAME_BASIN
         return np.log(np.maximum(1 - risk, TINY)) - _LAST * last
 
@@ -147,12 +148,13 @@ class View:
         history = self._state.history
         steps = self._state.space.offsets(points, history.X[history.best]) / self._state.scales.step
         terms = np.hstack([steps, steps**2])
-        if self._coefficients is None:
+        if (coefficients := self._coefficients) is None:
             some = slice(None, None, -(-len(points) // (terms.shape[1] + MOST_TESTED)))
             gains = history.f[history.best] - self._exact(points[some])
             sound = gains > -HUGE / 2
-            self._coefficients = np.linalg.lstsq(terms[some][sound], gains[sound], rcond=None)[0]
-        return terms @ self._coefficients
+            fit = np.linalg.lstsq(terms[some][sound], gains[sound], rcond=None)
+            coefficients = self._coefficients = np.asarray(fit[0], dtype=float)
+        return terms @ coefficients
 
 
 class SamplingTask(Task):
