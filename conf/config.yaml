@@ -33,6 +33,8 @@ formulas: null
 data: null
 known: null
 seeded: null
+cases: null
+case_weights: null
 noisy: null
 bounds: null
 integrality: null

@@ -68,6 +68,8 @@ def minimize(
     data: Mapping[str, Any] | None = None,
     known: str | Sequence[str] | None = None,
     seeded: bool | None = None,
+    cases: Any = None,
+    case_weights: Any = None,
     args: Any = None,
     constraints: Any = None,
     integrality: ArrayLike | None = None,
@@ -146,6 +148,9 @@ def minimize(
     seeded
         Whether it is called as ``fun(x, seed, *args)``, with a seed that follows from the run's
         and from the number of the call.
+    cases
+        Each call of ``fun`` gets one design and the parameters of one case. The result gains
+        ``cases``, ``governing`` and ``margins`` and, if a variable has a tolerance, ``corners``.
     bounds
         A (lower, upper) pair a variable, with ``None`` for no bound, or SciPy's ``Bounds``.
     args, constraints

@@ -11,11 +11,17 @@ from typing import Any
 from madsfw import registry
 from madsfw.base.arrays import Floats, Sizes
 from madsfw.base.checks import flag, real_number, whole_number
+from madsfw.cases.approximation import OuterApproximation
+from madsfw.cases.calls import Calls
+from madsfw.cases.descents import Descents
+from madsfw.cases.solver import CaseSolver
 from madsfw.definition.box import may_be_lower_and_upper
 from madsfw.definition.constraints import listed
 from madsfw.definition.formulas.naming import Naming
 from madsfw.definition.kinds import Choice
+from madsfw.definition.scenarios import Scenarios, scenarios_of
 from madsfw.definition.translation import Translation
+from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.evaluation.ordering import SurrogateOrder
 from madsfw.evaluation.outputs.calculator import Calculator
@@ -38,6 +44,7 @@ from madsfw.search.presets import ignored, search_for
 from madsfw.search.scheduler.scheduler import Scheduler
 from madsfw.solver import Solver
 from madsfw.storage import checkpoint
+from madsfw.tables.cases import load_cases
 from madsfw.tables.measured import load_data
 
 logger = logging.getLogger("madsfw")
@@ -57,7 +64,9 @@ def build_solver(keywords: dict[str, Any]) -> Solver:
         given.variables, given.x0, given.maximize, given.residuals, given.objectives
     )
     box = translation.box(given.bounds, given.integrality, given.granularity)
-    calculator, constraints, ledger = _formulas(given, translation, box)
+    scenarios = _scenarios(given, translation)
+    variables = scenarios.variables if scenarios else translation.variables
+    calculator, constraints, ledger = _formulas(given, variables, box)
     space = _space(given, translation, make_space(box, constraints, translation, given.seed))
     limits = _limits(given, translation, space)
     start = _start(given, translation, space, limits)
@@ -71,7 +80,29 @@ def build_solver(keywords: dict[str, Any]) -> Solver:
     if calculator and (goal := calculator.exact_goal()):
         mads.state.exact = ExactGoal(goal, space, translation)
     settings = checkpoint.kept(vars(given), space, translation)
-    return Solver(mads, translation, batch_size, settings, calculator, ledger)
+    if scenarios is None:
+        return Solver(mads, translation, batch_size, settings, calculator, ledger)
+    calls = Calls(scenarios, translation, mads.state)
+    algorithm = OuterApproximation(calls, Descents(mads))
+    solver = CaseSolver(algorithm, calls.translation, batch_size, settings, calculator, ledger)
+    solver.check_cases()
+    return solver
+
+
+def _scenarios(given: SimpleNamespace, translation: Translation) -> Scenarios | None:
+    scenarios = scenarios_of(translation.variables, *load_cases(given.cases, given.case_weights))
+    if scenarios is None:
+        return None
+    vars(given).update(scenarios.keywords())
+    unsupported = {
+        "noisy=True": flag("noisy", given.noisy),
+        "several objectives": translation.objectives > 1,
+        "a surrogate": given.surrogate is not None,
+    }
+    for feature in filter(unsupported.get, unsupported):
+        what = "cases do" if scenarios.has_cases else "A tolerance does"
+        raise InputError(f"{what} not work together with {feature}; leave one of them out.")
+    return scenarios
 
 
 def _read_outputs(given: SimpleNamespace) -> None:
@@ -86,13 +117,13 @@ def _read_outputs(given: SimpleNamespace) -> None:
 
 
 def _formulas(
-    given: SimpleNamespace, translation: Translation, box: dict[str, Any]
+    given: SimpleNamespace, variables: Variables | None, box: dict[str, Any]
 ) -> tuple[Calculator | None, Any, Ledger | None]:
     """Also the known constraints of both kinds, and what keeps the named outputs."""
     outputs = given.outputs
     if not (outputs or given.formulas or given.known):
         return None, given.constraints, None
-    naming = Naming(translation.variables, Space(**box).dimension)
+    naming = Naming(variables, Space(**box).dimension)
     calculator = Calculator(naming, outputs, given.formulas, given.data)
     constraints, limits = known_constraints(calculator, given.known)
     ledger = Ledger(outputs, limits) if outputs and outputs.named else None

@@ -25,8 +25,7 @@ from madsfw.definition.outcome import (
     sum_of_squares,
 )
 from madsfw.errors import MadsfwError
-from madsfw.mads.iteration import Mads
-from madsfw.mads.result import best_so_far
+from madsfw.mads.algorithm import Algorithm
 from madsfw.mads.stopping import Status
 from madsfw.mads.strategy import State
 from madsfw.solver import Solver
@@ -76,6 +75,13 @@ class Optimizer:
         By name, formulas of the variables; and lists, or a ``file`` and a ``column`` of each.
     known
         Comparisons of formulas, such as ``"root >= tip"``, which hold at every point asked for.
+    cases
+        By name, the parameters of each case in which a design has to hold; or a table with a row
+        for each. A point that is asked for is then one design in one case, and has both. It is told
+        back as it is. Only a design that has been run in every case is an answer.
+    case_weights
+        By case, or the name of a column of that table. The objective is then the weighted mean of
+        the cases, and not their worst.
     noisy
         Whether two evaluations of one point may differ. Points may then be asked for again, and the
         result has estimates.
@@ -124,6 +130,8 @@ class Optimizer:
         formulas: Mapping[str, Any] | None = None,
         data: Mapping[str, Any] | None = None,
         known: str | Sequence[str] | None = None,
+        cases: Any = None,
+        case_weights: Any = None,
         noisy: bool = False,
         integrality: ArrayLike | None = None,
         granularity: ArrayLike | None = None,
@@ -227,9 +235,9 @@ class Optimizer:
     def best(self) -> OptimizeResult | None:
         """The result's ``x``, ``fun``, ``maxcv``, ``nfev`` and ``nit``, at little cost.
 
-        ``None`` until an evaluation has succeeded.
+        ``None`` until an evaluation has succeeded or, with cases, a design has in all of them.
         """
-        return best_so_far(self._mads, self._solver.translation)
+        return self._solver.best()
 
     @property
     def status(self) -> str:
@@ -249,7 +257,7 @@ class Optimizer:
     @property
     def state(self) -> State:
         """The run as a search sees it, to read and not to change."""
-        return self._mads.state
+        return self._solver.search_state
 
     def __getstate__(self) -> checkpoint.Checkpoint:
         added = {key: value for key, value in vars(self).items() if key != "_solver"}
@@ -286,7 +294,7 @@ class Optimizer:
         return self._solver.repeat(saved)
 
     @property
-    def _mads(self) -> Mads:
+    def _mads(self) -> Algorithm:
         return self._solver.mads
 
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -11,14 +11,17 @@ from scipy.optimize import OptimizeResult
 
 from madsfw.base.arrays import Floats
 from madsfw.definition.outcome import Outcome
+from madsfw.definition.scenarios import Scenarios
 from madsfw.definition.translation import Translation
 from madsfw.errors import InputError
 from madsfw.evaluation.outputs.calculator import Calculator
 from madsfw.evaluation.outputs.ledger import Ledger
-from madsfw.mads.iteration import Mads
-from madsfw.mads.result import build_result
+from madsfw.mads.algorithm import Algorithm
+from madsfw.mads.result import best_so_far, build_result
+from madsfw.mads.space import Space
 from madsfw.mads.steps import Origin, Step
 from madsfw.mads.stopping import Status
+from madsfw.mads.strategy import State
 from madsfw.search.noise.signs import looks_noisy
 from madsfw.search.quadratic.standard_errors import standard_errors
 from madsfw.storage import checkpoint
@@ -43,7 +46,7 @@ class Solver:
 
     def __init__(
         self,
-        mads: Mads,
+        mads: Algorithm,
         translation: Translation,
         batch_size: int,
         settings: dict[str, Any],
@@ -52,6 +55,9 @@ class Solver:
     ) -> None:
         self.calculator, self.ledger = calculator, ledger
         self.mads, self.translation, self.variables = mads, translation, translation.variables
+        #: With cases, a row is a call. These then say what it is made of, and translate a design.
+        self.scenarios: Scenarios | None = None
+        self.design = translation
         self.recipe = checkpoint.Recipe(settings)
         self._batch_size = batch_size
         #: The keys of the outstanding points by their rows, since decoding rounds.
@@ -63,6 +69,14 @@ class Solver:
     @property
     def dimension(self) -> int:
         return self.mads.state.space.dimension
+
+    @property
+    def search_state(self) -> State:
+        return self.mads.state
+
+    @property
+    def design_space(self) -> Space:
+        return self.mads.state.space
 
     @property
     def starts(self) -> Floats:
@@ -95,15 +109,25 @@ class Solver:
         result, caveat, best = build_result(self.mads, self.translation, standard_errors)
         if self.ledger:
             self.ledger.add_to(result, best)
+        self._with_error_notes(result)
+        if self.mads.state.history.best in self._disputed:
+            result.message += " The answer's point was also told with other values, or as failed."
+        return result, caveat
+
+    def best(self) -> OptimizeResult | None:
+        return best_so_far(self.mads, self.translation)
+
+    def _with_error_notes(self, result: OptimizeResult) -> OptimizeResult:
         without = defaultdict(list)
         for name, reason in result.pop("x_error_notes").items() if "x_error" in result else ():
             without[reason].append(name)
         for reason, names in without.items():
             listed = ", ".join(names[:_NAMED]) + " and others" * (len(names) > _NAMED)
             result.message += f" There is no standard error for {listed}: {reason}."
-        if self.mads.state.history.best in self._disputed:
-            result.message += " The answer's point was also told with other values, or as failed."
-        return result, caveat
+        return result
+
+    def plan_for(self, settings: Mapping[str, Any] | None) -> None:
+        """Take the course for the budget of these settings, or for its own. Only cases heed it."""
 
     def looks_noisy(self) -> bool:
         """Whether the run needed ``noisy=True``."""

@@ -35,6 +35,10 @@ def decay(x):
     return x[0] * np.exp(-x[1] * np.arange(6)) - [3.0, 1.9, 1.1, 0.7, 0.4, 0.2]
 
 
+def loaded(x):
+    return x["a"] ** 2 + x["b"] ** 2, [x["load"] - x["a"] - x["b"]]
+
+
 def trade_off(x):
     return [x @ x, (x - 1) @ (x - 1)], [x[0] - 0.9]
 
@@ -139,4 +143,11 @@ KINDS = {
     "fit": (decay, {**_BOX, "residuals": True}),
     "front": (trade_off, {**_BOX, "objectives": 2}),
     "known": (kinked, {**_BOX, "constraints": LinearConstraint([1, 1], ub=1, keep_feasible=True)}),
+    "cases": (
+        loaded,
+        {
+            "variables": {"a": {"lower": 0, "upper": 4, "tolerance": "2%"}, "b": (0, 4)},
+            "cases": {"light": {"load": 1}, "heavy": {"load": 2.5}},
+        },
+    ),
 }

@@ -17,9 +17,11 @@ from scipy.optimize import OptimizeResult
 
 from madsfw.base.decoding import printable
 from madsfw.definition.problem import Problem, goal_of, objective_names
+from madsfw.definition.variables import Variables
 from madsfw.errors import MadsfwError
 from madsfw.evaluation.observer import Observer
 from madsfw.evaluation.outputs.words import shown
+from madsfw.formats import case_tables
 from madsfw.formats.landmarks import landmarks
 from madsfw.formats.plus_minus import flat_errors, plus_minus, with_errors
 from madsfw.mads.posterior import CONFIDENCE
@@ -30,7 +32,7 @@ from madsfw.tables.labels import value_texts
 
 logger = logging.getLogger("madsfw")
 
-_SHOWN_VARIABLES = 50
+_SHOWN_VARIABLES, _SHOWN_CASES = 50, 16
 
 
 class _Console(logging.Handler):
@@ -98,6 +100,8 @@ class Summary(Observer):
                 rows["residuals"] = _residuals(result)
             if "outputs" in result:
                 rows["outputs"] = self._outputs(result)
+            if "cases" in result:
+                rows |= self._cases(result)
         rows["evaluations"] = _count(result)
         rows["files"] = folder
         kept = result.get("folders", {})
@@ -137,12 +141,21 @@ class Summary(Observer):
             table.append(
                 [role, *(f"{f:.7g}" for f in front.f[member]), str(front.rows[member] + 1)]
             )
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
         count = len(np.unique(front.f, axis=0))
         ties = f" ({len(front)} designs, with ties)" * (count < len(front))
         size = f"{count} point{'s' * (count > 1)}{ties}, in {os.path.join(folder, FRONT_FILE)}"
-        return {"front": "\n".join([size, *lines]), "balanced": values}
+        return {"front": "\n".join([size, _aligned(table)]), "balanced": values}
+
+    def _cases(self, result: OptimizeResult) -> dict[str, str]:
+        problem, rows = self._problem, {}
+        has_cases, design = problem.cases is not None, Variables(problem.variables)
+        if has_cases:
+            table = case_tables.by_case(result, problem.constraint_names, _SHOWN_CASES)
+            rows["by case"] = f"{_aligned(table)}\n{case_tables.MARK} marks the case that governs"
+        if result.margins:
+            drawn = dict(zip(design, design.row(result.x).tolist(), strict=True))
+            rows["margins"] = _aligned(case_tables.by_limit(result, drawn, has_cases))
+        return rows
 
     def _outputs(self, result: OptimizeResult) -> str:
         lines = []
@@ -152,14 +165,16 @@ class Summary(Observer):
         return "\n".join(lines)
 
     def _point(self, result: OptimizeResult) -> str:
-        row = result.x if self.variables is None else self.variables.row(result.x)
-        values, names = value_texts(row, self.variables, 10), self._problem.variable_names
+        declared = self._problem.variables
+        variables = None if declared is None else Variables(declared)
+        row = result.x if variables is None else variables.row(result.x)
+        values, names = value_texts(row, variables, 10), self._problem.variable_names
         if "x_error" in result:
-            values = with_errors(values, row, flat_errors(result.x_error, self.variables))
+            values = with_errors(values, row, flat_errors(result.x_error, variables))
             names = variable_names(self._problem, len(row))
         shown_by_name = dict(zip(names or (), values, strict=False))
-        if self.variables:
-            nested = self.variables.nested(values, lambda entries: f"[{', '.join(entries)}]")
+        if variables:
+            nested = variables.nested(values, lambda entries: f"[{', '.join(entries)}]")
             shown_by_name = {name: nested[name] for name in result.x}
         lines = [
             textwrap.fill(f"{n} = {v}", 80) if v[:1] == "[" else f"{n} = {v}"
@@ -172,6 +187,11 @@ class Summary(Observer):
         return textwrap.fill(f"[{', '.join(values + more)}]", 80)
 
 
+def _aligned(table: list[list[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+
+
 def _residuals(result: OptimizeResult) -> str:
     if not (count := len(result.residuals)):
         return "none yet"
@@ -179,6 +199,8 @@ def _residuals(result: OptimizeResult) -> str:
 
 
 def _verdict(result: OptimizeResult) -> str:
+    if "cases" in result and result.maxcv == 0 and not result.verified:
+        return "NOT SHOWN to be feasible, since some of its calls are missing"
     if "fun_error" not in result or not len(result.c):
         return "feasible" if result.maxcv == 0 else "INFEASIBLE"
     return f"{'NOT SHOWN to be ' * (result.maxcv > 0)}feasible with {CONFIDENCE:.0%} confidence"

@@ -23,7 +23,7 @@ from madsfw.tables.labels import typed_label, typed_labels
 #: For a group that takes a list: the choice that does so, and its option.
 LISTS = {"models": ("custom", "members"), "search": ("combined", "parts")}
 
-_OF_PROGRAMS = re.compile(rf"^\+*(?=(?:{'|'.join(OF_PROGRAMS)})[.=])")
+_OF_PROGRAMS = re.compile(rf"^\+*(?=(?:{'|'.join(OF_PROGRAMS)})[.=]|case(?:s|_weights)\.)")
 _QUOTED = "|".join(rf"{quote}(?:\\.|[^{quote}\\])*{quote}" for quote in "'\"")
 _ITEM = re.compile(rf"{_QUOTED}|(?<=[\[,])\s*([^\s,\[\]'\"][^,\[\]]*?)\s*(?=[,\]])")
 #: What Hydra would turn into a number or a truth value.

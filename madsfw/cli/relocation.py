@@ -15,7 +15,7 @@ import yaml
 logger = logging.getLogger("madsfw")
 
 #: The keys of a config that may name the user's files.
-_WITH_FILES = ("problem", "plugins", "initial_data", "args")
+_WITH_FILES = ("problem", "plugins", "initial_data", "cases", "args")
 #: A path, with what may stand before it in an option and after it in a function's reference.
 _PATH_IN_WORD = re.compile(r"(-[\w-]+=)?(.*?)((?<=\.py):[\w.]+)?", re.DOTALL)
 

@@ -27,7 +27,7 @@ from madsfw.tables.text import read_text
 PACKAGE = "pkg://madsfw.conf"
 _IMPLIED = {"function": "python", "command": "executable", "steps": "executable"}
 #: Paths in a problem's file that are not among those that start from its ``directory``.
-_OTHER_PATHS = ("initial_data", "file", "executable")
+_OTHER_PATHS = ("initial_data", "cases", "file", "executable")
 
 
 class Choices:

@@ -6,7 +6,7 @@ SciPy is imported only where they are read, since workers evaluate a `Constraint
 import copy
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -45,9 +45,15 @@ class Constraint:
         return np.isfinite(self.lower) | np.isfinite(self.upper)
 
     def __call__(self, row: Floats) -> Any:
+        if self.matrix is not None:
+            return self.fun(row[: self.matrix.shape[1]])  # A case's parameters may follow.
         # A copy, because a function may change its argument or keep it.
         point = row.copy() if self.variables is None else self.variables.argument(row)
         return self.fun(point, *self.args)
+
+    def of_calls(self, variables: Variables | None) -> "Constraint":
+        """The same for rows that also have the parameters of a case."""
+        return replace(self, variables=variables)
 
     def values(self, returned: Any) -> Floats:
         """What ``fun`` returned, as a flat array."""

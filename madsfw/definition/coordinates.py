@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 
 from madsfw.base.fields import fitted
 from madsfw.definition.kinds import Choice, Integer, Kind, Real, limits
@@ -121,9 +122,11 @@ class Written(Coordinate):
     """Another coordinate, whose values pass through formats, a line each, to the simulator."""
 
     def __init__(self, kind: Real | Integer, spec: str, starts: Iterable[float]) -> None:
-        self._spec, self._whole = spec, isinstance(kind, Integer)
-        lower, upper = limits(kind)
-        super().__init__(self._within(lower, 1), self._within(upper, -1))
+        whole = isinstance(kind, Integer)
+        self._seen, (lower, upper) = partial(_as_written, spec, whole), limits(kind)
+        super().__init__(
+            written_beyond(spec, lower, 1, whole), written_beyond(spec, upper, -1, whole)
+        )
         if self.lower > self.upper:
             raise InputError(f"The format {spec} writes no value between the bounds.")
         self._plain = coordinate(kind, starts)
@@ -147,24 +150,6 @@ class Written(Coordinate):
     def rounded(self, u: float) -> float:
         """The closest coordinate whose value the format writes exactly."""
         return self.encode(self.decode(u))
-
-    def _seen(self, value: float) -> float:
-        try:
-            for spec in self._spec.split("\n"):
-                value = float(fitted(int(value) if self._whole else float(value), spec)) + 0.0
-            return value
-        except ValueError:
-            raise InputError(f"The format {self._spec} does not write it as a number.") from None
-
-    def _within(self, bound: float, inward: int) -> float:
-        """The written value that is closest to a bound, on its inner side."""
-        if math.isinf(bound):
-            return bound
-        seen = self._seen(bound)
-        shift = bound - seen
-        while inward * (seen - bound) < 0:
-            seen, shift = self._seen(bound + shift), 2 * shift
-        return seen
 
 
 class LogarithmicInteger(Logarithmic):
@@ -197,6 +182,26 @@ def coordinate(kind: Kind, starts: Iterable[float], spec: str = "") -> Coordinat
         found.granularity = kind.step
     found.periodic = kind.periodic
     return found
+
+
+def written_beyond(spec: str, value: float, side: int, whole: bool = False) -> float:
+    """The closest value that the formats write exactly: above for side 1, and below for −1."""
+    if math.isinf(value):
+        return value
+    seen = _as_written(spec, whole, value)
+    shift = value - seen
+    while side * (seen - value) < 0:
+        seen, shift = _as_written(spec, whole, value + shift), 2 * shift
+    return seen
+
+
+def _as_written(spec: str, whole: bool, value: float) -> float:
+    try:
+        for line in spec.split("\n"):
+            value = float(fitted(int(value) if whole else float(value), line)) + 0.0
+        return value
+    except ValueError:
+        raise InputError(f"The format {spec} does not write it as a number.") from None
 
 
 def _rounded(value: float) -> float:

@@ -3,18 +3,21 @@
 import math
 import numbers
 import re
+import zlib
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from madsfw import registry
+from madsfw.base.arrays import Floats
 from madsfw.base.checks import MAX_VARIABLES, flag, real_number, whole_number
-from madsfw.base.numerals import parse_number
+from madsfw.base.numerals import format_number, parse_number
 from madsfw.errors import InputError
 
 #: Every integer up to this is a float.
@@ -22,6 +25,8 @@ _LARGEST_INTEGER = 2**53
 #: A label such as 120, M8 or 2.5 mm.
 _SIZE = re.compile(r"(\D*?)((?:^-)?\d+\.?\d*(?:e[-+]?\d+)?)(\D*)")
 _LISTED = 100
+#: A longer array is written as its checksum.
+_SPELT_OUT = 8
 
 
 class UnknownLabelError(InputError):
@@ -44,6 +49,9 @@ class Real:
         Makes it a vector of so many variables, which the function gets as an array.
     when
         By the name of a choice or an integer, the values under which alone this variable exists.
+    tolerance
+        How far a part as built may lie to either side: a number, or a share such as ``"2%"``. The
+        limits then have to hold at every corner of these tolerances.
     """
 
     lower: float | None = None
@@ -54,9 +62,11 @@ class Real:
     periodic: bool = False
     size: int | None = None
     when: Mapping[str, Any] | None = field(default=None, hash=False)
+    tolerance: float | str | None = None
 
     def __post_init__(self) -> None:
         _check_shape(self)
+        _check_tolerance(self)
         lower, upper = _check_range(self)
         if self.step is not None and not 0 < real_number("step", self.step) < math.inf:
             raise InputError(f"step must be above 0 and finite, not {self.step!r}.")
@@ -137,10 +147,14 @@ class Choice:
         """The labels, as a tuple."""
         return tuple(self.labels)
 
+    @staticmethod
+    def text_of(label: Any) -> str:
+        return _text(label)
+
     @cached_property
     def texts(self) -> tuple[str, ...]:
         """How each label is written. Objects that print alike are numbered."""
-        texts = [_text(label) for label in self.labels]
+        texts = list(map(self.text_of, self.labels))
         totals, seen = Counter(texts), Counter[str]()
         for i, (text, label) in enumerate(zip(texts, self.labels, strict=True)):
             seen[text] += 1
@@ -163,7 +177,7 @@ class Choice:
 
     def index(self, value: Any) -> int:
         """The place of a label, given as itself or as it is written."""
-        text = _text(value)
+        text = self.text_of(value)
         place = self._places.get(text)
         if place is not None and self.options[place] is value:
             return place
@@ -189,7 +203,46 @@ class Choice:
         return sorted(sizes) not in (sizes, sizes[::-1])
 
 
+class Parameter(Choice):
+    """The values that the cases give to one name. Unlike a label, each may be an array."""
+
+    @classmethod
+    def taking(cls, values: Iterable[Any]) -> Self:
+        """Of values that are equal, the first stands for all."""
+        distinct: dict[Any, Any] = {}
+        for value in values:
+            by_text = _is_scalar(value) or isinstance(value, (dict, list, tuple, np.ndarray))
+            key = value if _is_number(value) else cls.text_of(value) if by_text else (id(value),)
+            distinct.setdefault(key, value)
+        return cls(list(distinct.values()))
+
+    @staticmethod
+    def text_of(label: Any) -> str:
+        if (array := _as_numbers(label)) is None:
+            return _text(label)
+        if array.ndim > 1 or array.size > _SPELT_OUT:
+            return f"{array.size} values, checksum {zlib.crc32(array.tobytes()):08x}"
+        return f"[{', '.join(map(format_number, array.tolist()))}]"
+
+    @property
+    def has_arrays(self) -> bool:
+        return any(_as_numbers(label) is not None for label in self.options)
+
+    def value(self, index: int) -> Any:
+        """As a formula sees it."""
+        array = _as_numbers(self.options[index])
+        return self.written(index) if array is None else array
+
+
 Kind = Real | Integer | Choice
+
+
+def deviation(kind: Kind, value: float) -> float:
+    """How far a part that is drawn with this value may lie from it."""
+    tolerance = kind.tolerance if isinstance(kind, Real) else None
+    if isinstance(tolerance, str):
+        return abs(value) * float(tolerance[:-1]) / 100
+    return tolerance or 0.0
 
 
 def limits(kind: Real | Integer) -> tuple[float, float]:
@@ -215,6 +268,29 @@ def _check_shape(kind: Kind) -> None:
         object.__setattr__(kind, "when", when or None)
 
 
+def _check_tolerance(kind: Real) -> None:
+    """It becomes a float, or a share in one spelling."""
+    if (given := kind.tolerance) is None:
+        return
+    text = given.strip().removeprefix("±").strip() if isinstance(given, str) else ""
+    size = parse_number(text.removesuffix("%").strip()) if text else given
+    is_share = text.endswith("%")
+    if size is None or not (
+        _is_number(size) and 0 <= float(size) < (100 if is_share else math.inf)
+    ):
+        raise InputError(
+            f"tolerance must be a number that is not negative, or a share such as '2%', not "
+            f"{given!r}."
+        )
+    if kind.log and not is_share and float(size) >= limits(kind)[0] > 0:
+        raise InputError(
+            f"A tolerance of {size} would take this logarithmic variable to 0; give a share, such "
+            "as '2%'."
+        )
+    tolerance = f"{format_number(float(size))}%" if is_share else float(size)
+    object.__setattr__(kind, "tolerance", tolerance)
+
+
 def _check_range(kind: Real | Integer) -> tuple[float, float]:
     lower, upper = limits(kind)
     if lower > upper:
@@ -232,6 +308,15 @@ def _check_range(kind: Real | Integer) -> tuple[float, float]:
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _as_numbers(label: Any) -> Floats | None:
+    """``None`` unless it is a list or an array of numbers, in which JSON has null for NaN."""
+    if isinstance(label, (list, tuple)) or np.ndim(getattr(label, "values", label)):
+        with suppress(TypeError, ValueError):
+            if np.asarray(label).dtype.kind in "iuf" or None in label:
+                return np.array(label, dtype=float)
+    return None
 
 
 def _is_scalar(label: Any) -> bool:

@@ -6,7 +6,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from madsfw.definition.scenarios import Scenarios, scenarios_of
 from madsfw.definition.translation import Translation
+from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 
 
@@ -48,11 +50,19 @@ class Problem:
     data: Mapping[str, Any] | None = None
     known: str | Sequence[str] | None = None
     seeded: bool = False
+    cases: Any = None
+    case_weights: Any = None
 
     def __post_init__(self) -> None:
         for key in ("variable_names", "constraint_names"):
             if (names := getattr(self, key)) is not None:
                 object.__setattr__(self, key, [str(name) for name in names])
+
+
+def scenarios_in(problem: Problem) -> Scenarios | None:
+    """Its cases must have been loaded."""
+    variables = None if problem.variables is None else Variables(problem.variables)
+    return scenarios_of(variables, problem.cases, problem.case_weights)
 
 
 def given_objective_names(problem: Problem) -> list[str] | None:

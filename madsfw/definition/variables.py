@@ -18,7 +18,7 @@ from madsfw.base.arrays import Floats, Mask
 from madsfw.base.checks import MAX_VARIABLES, flag
 from madsfw.base.numerals import format_number
 from madsfw.definition.existence import absent, read_conditions
-from madsfw.definition.kinds import Choice, Integer, Kind, Real, limits
+from madsfw.definition.kinds import Choice, Integer, Kind, Parameter, Real, limits
 from madsfw.definition.values import (
     as_array,
     fault_of,
@@ -29,6 +29,9 @@ from madsfw.definition.values import (
     user_value,
 )
 from madsfw.errors import InputError
+
+#: The key under which a parameter of the cases is stored.
+_PARAMETER = "parameter"
 
 
 class Variables(Mapping[str, Kind]):
@@ -83,6 +86,11 @@ class Variables(Mapping[str, Kind]):
     def formatted(self, formats: Mapping[str, str]) -> Self:
         """The same, with values limited to those that these formats write exactly."""
         return type(self)(self, formats)
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """Those that the cases set. They come last."""
+        return {name: kind for name, kind in self.declared.items() if isinstance(kind, Parameter)}
 
     @property
     def is_flat(self) -> bool:
@@ -216,13 +224,18 @@ class Variables(Mapping[str, Kind]):
         for name, kind in self.declared.items():
             values = {field.name: getattr(kind, field.name) for field in fields(kind)}
             entry = {f.name: values[f.name] for f in fields(kind) if values[f.name] != f.default}
-            when = entry.pop("when", None)
-            if isinstance(kind, Choice):
+            when, tolerance = entry.pop("when", None), entry.pop("tolerance", None)
+            if isinstance(kind, Parameter):
+                entry = {
+                    _PARAMETER: [np.array(kind.value(i)).tolist() for i in range(len(kind.texts))]
+                }
+            elif isinstance(kind, Choice):
                 written = [kind.written(i) for i in range(len(entry.pop("labels")))]
                 entry = {"choices": list(kind.labels) if labels_as_given else written, **entry}
             else:
                 entry = {k: np.array(v).item() for k, v in entry.items() if math.isfinite(v)}
                 entry |= {"integer": True} if isinstance(kind, Integer) else {}
+                entry |= {"tolerance": tolerance} if tolerance else {}
             described[name] = entry | ({"when": self._written_when(when)} if when else {})
         return described
 
@@ -255,12 +268,16 @@ def _read_kind(given: Any) -> Kind:
     if isinstance(given, Mapping):
         options = dict(given)
         kind: Any = Real
+        if options.keys() == {_PARAMETER}:
+            return Parameter(options[_PARAMETER])
         if "choices" in options:
             kind, options["labels"] = Choice, options.pop("choices")
         elif flag("integer", options.pop("integer", False)):
             kind = Integer
         known = [field.name for field in fields(kind)]
         for key in options:
+            if key == "tolerance" and kind is not Real:
+                raise InputError("Only a real variable can have a tolerance; it may have a step.")
             if key not in known:
                 others = {Real: ["integer", "choices"], Integer: [], Choice: []}[kind]
                 what = f"key of {'an' if kind is Integer else 'a'} {kind.__name__.lower()}"

@@ -1,8 +1,8 @@
 """An evaluation with its circumstances, and the interface of those who follow a run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from madsfw.base.arrays import Floats
 from madsfw.definition.outcome import Outcome
@@ -36,9 +36,9 @@ class Record:
 
 @dataclass(frozen=True)
 class Estimated:
-    """The answer of a noisy run so far."""
+    """The answer so far, if no single call has its values: under noise, or with cases."""
 
-    #: An evaluation at its point.
+    #: An evaluation at its point. With cases, the one that governs the goal.
     record: Record
     #: The estimates, in the user's sign, and the standard error of the objective's; NaN if unknown.
     outcome: Outcome
@@ -47,6 +47,9 @@ class Estimated:
     maxcv: float
     #: The evaluations paid for by then.
     nfev: int
+    #: With cases: the fields that the result gains, and by case its call as drawn.
+    findings: Mapping[str, Any] | None = None
+    calls: Mapping[str, Record] | None = None
 
 
 class Observer:
@@ -68,7 +71,7 @@ class Observer:
         """After an ``update`` that changed the front, whose order is that of the result's."""
 
     def revise(self, estimate: Estimated) -> None:
-        """Under noise, where no record is ``improved``: the answer or its values have changed."""
+        """Under noise or with cases, where no record is ``improved``: the answer has changed."""
 
     def finish(self, result: "OptimizeResult") -> None:
         """The run is over, be it by an interruption or an error."""

@@ -21,6 +21,8 @@ _BOOKKEEPING = ("evaluation", "step", "maxcv", "error", "")
 EQUALITY_SUFFIX = " = 0"
 #: Goes before the name of an output in history.csv, if another column has that name.
 OUTPUT_PREFIX = "output "
+#: With cases, the last column before maxcv names that of each call.
+CASE_COLUMN = "case"
 #: Columns that number the rows, if that is what they hold.
 _INDEX = re.compile(
     r"(?:(?:run|trial|case|test|sample|point|start|design|row|exp|experiment|eval|iter|iteration)"
@@ -47,6 +49,7 @@ class Expected:
     is_fit: bool = False
     #: Whether SciPy's constraints follow the problem's own.
     has_further: bool = False
+    has_cases: bool = False
 
 
 @dataclass(frozen=True)
@@ -141,7 +144,8 @@ def find_columns(table: Table, expected: Expected) -> Columns:
     header = _Header(table.header, table.subject)
     x = find_variables(table, expected)
     F = header.objectives(expected, x)
-    unnamed = [i for i, key in enumerate(header.keys) if key not in _BOOKKEEPING]
+    ignored = (*_BOOKKEEPING, *[CASE_COLUMN] * expected.has_cases)
+    unnamed = [i for i, key in enumerate(header.keys) if key not in ignored]
     is_history = {"evaluation", "step", "maxcv"} <= set(header.keys)
     if not (expected.dimension or expected.variables or is_history or header.with_number("x")):
         warnings.warn(

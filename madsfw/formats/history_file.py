@@ -1,7 +1,8 @@
 """A run's own history.csv or front.csv, whose columns are known by their places.
 
 The header is ``evaluation``, ``step``, the variables, the objectives, the constraints, a program's
-outputs, ``maxcv``, and ``error`` or ``role``. So a name may be that of another column.
+outputs, perhaps ``case``, ``maxcv``, and ``error`` or ``role``. So a name may be that of another
+column.
 """
 
 import csv
@@ -10,7 +11,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from madsfw.formats.columns import EQUALITY_SUFFIX, OUTPUT_PREFIX, Columns, Expected
+from madsfw.formats.columns import CASE_COLUMN, EQUALITY_SUFFIX, OUTPUT_PREFIX, Columns, Expected
 from madsfw.tables.sheets import Row, Sheet, Table
 
 _BEGINNING = re.compile(rb"(?:\xef\xbb\xbf)?evaluation,step,")
@@ -43,6 +44,8 @@ def history_columns(
     if header[:2] != ["evaluation", "step"] or header[-2:-1] != ["maxcv"]:
         return None
     count, end = len(expected.objectives), len(header) - 2
+    error = end + 1 if header[-1] == "error" else None
+    end -= expected.has_cases and header[end - 1] == CASE_COLUMN
     n = expected.dimension or next(
         (i - 2 for i, name in enumerate(header) if name in ("f", "f1")), 0
     )
@@ -52,7 +55,6 @@ def history_columns(
     F, rest = _places(header, goals, names, "f", count), list(range(goals.stop, end))
     if not (x and F):
         return None
-    error = end + 1 if header[-1] == "error" else None
     columns = Columns(x, F, [], [], error, None, [], True)
     if needed is None:
         unused = set(expected.recorded) - set(expected.constraints or ())

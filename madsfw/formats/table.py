@@ -72,6 +72,7 @@ def _read(document: Document, problem: Problem, dimension: int | None, has_furth
         recorded=outputs.names if outputs and outputs.named else (),
         is_fit=problem.residuals,
         has_further=has_further,
+        has_cases=problem.cases is not None,
     )
 
     def read(table: Table, columns: Columns) -> Data:

@@ -183,6 +183,10 @@ class _Loader(yaml.SafeLoader):
                     else self._value_of_variable(v)
                     for k, v in node.value
                 }
+            if key == "cases":
+                return {k.value: self._case(v) for k, v in node.value}
+            if key == "case_weights":
+                return {k.value: self.value(v, "") for k, v in node.value}
             if key == "x0":
                 return {k.value: self._value_of_variable(v) for k, v in node.value}
             if key == _VARIABLE:
@@ -194,6 +198,8 @@ class _Loader(yaml.SafeLoader):
             if _PATH.fullmatch(node.tag):
                 # As Hydra stores a path.
                 return re.sub("^//", "/", "/".join(str(part.value) for part in node.value))
+            if key == "cases":
+                return list(map(self._case, node.value))
             return [self.value(item, key, listed=True) for item in node.value]
         if node.tag != _UNTYPED and not (
             _NUMBER_KEY.fullmatch(key) and _DECIMAL.fullmatch(node.value)
@@ -202,6 +208,17 @@ class _Loader(yaml.SafeLoader):
         if key in (TEXT_LIST_KEYS if listed else TEXT_KEYS):
             return node.value if listed or self._type(node) != "null" else None
         return self._scalar(node, key)
+
+    def _case(self, node: yaml.Node) -> Any:
+        """Its parameters may have any names. One such as no or 007 is a label."""
+        if not isinstance(node, yaml.MappingNode):
+            return self.value(node, "")
+        self.flatten_mapping(node)
+        values = {k.value: (self._value_of_variable(v), self.value(v, "")) for k, v in node.value}
+        return {
+            name: number if type(number) is float or isinstance(number, list) else label
+            for name, (label, number) in values.items()
+        }
 
     def _option(self, key: str, node: yaml.Node) -> Any:
         """The value of one of a variable's keys."""

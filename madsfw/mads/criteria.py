@@ -28,7 +28,18 @@ class StoppingCriteria:
     @property
     def room(self) -> float:
         """How many more points may be evaluated."""
-        return self.limits.room(self.evaluations, self._calls)
+        return self.room_within(self.limits)
+
+    def room_within(self, limits: Limits) -> float:
+        return limits.room(self.evaluations, self._calls)
+
+    def ending(self) -> str:
+        """Why the run has stopped, in sentences."""
+        status, errors = self.status, self._state.history.errors
+        if status is Status.OUTAGE:
+            return f"{status.reason} The last error: {next(reversed(errors.values()))}"
+        by_then = self.converged and not status.is_convergence
+        return status.reason + " The answer had converged by then." * by_then
 
     def record(self, row: int) -> None:
         state, history, limits = self._state, self._state.history, self.limits

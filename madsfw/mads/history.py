@@ -52,7 +52,8 @@ class History:
         self.outputs = self.told = Outputs(objectives)
         #: Says which of the values at a point are those of known constraints, if any are told.
         self.hide: Callable[[Floats, Outputs], Mask] | None = None
-        self._shown: Mask = np.ones(objectives, dtype=bool)
+        #: Which of the ``values`` are in ``Z``.
+        self.shown: Mask = np.ones(objectives, dtype=bool)
         #: The indices of the constraints under the extreme barrier.
         self.unrelaxable: list[int] = []
         self.answer = Answer() if objectives == 1 else Front(objectives)
@@ -60,6 +61,8 @@ class History:
         self.estimated_best: int | None = None
         #: Those of a fit, apart from ``Z``, so that only a search that asks for them meets them.
         self.residuals = Residuals(space.n) if residuals else None
+        #: By row, the smooth pieces of which the objective is the greatest, if it has several.
+        self.pieces: dict[int, Floats] = {}
         self.origins: list[Origin] = []
         #: For each row, the bytes of the point that was asked for; ``None`` for a given one.
         self.asked: list[bytes | None] = []
@@ -182,7 +185,7 @@ class History:
         self._h[row] = math.inf
         values = outcome.values
         self._values[row] = values if outputs == self.told else math.nan
-        self._Z[row] = self._values[row] if self.hide is None else self._values[row, self._shown]
+        self._Z[row] = self._values[row] if self.hide is None else self._values[row, self.shown]
         if self.constraint_tol:
             self._Z[row, self.outputs.c] -= self.constraint_tol
         if max(values) > HUGE or min(values) < -HUGE:
@@ -202,10 +205,10 @@ class History:
         ceq = [abs(value) - self.equality_tol for value in outcome.ceq]
         if self.hide is not None:
             # The point is admitted, so what a known constraint seems to violate is rounding.
-            shown = self._shown
+            shown = self.shown
             c, ceq = (c * shown[self.told.c]).tolist(), (ceq * shown[self.told.ceq]).tolist()
-        h = _squares([*c, *ceq])
-        hard = _squares([c[j] for j in self.unrelaxable]) if h and self.unrelaxable else 0.0
+        h = violation([*c, *ceq])
+        hard = violation([c[j] for j in self.unrelaxable]) if h and self.unrelaxable else 0.0
         if hard:
             self.hard_violation[row] = hard
         else:
@@ -226,7 +229,7 @@ class History:
                 f"unrelaxable names c[{max(rows)}], but there are {count} inequalities."
             )
         shown = np.ones(outputs.size, bool) if self.hide is None else ~self.hide(point, outputs)
-        self.told, self.unrelaxable, self._shown = outputs, rows, shown
+        self.told, self.unrelaxable, self.shown = outputs, rows, shown
         self.outputs = outputs._replace(
             inequalities=int(shown[outputs.c].sum()), equalities=int(shown[outputs.ceq].sum())
         )
@@ -241,7 +244,7 @@ class History:
     def as_told(self, row: int, z: Floats) -> Floats:
         """A row of ``values`` in which ``z``, laid out as a row of ``Z``, stands for its own."""
         values = self.values[row].copy()
-        values[self._shown] += z - self._Z[row]
+        values[self.shown] += z - self._Z[row]
         return values
 
     def excess(self, Z: Floats) -> Floats:
@@ -253,7 +256,7 @@ class History:
         excess = self.told.excess(self.values[rows], self.equality_tol).copy()
         excess[..., : self.told.inequalities] -= self.constraint_tol
         if self.hide is not None:
-            excess *= self._shown[self.told.c_and_ceq] | np.isinf(self.h[rows])[..., None]
+            excess *= self.shown[self.told.c_and_ceq] | np.isinf(self.h[rows])[..., None]
         return excess.max(axis=-1, initial=0.0)
 
     def inequalities(self, rows: Indices) -> Floats:
@@ -294,7 +297,8 @@ class History:
         return rows[np.lexsort((rows, distances))]
 
 
-def _squares(excess: list[float]) -> float:
+def violation(excess: list[float]) -> float:
+    """h, from the amounts by which the constraints are violated."""
     violated = [min(value, HUGE) ** 2 for value in excess if value > 0]
     # A tiny violation must not underflow into feasibility.
     return max(sum(violated), math.ulp(0.0)) if violated else 0.0

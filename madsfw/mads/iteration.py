@@ -1,13 +1,14 @@
 """The MADS iteration, as a state machine that hands out points and takes their values."""
 
+import copy
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from madsfw.base.arrays import Floats
 from madsfw.definition.outcome import HUGE
+from madsfw.mads.algorithm import Trial
 from madsfw.mads.axes import Unevaluated
 from madsfw.mads.barrier import Progress
 from madsfw.mads.calibration import calibrate
@@ -17,7 +18,7 @@ from madsfw.mads.mesh import Mesh
 from madsfw.mads.outage import OutageWatch
 from madsfw.mads.polling import Order, Polling
 from madsfw.mads.posterior import EstimatedBarrier, Posterior
-from madsfw.mads.scales import Scales, guess_scales
+from madsfw.mads.scales import Scales
 from madsfw.mads.start import Start
 from madsfw.mads.steps import Origin, Step
 from madsfw.mads.stopping import Limits, Status
@@ -41,13 +42,6 @@ _MOST_IDLE = 50
 _LAST_FRAMES = 0.05
 
 
-class Trial(NamedTuple):
-    x: Floats
-    origin: Origin
-    #: Whether it is to be evaluated even if it has been before.
-    repeat: bool = False
-
-
 class Mads:
     """Search, poll and update. Results may come in any order and while others are outstanding.
 
@@ -68,13 +62,13 @@ class Mads:
     ) -> None:
         self.state = start.state(search.mesh_refinement)
         self.stopping = StoppingCriteria(self.state, limits, posterior)
-        self._polling = Polling(self.state, poll, search, order)
-        self._start, self._limits, self.search = start, limits, search
+        self._poll, self._polling = poll, Polling(self.state, poll, search, order)
+        self.start, self._limits, self.search = start, limits, search
         self._order, self._opportunistic = order, opportunistic
         self._starting = True
         #: While probes along the variables are under way: what to do with them, and from which row.
         self._probing: tuple[Callable[[int], None], int] | None = None
-        self._first_scales = self.state.scales
+        self.first_scales = self.state.scales
         #: The point at which the scales are being calibrated.
         self._calibration: Floats | None = None
         self._outages = OutageWatch()
@@ -92,6 +86,13 @@ class Mads:
         self._directed: set[bytes] = set()
         self._spare: set[bytes] = set()
         self._origin = Origin(Step.START)
+
+    def successor(self, start: Start, limits: Limits) -> "Mads":
+        """A new run with copies of the poll and the search, which must not have run yet."""
+        poll, search = copy.deepcopy((self._poll, self.search))
+        mads = Mads(start, limits, poll, search, self._order, self._opportunistic)
+        mads.state.exact = self.state.exact
+        return mads
 
     def take(self, count: int) -> list[Floats]:
         """Hand out up to ``count`` new points."""
@@ -121,8 +122,7 @@ class Mads:
 
     def retry_after_outage(self) -> None:
         """Let a run that an outage has stopped try its control again."""
-        if self._outages.outage:
-            self._outages.failed_controls = 0
+        if self._outages.take_back():
             self.stopping.take_back(Status.OUTAGE)
 
     def prepare(self, wanted: int) -> deque[Trial] | None:
@@ -205,7 +205,7 @@ class Mads:
     def _begin_or_sample(self) -> bool:
         """Leave the starting phase, or queue more starts; False if it must wait for results."""
         state = self.state
-        points, step = self._start.first_points(state)
+        points, step = self.start.first_points(state)
         if len(points):
             self._enqueue(self._queue, points, step)
         elif state.barrier.winner is not None:
@@ -213,8 +213,8 @@ class Mads:
             self._starting = False
             x = self._best_start()
             if not state.restarts:
-                self._first_scales = guess_scales(state.space, x, self._start.frame)
-                self._set_scales(self._first_scales)
+                self.first_scales = self.start.scales(x)
+                self._set_scales(self.first_scales)
             if state.scales.in_doubt and self._limits.max_iterations != 0:
                 self._calibration = x
             else:
@@ -225,7 +225,7 @@ class Mads:
             if not self._restart(converged=True):
                 self._converged_as = Status.MIN_MESH
         else:
-            samples = self._start.rescue(state, self._limits.max_evals)
+            samples = self.start.rescue(state, self._limits.max_evals)
             self._enqueue(self._queue, samples, Step.SAMPLING)
             if not self._has_new(self._queue):
                 self.stopping.stop(Status.ALL_FAILED)
@@ -256,7 +256,7 @@ class Mads:
 
     def _calibrate(self, x: Floats) -> deque[Trial] | None:
         """The probes that it needs now. While it waits, idle workers go by the first guess."""
-        state, guess = self.state, self._first_scales
+        state, guess = self.state, self.first_scales
         centre, probes = state.history.find(x), deque[Trial]()
         if centre is not None and not state.history.ok[centre]:
             centre, self._calibration = state.centre, state.x
@@ -268,11 +268,11 @@ class Mads:
         if self._has_new(probes):
             return probes
         if steps is not None:
-            self._calibration, self._first_scales = None, guess.calibrated(steps)
+            self._calibration, self.first_scales = None, guess.calibrated(steps)
             if state.iteration and np.allclose(steps, guess.step):
-                state.scales = self._first_scales
+                state.scales = self.first_scales
                 return None
-            self._set_scales(self._first_scales)
+            self._set_scales(self.first_scales)
         if steps is not None or not state.iteration:
             state.barrier.close_iteration()
             self._begin_iteration()
@@ -285,10 +285,10 @@ class Mads:
         history = state.history
         worth = not state.restarts or self._holds_answer(centre)
         worth |= history.origins[history.best or 0].iteration == state.iteration
-        steps = confirm(state, centre, state.scales, self._first_scales, checked & worth)
+        steps = confirm(state, centre, state.scales, self.first_scales, checked & worth)
         if steps is None and worth and (row := better_label(state, centre)) is not None:
             self._offer(row)
-            steps = self._first_scales.step
+            steps = self.first_scales.step
         state.barrier.close_iteration()
         if steps is not None:
             self._set_scales(state.scales.refitted(steps))
@@ -303,7 +303,7 @@ class Mads:
             return
         if self.stopping.front or isinstance(state.barrier, EstimatedBarrier):
             # There is no one value to confirm, and with a budget the frames begin anew.
-            self._set_scales(self._first_scales)
+            self._set_scales(self.first_scales)
             self._begin_iteration()
             if not state.spends_budget:
                 self._converged_as = Status.MIN_MESH if self.stopping.front else Status.NOISE_LEVEL
@@ -400,9 +400,9 @@ class Mads:
     def _begin_anew(self, restart: Restart) -> None:
         state = self.state
         state.iteration += 1
-        state.barrier, state.restarted_at = self._start.barrier(state), len(state.history)
-        state.restarts, state.may_restart = state.restarts + 1, self._start.restarts
-        self._set_scales(self._first_scales.shrunk(restart.share))
+        state.barrier, state.restarted_at = self.start.barrier(state), len(state.history)
+        state.restarts, state.may_restart = state.restarts + 1, self.start.restarts
+        self._set_scales(self.first_scales.shrunk(restart.share))
         if restart.resumed is not None:
             state.scales, state.mesh = restart.resumed
         self._first_iteration, self._starting = state.iteration, True
@@ -475,14 +475,14 @@ class Mads:
         queue: deque[Trial] = deque()
         points = self._polling.extra(centre)
         if self._starting and not state.restarts:
-            points = np.vstack([self._start.beside(state, centre, len(points)), points])
+            points = np.vstack([self.start.beside(state, centre, len(points)), points])
         keys = self._enqueue(queue, points, Step.EXTRA_POLL)
         self._spare |= keys - state.pending.keys()
         return queue if self._has_new(queue) else None
 
     def _untried(self) -> deque[Trial] | None:
         """Points from anywhere, for when search and poll keep offering only known ones."""
-        points, whole_space = self._start.untried(self.state)
+        points, whole_space = self.start.untried(self.state)
         self._enqueue(self._queue, points, Step.SAMPLING)
         if self._has_new(self._queue):
             return self._queue

@@ -17,13 +17,19 @@ _PROOF = 2
 
 class OutageWatch:
     def __init__(self) -> None:
-        self._failures = self.failed_controls = 0
+        self._failures = self._failed_controls = 0
         self._suspicious = _SUSPICIOUS
         self._control: bytes | None = None
 
     @property
     def outage(self) -> bool:
-        return self.failed_controls >= _PROOF
+        return self._failed_controls >= _PROOF
+
+    def take_back(self) -> bool:
+        """Whether there was an outage, whose control may now be tried again."""
+        found = self.outage
+        self._failed_controls *= not found
+        return found
 
     def control(self, history: History, converging: bool) -> Floats | None:
         """The point to evaluate again, if one is due. Convergence may not rest on a failed poll."""
@@ -39,7 +45,7 @@ class OutageWatch:
         is_control = history.asked[row] == self._control
         if row in history.errors:
             self._failures += 1
-            self.failed_controls += is_control
+            self._failed_controls += is_control
         else:
             self._suspicious *= 1 + is_control
-            self._failures, self.failed_controls, self._control = 0, 0, None
+            self._failures, self._failed_controls, self._control = 0, 0, None

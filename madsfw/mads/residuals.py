@@ -19,10 +19,12 @@ class Residuals:
         #: How many an evaluation gives; 0 until one has.
         self.count = 0
         self.by_row: dict[int, Floats] = {}
+        #: Whether the count may differ, as it does from case to case.
+        self.ragged = False
         self._least_rows = max(_LEAST_ROWS, _ROWS_PER_VARIABLE * n)
 
     def check(self, residuals: tuple[float, ...]) -> None:
-        if residuals and self.count not in (0, len(residuals)):
+        if residuals and self.count not in (0, len(residuals)) and not self.ragged:
             raise InputError(
                 f"The evaluation gave {len(residuals)} residuals, but earlier evaluations have "
                 f"{self.count}."

@@ -10,14 +10,12 @@ from scipy.optimize import OptimizeResult
 from madsfw.base.arrays import Floats, Indices
 from madsfw.base.versions import Versioned
 from madsfw.definition.translation import Translation
+from madsfw.mads.algorithm import Algorithm
 from madsfw.mads.front import Front
 from madsfw.mads.history import History
-from madsfw.mads.iteration import Mads
 from madsfw.mads.posterior import CONFIDENCE, Estimate
-from madsfw.mads.stopping import Status
 from madsfw.mads.strategy import State
 
-_CONVERGED = (Status.MIN_MESH, Status.NOISE_LEVEL, Status.FRONT_SETTLED)
 #: The standard errors of a fit at a row and, by variable, why one is NaN.
 ErrorsAt = Callable[[State, int | None], tuple[Floats, dict[int, str]]]
 #: No smooth objective leaves a gap of this factor among its worse values.
@@ -58,6 +56,8 @@ class Evaluations(Versioned):
 
     #: Of a fit, by row; those of failed evaluations are missing, and some of a very long run's.
     residuals: dict[int, Floats] | None = field(default=None, repr=False)
+    #: With cases, the name of each call's. ``x`` then has its parameters too.
+    case: tuple[str | None, ...] | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.f)
@@ -85,7 +85,7 @@ class ParetoFront(Versioned):
         return f"<front of {len(self)} points: x, f, c, ceq, rows>"
 
 
-def front_of(mads: Mads, translation: Translation) -> ParetoFront:
+def front_of(mads: Algorithm, translation: Translation) -> ParetoFront:
     history = mads.state.history
     front, outputs = history.answer, history.told
     assert isinstance(front, Front)
@@ -95,7 +95,7 @@ def front_of(mads: Mads, translation: Translation) -> ParetoFront:
 
 
 def build_result(
-    mads: Mads, translation: Translation, errors_at: ErrorsAt
+    mads: Algorithm, translation: Translation, errors_at: ErrorsAt | None
 ) -> tuple[OptimizeResult, str, int | None]:
     """The best point so far, with the history; any caveat in its message; and the point's row."""
     space, history = mads.state.space, mads.state.history
@@ -112,9 +112,7 @@ def build_result(
         error=tuple(map(history.errors.get, range(len(history)))),
     )
     estimate = posterior.final(mads.state) if (posterior := mads.stopping.posterior) else None
-    best, message = history.best if estimate is None else estimate.row, mads.stopping.status.reason
-    if mads.stopping.status is Status.OUTAGE:
-        message += f" The last error: {next(reversed(history.errors.values()))}"
+    best, message = history.best if estimate is None else estimate.row, mads.stopping.ending()
     if best is None:
         x = np.full(space.dimension, np.nan)
         if len(history):
@@ -131,8 +129,6 @@ def build_result(
             violation = estimate.violation
             if estimate.errors[1:].any() and not violation:
                 message += f" Each noisy inequality holds with {CONFIDENCE:.0%} confidence."
-        if mads.stopping.converged and mads.stopping.status not in _CONVERGED:
-            message += " The answer had converged by then."
         if violation > 0:
             message += f" No feasible point was found; the answer's violation is {violation:.3g}."
     caveat = _penalties(history) if several else estimate.caveat if estimate else ""
@@ -150,7 +146,7 @@ def build_result(
         message=f"{message} {caveat}".rstrip(),
         history=evaluations,
         **_error(mads, estimate),
-        **_fit(mads.state, translation, best, errors_at),
+        **(fit_fields(mads.state, translation, best, errors_at) if errors_at else {}),
         **({"front": front_of(mads, translation)} if several else {}),
     )
     return result, caveat, best
@@ -171,7 +167,7 @@ def _penalties(history: History) -> str:
     return ""
 
 
-def best_so_far(mads: Mads, translation: Translation) -> OptimizeResult | None:
+def best_so_far(mads: Algorithm, translation: Translation) -> OptimizeResult | None:
     """``x``, ``fun``, ``maxcv``, ``nfev`` and ``nit``, without copying the history."""
     history, row = mads.state.history, mads.state.history.best
     if row is None:
@@ -189,13 +185,13 @@ def best_so_far(mads: Mads, translation: Translation) -> OptimizeResult | None:
     )
 
 
-def _error(mads: Mads, estimate: Estimate | None) -> dict[str, float]:
+def _error(mads: Algorithm, estimate: Estimate | None) -> dict[str, float]:
     if mads.stopping.posterior is None:
         return {}
     return {"fun_error": np.nan if estimate is None else estimate.errors.item(0)}
 
 
-def _fit(
+def fit_fields(
     state: State,
     translation: Translation,
     row: int | None,

@@ -15,7 +15,7 @@ from madsfw.mads.front_barrier import FrontBarrier
 from madsfw.mads.history import History
 from madsfw.mads.mesh import Mesh
 from madsfw.mads.sampling import latin_hypercube
-from madsfw.mads.scales import guess_scales
+from madsfw.mads.scales import Scales, guess_scales
 from madsfw.mads.space import Space
 from madsfw.mads.steps import Step
 from madsfw.mads.strategy import State
@@ -56,6 +56,8 @@ class Start:
     #: Whether a search may begin other descents, and go on with them until a limit stops the run.
     restarts: bool
     spends_budget: bool
+    #: If it takes over from another run: that one's first scales.
+    inherited: Scales | None = None
     _gave_starts: bool = False
     _gave_samples: bool = False
 
@@ -73,12 +75,15 @@ class Start:
             )
 
     def state(self, refinement: float) -> State:
-        scales = guess_scales(self.space, self._anchor(), self.frame)
+        scales = self.scales(self._anchor())
         mesh, rng = Mesh(self.space, scales.frame, refinement), np.random.default_rng(self.seed)
         state = State(self.space, self.history, mesh, Barrier(self.h_max), rng)
         state.scales, state.may_restart, state.endless = scales, self.restarts, self.spends_budget
         state.barrier = self.barrier(state)
         return state
+
+    def scales(self, x: Floats) -> Scales:
+        return self.inherited or guess_scales(self.space, x, self.frame)
 
     def barrier(self, state: State) -> Barrier:
         several = self.history.outputs.objectives > 1

@@ -37,6 +37,8 @@ class Step(StrEnum):
     REPEAT = "repeat"
     REGRESSION = "regression"
     KRIGING = "kriging"
+    #: Runs a design that may become the answer in a further case or corner.
+    VERIFICATION = "verification"
 
 
 class Origin(NamedTuple):

@@ -1,8 +1,9 @@
 """When a run stops, and what it is called."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from typing import Self
 
 import numpy as np
 
@@ -32,6 +33,10 @@ class Status(StrEnum):
     @property
     def reason(self) -> str:
         return _REASONS[self]
+
+    @property
+    def is_convergence(self) -> bool:
+        return self in (Status.MIN_MESH, Status.NOISE_LEVEL, Status.FRONT_SETTLED)
 
     @property
     def finished(self) -> bool:
@@ -77,6 +82,11 @@ class Limits:
     target: Floats | None
     min_frame: Floats
     min_mesh: Floats
+
+    @property
+    def budget(self) -> Self:
+        """Without the rules that do not count calls."""
+        return replace(self, max_iterations=None, max_stall=None, target=None)
 
     def room(self, evaluations: int, calls: int) -> float:
         """How many more points may be evaluated."""

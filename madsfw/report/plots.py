@@ -88,6 +88,8 @@ def plot_convergence(run: RunData | FilePath) -> Figure:
     With several objectives: the hypervolume, what it lacks of the last, and the violation.
     """
     run = as_run(run)
+    if run.scenarios:
+        return _plot_verified(run)
     if run.estimates:
         return _plot_estimates(run)
     figure, panels = new_figure(2.9, 1, 3 if run.history.outputs.constraints else 2)
@@ -117,6 +119,21 @@ def plot_convergence(run: RunData | FilePath) -> Figure:
         _log_staircase(panels[2], run, run.improvements, violations, "feasible", RED)
         if rows and run.cost[rows[0]] > 1:
             panels[2].set_xlim(0, min(1.1 * run.cost[rows[0]], run.evaluations))
+    return figure
+
+
+def _plot_verified(run: RunData) -> Figure:
+    figure, (axes,) = new_figure(2.6)
+    answers = [e for _, e in run.estimates if not e.maxcv and (e.findings or {}).get("verified")]
+    if not answers:
+        return say(figure, axes, "No design that holds in all its calls")
+    # A resumed run records its last answer again.
+    f = {each.outcome.f: each.nfev for each in reversed(answers)}
+    times, values = sorted(f.values()), sorted(f, key=f.__getitem__)
+    axes.step([*times, run.evaluations], [*values, values[-1]], where="post", color=BLUE)
+    axes.plot(times, values, "o", color=BLUE, markersize=4)
+    axes.set_ylabel("f")
+    _over_evaluations(axes, run)
     return figure
 
 

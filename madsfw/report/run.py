@@ -1,6 +1,7 @@
 """A run as its journal tells it."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,11 +17,13 @@ from madsfw.evaluation.observer import Estimated, Record
 from madsfw.evaluation.outputs.declaration import Term
 from madsfw.evaluation.outputs.kinds import Limit, expanded
 from madsfw.evaluation.outputs.words import Value, from_word
+from madsfw.formats import case_tables
 from madsfw.formats.plus_minus import flat_errors
+from madsfw.mads.answer import Answer
 from madsfw.mads.history import History
 from madsfw.mads.space import Space
 from madsfw.storage.journal import Journal, read_journal
-from madsfw.storage.journal_format import BARRED
+from madsfw.storage.journal_format import BARRED, CASES
 from madsfw.tables.labels import value_texts
 from madsfw.tables.text import FilePath
 
@@ -40,8 +43,8 @@ class RunData:
     cost: Floats
     #: The rows that were the answer, or added to the front, when they were told.
     improvements: list[int]
-    #: Under noise, each answer with its row. ``improvements`` then has those rows, and the last is
-    #: the history's best.
+    #: Under noise or with cases, each answer with its row. ``improvements`` then has those rows,
+    #: and the last is the history's best.
     estimates: list[tuple[int, Estimated]]
 
     @property
@@ -79,20 +82,45 @@ class RunData:
 
     @property
     def estimate(self) -> Estimated | None:
-        """The answer, if the run is noisy."""
+        """The answer, if the run is noisy or has cases."""
         return self.estimates[-1][1] if self.estimates else None
 
     @property
+    def is_noisy(self) -> bool:
+        return bool(self.estimates) and self.scenarios is None
+
+    @property
+    def scenarios(self) -> dict[str, Any] | None:
+        """With cases or tolerances: ``cases``, ``case_weights`` and the design's ``variables``."""
+        return self.journal.problem.get(CASES)
+
+    @property
+    def design(self) -> Variables | None:
+        """The variables without the parameters of the cases, which follow them in a row."""
+        return Variables(self.scenarios["variables"]) if self.scenarios else self.variables
+
+    @property
+    def findings(self) -> Mapping[str, Any]:
+        """With cases or tolerances, the answer by case and what governs it."""
+        return (self.estimate and self.estimate.findings) or {}
+
+    @property
     def residuals(self) -> Floats:
-        """Those of the answer; none unless the run is a fit."""
-        best = self.history.best
-        return np.array(() if best is None else self.records[best].outcome.residuals)
+        """Those of the answer, case after case; none unless the run is a fit."""
+        if (best := self.history.best) is None:
+            return np.empty(0)
+        rows = [best]
+        if self.findings:
+            X, size = self.history.full_X, len(self.design or ())
+            rows = np.flatnonzero(self.history.ok & (X[:, :size] == X[best, :size]).all(1)).tolist()
+            rows = [*{X[row].tobytes(): row for row in rows}.values()]
+        return np.concatenate([self.records[row].outcome.residuals for row in rows])
 
     @property
     def x_error(self) -> Floats | None:
         """The standard errors of a fit that has ended, NaN where there is none."""
         errors = (self.end or {}).get("x_error")
-        return None if errors is None else flat_errors(errors, self.variables)
+        return None if errors is None else flat_errors(errors, self.design)
 
     @property
     def best_known(self) -> float | None:
@@ -144,6 +172,8 @@ class RunData:
     def outputs(self) -> dict[str, Value]:
         """The answer's named outputs, as its call gave them."""
         best = self.history.best
+        if self.findings:
+            return {k: case_tables.as_value(v) for k, v in self.findings.get("outputs", {}).items()}
         return {} if best is None else _outputs(self.journal.problem, self.records[best].outcome)
 
     @property
@@ -193,7 +223,8 @@ def load_run(folder: FilePath) -> RunData:
         bounds = np.array([problem["lower"], problem["upper"]], dtype=float).T
         space = Space(None, bounds.tolist(), granularity=problem["granularity"])
     else:
-        translation = Translation(journal.variables, problem["x0"] or None, problem["maximize"])
+        x0 = None if CASES in problem else problem["x0"] or None
+        translation = Translation(journal.variables, x0, problem["maximize"])
         space = Space(**translation.box(None, None, None))
     settings = journal.segments[-1].start["settings"]
     tolerances = settings["equality_tol"], settings.get("constraint_tol", 0.0)
@@ -212,7 +243,9 @@ def load_run(folder: FilePath) -> RunData:
         if history.answer.improved_by == row:
             improvements.append(row)
     cost = np.cumsum([bool(r.call) and r.outcome.counted for r in records], dtype=float)
-    estimates = _estimates(journal, history) if settings.get("noisy") else []
+    estimates = _estimates(journal, history) if settings.get("noisy") or CASES in problem else []
+    if CASES in problem and not estimates:
+        history.answer, improvements = Answer(), []  # No single call is an answer.
     if estimates:
         history.estimated_best, improvements = (
             estimates[-1][0],

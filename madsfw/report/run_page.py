@@ -13,7 +13,7 @@ from madsfw.evaluation.outputs.words import shown
 from madsfw.formats.plus_minus import plus_minus
 from madsfw.mads.posterior import CONFIDENCE
 from madsfw.profiles.tables import Table
-from madsfw.report import front, front_plots, markup, plots
+from madsfw.report import cases, front, front_plots, markup, plots
 from madsfw.report.optima import Optimum, local_optima
 from madsfw.report.run import RunData
 from madsfw.storage.journal_format import from_row
@@ -31,11 +31,13 @@ def render(run: RunData) -> str:
 def _parts(run: RunData) -> Iterator[str]:
     history = run.history
     feasible = history.best is not None and _violation(run, history.best) == 0
+    feasible = feasible and run.findings.get("verified", True)
     message = run.end["message"] if run.end else UNFINISHED
     yield markup.banner(message, good=feasible and run.end is not None)
     yield markup.facts(_facts(run))
     if history.best is not None:
-        bounded = run.space.bounded.any()
+        bounded = run.space.bounded.any() and not run.scenarios
+        has_constraints = history.outputs.constraints and not run.scenarios
         if run.has_front and feasible:
             yield from _front(run)
         yield markup.section(
@@ -44,8 +46,10 @@ def _parts(run: RunData) -> Iterator[str]:
             markup.picture(plots.plot_answer(run), "Variables within bounds") if bounded else "",
             markup.table(_variables(run, history.best)),
             markup.table(_outputs(run)) if run.outputs else "",
-            markup.table(_constraints(run, history.best)) if history.outputs.constraints else "",
+            markup.table(_constraints(run, history.best)) if has_constraints else "",
         )
+        if run.findings:
+            yield from cases.sections(run)
         if len(run.residuals):
             yield markup.section(
                 "Residuals",
@@ -119,6 +123,8 @@ def _front(run: RunData) -> Iterator[str]:
 
 
 def _how_to_read_convergence(run: RunData) -> str:
+    if run.scenarios:
+        return "Each step is a design that was run in all its cases and corners, and was the best."
     if run.estimates:
         return "The estimate at the answer so far. Single evaluations may look better, by luck."
     if run.has_front:
@@ -132,6 +138,8 @@ def _how_to_read_convergence(run: RunData) -> str:
 def _what_the_answer_is(run: RunData, feasible: bool) -> str:
     if run.has_front and feasible:
         return "The balanced point: its worst objective, as a share of the front's range, is best."
+    if run.scenarios:
+        return cases.what_the_answer_is(run, feasible)
     best = "highest" if run.sign < 0 else "least"
     if not run.estimates:
         return f"The feasible point of {best} f." if feasible else "The point of least violation."
@@ -152,6 +160,8 @@ def _facts(run: RunData) -> dict[str, str]:
         violation, name = _violation(run, best), "f, maximised" if run.sign < 0 else "f"
         if run.has_front:
             facts["points on the front"] = f"{len(np.unique(run.F[front.members(run)], axis=0)):,}"
+        elif run.estimate and run.scenarios:
+            facts[name] = f"{run.estimate.outcome.f:.10g}"
         elif estimate := run.estimate:
             facts[f"{name}, ± standard error"] = plus_minus(estimate.outcome.f, estimate.error)
         else:
@@ -161,6 +171,8 @@ def _facts(run: RunData) -> dict[str, str]:
         if run.best_known is not None and not run.has_front:
             facts["best known f"] = f"{run.best_known:.10g}"
         facts["feasible"] = f"no, by {violation:.3g}" if violation > 0 else "yes"
+        if not (violation or run.findings.get("verified", True)):
+            facts["feasible"] = "not shown"
     facts["evaluations"] = f"{run.evaluations:,}"
     if given := sum(not record.call for record in run.records):
         facts["earlier points"] = f"{given:,}"
@@ -172,10 +184,10 @@ def _facts(run: RunData) -> dict[str, str]:
 
 def _variables(run: RunData, best: int) -> Table:
     header = ["variable", "value", "lower bound", "upper bound", "state"]
-    if run.variables is None:
+    if (variables := run.design) is None:
         kinds: list[Kind] = list(map(Real, *run.space.definition[:2]))
     else:
-        kinds, header = list(run.variables.values()), [*header, "kind"]
+        kinds, header = list(variables.values()), [*header, "kind"]
     columns = (run.variable_names, run.texts(best, 12), kinds, run.history.full_X[best])
     rows = [
         [
@@ -184,7 +196,7 @@ def _variables(run: RunData, best: int) -> Table:
             *_within_bounds(kind, value if text else math.nan),
             _describe(kind),
         ][: len(header)]
-        for name, text, kind, value in zip(*columns, strict=True)
+        for name, text, kind, value in zip(*columns, strict=False)
     ]
     if (errors := run.x_error) is not None:
         cells = ["standard error", *(f"{e:.3g}" if e >= 0 else "none" for e in errors)]
@@ -218,6 +230,8 @@ def _describe(kind: Kind) -> str:
     words = ["integer"] * whole + ["logarithmic"] * kind.log or ["real"]
     if kind.step and (kind.step > 1 or not whole):
         words.append(f"in steps of {kind.step:.10g}")
+    if isinstance(kind, Real) and kind.tolerance:
+        words.append(f"tolerance ±{kind.tolerance}")
     return ", ".join(words + ["periodic"] * kind.periodic)
 
 
@@ -237,7 +251,8 @@ def _optima(run: RunData, optima: list[Optimum]) -> Table:
 def _outputs(run: RunData) -> Table:
     notes = run.journal.problem["outputs"]
     rows = ([name, shown(value, 7), ", ".join(notes[name])] for name, value in run.outputs.items())
-    return [["output", "value in one call" if run.estimates else "value", "note"], *rows]
+    value = "value in one call" if run.is_noisy else "worst value" if run.scenarios else "value"
+    return [["output", value, "note"], *rows]
 
 
 def _constraints(run: RunData, best: int) -> Table:

@@ -16,16 +16,18 @@ from madsfw.base.arrays import Floats
 from madsfw.base.checks import as_floats
 from madsfw.definition.kinds import Choice, limits
 from madsfw.definition.outcome import Outcome
-from madsfw.definition.problem import Problem, goal_of
+from madsfw.definition.problem import Problem, goal_of, scenarios_in
+from madsfw.definition.scenarios import Scenario
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
 from madsfw.evaluation.observer import Record
+from madsfw.formats.columns import CASE_COLUMN
 from madsfw.formats.points import read_starts
 from madsfw.formats.table import read_data
 from madsfw.mads.space import Space
 from madsfw.mads.steps import Origin, Step
 from madsfw.optimizer import Optimizer, solver_of
-from madsfw.run.data_forms import DataForms
+from madsfw.run.data_forms import DataForms, Pairs
 from madsfw.run.output_check import marked
 from madsfw.run.settings import bounds_for
 from madsfw.solver import Solver
@@ -43,15 +45,17 @@ class EarlierData:
 
     def __init__(self, given: Any, problem: Problem, folder: Path | None, further: bool) -> None:
         """``further`` says whether the run has SciPy's constraints beside the problem's own."""
-        self._given, self._problem, self._folder, self._further = given, problem, folder, further
-        self._variables = None if problem.variables is None else Variables(problem.variables)
+        self._given, self._folder, self._further = given, folder, further
+        self._problem = problem
+        self._design = None if problem.variables is None else Variables(problem.variables)
+        self._scenarios = scenarios_in(problem)
+        #: Those of a row of the data, which has the parameters of its case too.
+        self._variables = self._scenarios.variables if self._scenarios else self._design
         #: The name of the file, if the data is in one.
         self.file_name = Path(given).name if isinstance(given, (str, os.PathLike)) else None
         self._records: list[Record] | None = None
         self._goal = goal_of(problem)
-        self._forms = DataForms(
-            self._variables, problem.residuals, self._goal.objectives, problem.outputs, further
-        )
+        self._forms = self._forms_with(self._variables)
 
     def records(self, dimension: int | None) -> list[Record]:
         """The data, which is read once. Without a ``dimension``, it says its own."""
@@ -80,7 +84,7 @@ class EarlierData:
         if variables := solver.variables:
             for record in records:
                 record.x = variables.at_rest(record.x)
-        if self._problem.known and (known := solver.mads.state.known):
+        if self._problem.known and (known := solver.search_state.known) and not self._scenarios:
             # The history has no value of these constraints, by which a report could tell.
             for record in records:
                 if not known.allows(solver.translation.encode(record.x)[known.free]):
@@ -94,11 +98,11 @@ class EarlierData:
             # The file may be this run's own result, or be gone.
             if (journal := self.journal()).records and journal.problem["x0"]:
                 return journal.problem["x0"]
-            return read_starts(problem.x0, problem.bounds, problem.variable_names, self._variables)
+            return read_starts(problem.x0, problem.bounds, problem.variable_names, self._design)
         if problem.x0 is not None or (self._given is None and not problem.initial_data):
             return problem.x0
-        if self._variables is not None:
-            return self._named_start(self._variables, settings)
+        if self._design is not None:
+            return self._named_start(self._design, settings)
         given = problem.bounds, problem.integrality, problem.granularity
         dimension = len(problem.variable_names or ()) or None
         # SciPy's Bounds may hold one pair for all the variables.
@@ -122,12 +126,12 @@ class EarlierData:
 
     def _named_start(self, variables: Variables, settings: Mapping[str, Any]) -> Any:
         ranges = [limits(kind) for kind in variables.values() if not isinstance(kind, Choice)]
-        if np.isfinite(ranges).all() or not (records := self.records(len(variables))):
+        if np.isfinite(ranges).all() or not (records := self.records(len(self._variables or ()))):
             return None
         # A resumed run keeps its start, whatever rows have been added since.
         if recorded := _first_allowed(self.journal().problem.get("x0", ()), variables):
             return recorded
-        first = _first_allowed((variables.point(record.x) for record in records), variables)
+        first = _first_allowed((variables.point(r.x[: len(variables)]) for r in records), variables)
         return self._best({"x0": first, "variables": variables}, settings)
 
     def _best(self, space: dict[str, Any], settings: Mapping[str, Any]) -> Any:
@@ -142,19 +146,41 @@ class EarlierData:
         goal["objectives"] = self._goal.objectives
         judge = Optimizer(**space, **goal, **tolerances, search="none")
         for record in self._records or ():
-            solver_of(judge).tell(record.x, record.outcome)
+            solver_of(judge).tell(record.x[: solver_of(judge).dimension], record.outcome)
         return space["x0"] if judge.best is None else judge.best.x
 
+    def _forms_with(self, variables: Variables | None) -> DataForms:
+        problem, count = self._problem, self._goal.objectives
+        return DataForms(variables, problem.residuals, count, problem.outputs, self._further)
+
     def _pairs(self, dimension: int | None) -> Iterable[tuple[Floats, Outcome]]:
-        given = self._given
-        if given is None:
-            return ()
+        """A row says its case by the values of the parameters or, lacking those, by its name."""
+        scenarios = self._scenarios
+        if self._given is None or not (scenarios and scenarios.has_cases):
+            return () if self._given is None else self._read(self._variables, dimension)
+        try:
+            return self._read(scenarios.variables, dimension)
+        except InputError as error:
+            named = Variables(scenarios.design.declared | {CASE_COLUMN: Choice(scenarios.names)})
+            try:
+                pairs = self._read(named, len(named))
+            except InputError:
+                raise InputError(
+                    f"{error} Each row must say which case it is of: by the parameters "
+                    f"{', '.join(scenarios.parameters)}, or by its name under {CASE_COLUMN}."
+                ) from None
+        return [(scenarios.row(x[:-1], Scenario(int(x[-1]))), outcome) for x, outcome in pairs]
+
+    def _read(self, variables: Variables | None, dimension: int | None) -> Pairs:
+        given, problem = self._given, self._problem
+        if self._scenarios and variables:
+            problem = replace(problem, variables=variables, variable_names=variables.names)
         if isinstance(given, (str, os.PathLike)):
             given = _file_of(Path(given).expanduser(), self._problem.residuals)
             if given.suffix != ".jsonl":
-                return read_data(given, self._problem, dimension, self._further)
+                return read_data(given, problem, dimension, self._further)
         given = given.get("history", given) if isinstance(given, OptimizeResult) else given
-        return self._forms.read(given, dimension)
+        return self._forms_with(variables).read(given, dimension)
 
     def _from_journal(self) -> list[tuple[Floats, Outcome]]:
         """The rows of a file that is gone, if the run has taken them."""

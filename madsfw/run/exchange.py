@@ -5,12 +5,14 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from madsfw.cases.solver import CaseSolver
 from madsfw.definition.outcome import Outcome
 from madsfw.evaluation.observer import Observer, Record
 from madsfw.mads.front import Front
 from madsfw.mads.steps import Step
 from madsfw.optimizer import Optimizer, solver_of
-from madsfw.run.estimates import Estimates
+from madsfw.run.estimates import Estimates, Revisions
+from madsfw.run.verified import VerifiedAnswers
 
 logger = logging.getLogger("madsfw")
 
@@ -31,14 +33,17 @@ class Exchange:
         #: Asked for and not yet told, in the order asked.
         self.open: list[Record] = []
         self.observers = observers
-        self._history = optimizer.state.history
+        self._history = self.solver.mads.state.history
         #: By row of the history, the records of a front's members and of the rows since.
         self._members: dict[int, Record] = {}
         #: The latest member that the observers have seen.
         self._drawn = -1
         self._warned = False
-        noisy = self.solver.mads.stopping.posterior is not None
-        self.estimates = Estimates(self.solver, observers) if noisy else None
+        self.estimates: Revisions | None = None
+        if isinstance(self.solver, CaseSolver):
+            self.estimates = VerifiedAnswers(self.solver, observers)
+        elif self.solver.mads.stopping.posterior is not None:
+            self.estimates = Estimates(self.solver, observers)
 
     def ask(self) -> list[Record]:
         """Open as many new points as the mode allows, and return them."""

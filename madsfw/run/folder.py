@@ -15,7 +15,7 @@ from madsfw.evaluation.observer import Estimated, Observer, Record
 from madsfw.run.identity import Identity
 from madsfw.solver import Solver
 from madsfw.storage.exports import variable_names, write_result, write_tables
-from madsfw.storage.journal_format import from_row, stored_goal
+from madsfw.storage.journal_format import CASES, from_row, stored_goal
 from madsfw.storage.journal_writer import JournalWriter
 
 
@@ -28,11 +28,12 @@ class Folder(Observer):
         self._translation, variables = solver.translation, solver.variables
         # With named variables the solver's box is in its own terms, and says nothing to the user.
         lower, upper, granularity = [None] * 3 if variables else solver.mads.state.space.definition
+        size = solver.design_space.dimension
         definition = {
             "name": problem.name,
             "title": problem.title,
             "function": getattr(problem.fun, "__name__", None),
-            "variable_names": variable_names(problem, solver.dimension),
+            "variable_names": variable_names(problem, size),
             "constraint_names": problem.constraint_names,
             "variables": variables and variables.describe(),
             **stored_goal(solver.translation, objective_names(problem)),
@@ -40,12 +41,15 @@ class Folder(Observer):
             "lower": lower,
             "upper": upper,
             "granularity": granularity,
-            "x0": [from_row(row, variables, whole=True) for row in solver.starts],
+            "x0": [from_row(row[:size], solver.design.variables, True) for row in solver.starts],
             "unrelaxable": problem.unrelaxable,
             "best_known": problem.best_known,
         }
         if problem.outputs:
             definition |= problem.outputs.describe()
+        if solver.scenarios:
+            definition[CASES] = solver.scenarios.describe()
+        self._design = solver.design
         self.journal = JournalWriter(path, definition, solver.translation)
 
     def check_problem(self) -> None:
@@ -81,7 +85,7 @@ class Folder(Observer):
         # If the journal cannot be written, the tables are all that the run leaves.
         with suppress(MadsfwError):
             self.journal.restore()
-        write_result(self._path, result, self._problem, self._translation)
+        write_result(self._path, result, self._problem, self._design)
         if self._calls:
             self.journal.note_mutable_state(self._identity.mutable_state())
         findings = {"x_error": result.x_error} if "x_error" in result else {}

@@ -38,7 +38,7 @@ class OutputCheck:
     """Output of the wrong form stops a run at its beginning, and is one failure later on.
 
     ``first_calls`` watches a program's set-up. ``declared`` is how many constraints the user has
-    shown to be meant.
+    shown to be meant. If ``ragged``, the solver counts the residuals, case by case.
     """
 
     def __init__(
@@ -46,7 +46,9 @@ class OutputCheck:
         translation: Translation,
         first_calls: FirstCalls | None = None,
         declared: float = math.inf,
+        ragged: bool = False,
     ) -> None:
+        self._ragged = ragged
         self._translation, self._first_calls, self._declared = translation, first_calls, declared
         self._outputs: Outputs | None = None
         #: How many an evaluation gives; 0 until one has. Earlier data may have f alone.
@@ -154,7 +156,10 @@ class OutputCheck:
 
     def _mismatch(self, subject: str, outcome: Outcome) -> str | None:
         """How a sound evaluation differs in form from the first."""
-        count, objectives = len(outcome.residuals), self._translation.objectives
+        count, objectives = (
+            len(outcome.residuals) * (not self._ragged),
+            self._translation.objectives,
+        )
         if len(outcome.objectives) != objectives:
             return outcome.outputs.mismatch(subject, Outputs(objectives))
         self._outputs, self._residuals = self._outputs or outcome.outputs, self._residuals or count

@@ -3,21 +3,30 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from madsfw.definition.problem import Problem
+from madsfw.cases.solver import CaseSolver
+from madsfw.definition.problem import Problem, scenarios_in
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
-from madsfw.evaluation.executable.kept import CALLS_FOLDER, KeptFolders, KeptFront, KeptUnderNoise
+from madsfw.evaluation.executable.kept import (
+    CALLS_FOLDER,
+    KeptCases,
+    KeptFolders,
+    KeptFront,
+    KeptUnderNoise,
+)
 from madsfw.evaluation.executable.program import Executable
 from madsfw.evaluation.observer import Estimated, Observer, Record
 from madsfw.evaluation.outputs.calculator import named_formulas
 from madsfw.evaluation.outputs.goals import goals_of
 from madsfw.evaluation.outputs.kinds import OutputKinds, as_outputs
 from madsfw.evaluation.outputs.locators import Key
+from madsfw.solver import Solver
 from madsfw.tables.measured import load_data
 
 logger = logging.getLogger("madsfw")
@@ -71,7 +80,9 @@ def with_programs(problem: Problem, folder: Path | None, seed: int) -> Problem:
         problem = replace(problem, surrogate=surrogate.for_run(variables, None, seed))
     if not isinstance(fun, Executable):
         return problem
-    fun = fun.for_run(variables, folder and folder / CALLS_FOLDER, seed)
+    scenarios = scenarios_in(problem)
+    of_calls = scenarios.variables if scenarios else variables
+    fun = fun.for_run(of_calls, folder and folder / CALLS_FOLDER, seed)
     for notice in fun.notices():
         logger.warning(notice)
     if formats := fun.formats():
@@ -97,7 +108,12 @@ class ProgramRun(Observer):
     """Follows a program's calls, to add its kept folders to the result."""
 
     def __init__(
-        self, problem: Problem, workers: int, folder: Path | None, past: Sequence[Record]
+        self,
+        problem: Problem,
+        solver: Solver,
+        workers: int,
+        folder: Path | None,
+        past: Sequence[Record],
     ) -> None:
         program = problem.fun
         assert isinstance(program, Executable)
@@ -106,7 +122,9 @@ class ProgramRun(Observer):
         self._kept: KeptFolders | None = None
         if folder and program.own_folder:
             several = len(program.outputs.goals) > 1
-            keeper = KeptFront if several else KeptUnderNoise if problem.noisy else KeptFolders
+            keeper: Any = KeptFront if several else KeptUnderNoise if problem.noisy else KeptFolders
+            if isinstance(solver, CaseSolver):
+                keeper = partial(KeptCases, in_play=solver.rows_in_play)
             self._kept = keeper(folder / CALLS_FOLDER, (record.call for record in past))
 
     def start(self) -> None:

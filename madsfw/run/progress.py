@@ -104,4 +104,5 @@ def _listed(record: Record, digits: int) -> str:
 
 def _estimated(estimate: Estimated) -> str:
     f = plus_minus(estimate.outcome.f, estimate.error)
+    f += " (not run in all)" * bool(estimate.findings and not estimate.findings["verified"])
     return f"f = {f:<22}  violation = {estimate.maxcv:<8.3g}"

@@ -12,10 +12,11 @@ logger = logging.getLogger("madsfw")
 
 
 def replay(journal: Journal, exchange: Exchange) -> None:
-    """Repeat each segment with the batch size and the mode that it had."""
+    """Repeat each segment with the batch size, the mode and the budget that it had."""
     for segment in journal.segments:
         exchange.batch_size = segment.start["batch_size"]
         exchange.asynchronous = segment.start["asynchronous"]
+        exchange.solver.plan_for(segment.start["settings"])
         exchange.tell_data(segment.data)
         left = _follow(segment.evaluations, exchange)
         # A run that was killed before it could drop the failures of an outage goes on all the same.
@@ -29,6 +30,7 @@ def replay(journal: Journal, exchange: Exchange) -> None:
                 )
             exchange.tell_answered()
             exchange.tell_data(left)
+    exchange.solver.plan_for(None)
 
 
 def _follow(evaluations: list[Record], exchange: Exchange) -> list[Record]:

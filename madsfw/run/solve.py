@@ -13,9 +13,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from madsfw.cases.solver import CaseSolver
 from madsfw.definition.constraints import check_columns, known_parts, read_constraints
 from madsfw.definition.known.columns import KnownColumns
 from madsfw.definition.problem import goal_of
+from madsfw.definition.scenarios import Scenario
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError, MadsfwError
 from madsfw.evaluation.blackbox import Blackbox
@@ -32,7 +34,7 @@ from madsfw.optimizer import Optimizer, solver_of
 from madsfw.run.callback import Callback
 from madsfw.run.data_check import LEAST_BUDGET, DataCheck, Evaluate, not_run
 from madsfw.run.earlier import EarlierData, not_recorded
-from madsfw.run.estimates import Estimates
+from madsfw.run.estimates import Revisions
 from madsfw.run.exchange import Exchange
 from madsfw.run.folder import Folder
 from madsfw.run.identity import Identity
@@ -44,6 +46,7 @@ from madsfw.run.replay import replay
 from madsfw.run.settings import PROBLEM_KEYS, read_settings
 from madsfw.run.signals import Signals
 from madsfw.storage.journal import Journal
+from madsfw.tables.cases import load_cases
 
 logger = logging.getLogger("madsfw")
 
@@ -68,7 +71,9 @@ class Session:
         run_dir = options.run_dir
         self._path = None if run_dir is None else Path(run_dir).expanduser().absolute()
         self._seed = as_seed(self._settings.get("seed", 0))
-        problem = with_programs(with_outputs(problem, keywords), self._path, self._seed)
+        cases, weights = load_cases(problem.cases, problem.case_weights)
+        problem = with_outputs(replace(problem, cases=cases, case_weights=weights), keywords)
+        problem = with_programs(problem, self._path, self._seed)
         earlier = EarlierData(options.initial_data, problem, self._path, bool(options.constraints))
         problem = self.problem = replace(problem, x0=earlier.start(self._settings))
         self._args = resolved(options.args if isinstance(options.args, tuple) else (options.args,))
@@ -91,17 +96,18 @@ class Session:
         ):
             budget["restarts"] = True
         self._optimizer = Optimizer(**definition, **self._settings | budget)
-        dimension = self._optimizer.state.space.dimension
+        solver = solver_of(self._optimizer)
+        dimension = solver.design_space.dimension
         if problem.variable_names and len(problem.variable_names) != dimension:
             raise InputError(
                 f"There are {len(problem.variable_names)} variable names for {dimension} variables."
             )
         check_columns(self._constraints, dimension)
+        if isinstance(solver, CaseSolver):
+            solver.constraint_names = problem.constraint_names
+            self._constraints = [each.of_calls(solver.variables) for each in self._constraints]
         self._blackbox = self._build_blackbox()
-        self._data, self._data_file = (
-            earlier.for_solver(solver_of(self._optimizer)),
-            earlier.file_name,
-        )
+        self._data, self._data_file = earlier.for_solver(solver), earlier.file_name
         self._known = self._hide_known_values()
         if self._without_calls and not (self._data or earlier.journal().records):
             raise InputError("max_evals is 0 and there is no initial_data; allow at least 1 call.")
@@ -128,7 +134,8 @@ class Session:
             # First, since the others show what it adds to the result.
             first: list[Observer] = []
             if isinstance(self.problem.fun, Executable):
-                first.append(ProgramRun(self.problem, pool.size, self._path, past.records))
+                parts = self.problem, solver_of(optimizer), pool.size, self._path, past.records
+                first.append(ProgramRun(*parts))
             exchange = Exchange(optimizer, [*first, *self.observers])
             started: list[Observer] = []
             try:
@@ -182,10 +189,11 @@ class Session:
             problem.outputs or problem.constraint_names or problem.unrelaxable or self._constraints
         )
         watch = program.first_calls() if program and not worked else None
-        check = OutputCheck(translation, watch, math.inf if meant else 0)
+        ragged = problem.cases is not None
+        check = OutputCheck(translation, watch, math.inf if meant else 0, ragged)
         for record in recorded:
             check.expect(record.outcome)
-        among_themselves = OutputCheck(translation)
+        among_themselves = OutputCheck(translation, ragged=ragged)
         for record in self._data:
             among_themselves.expect(record.outcome)
         return check
@@ -220,7 +228,8 @@ class Session:
             result.message = f"Every call failed by a mistake in the code: {check.mistake}"
         elif check.never_given and result.status == Status.ALL_FAILED:
             result.message += f" {check.never_given}"
-        result.message += not_run(solver, result)
+        if solver.scenarios is None:
+            result.message += not_run(solver, result)
         if solver.translation.objectives == 1 and solver.looks_noisy():
             self.hints.append(_LOOKS_NOISY)
             logger.log(logging.WARNING if from_python else logging.INFO, _LOOKS_NOISY)
@@ -230,11 +239,12 @@ class Session:
 
     def _hide_known_values(self) -> KnownColumns | None:
         """The known constraints' values are recorded like the others, and not modelled."""
-        state, translation = self._optimizer.state, solver_of(self._optimizer).translation
-        if (known := state.known) is None or not known_parts(self._constraints):
+        solver = solver_of(self._optimizer)
+        if (known := solver.search_state.known) is None or not known_parts(self._constraints):
             return None
-        allowed = translation.decode(known.expand(known.anchor))
-        columns = state.history.hide = KnownColumns(self._constraints, allowed)
+        allowed = solver.design.decode(known.expand(known.anchor))
+        allowed = solver.scenarios.row(allowed, Scenario(0)) if solver.scenarios else allowed
+        columns = solver.mads.state.history.hide = KnownColumns(self._constraints, allowed)
         return columns
 
     def _build_blackbox(self) -> Blackbox:
@@ -274,7 +284,7 @@ def _drop_unsound_failures(folder: Folder, all_unsound: bool, signals: Signals) 
 
 
 def _finish(
-    observers: list[Observer], result: OptimizeResult, estimates: Estimates | None
+    observers: list[Observer], result: OptimizeResult, estimates: Revisions | None
 ) -> OptimizeResult:
     """Let every observer finish, in order, even if one raises."""
     with ExitStack() as stack:

@@ -20,7 +20,7 @@ from madsfw.definition.outcome import Outcome
 from madsfw.definition.outputs import Outputs
 from madsfw.definition.translation import Translation
 from madsfw.definition.variables import Variables
-from madsfw.mads.iteration import Mads
+from madsfw.mads.algorithm import Algorithm
 from madsfw.mads.space import Space
 from madsfw.mads.steps import Origin
 
@@ -51,6 +51,7 @@ def kept(given: dict[str, Any], space: Space, translation: Translation) -> dict[
     # Functions and labels may be known by their identity, and need not allow a copy.
     known = known_parts(read_constraints(given["constraints"]))
     shared = {"surrogate": given["surrogate"], "constraints": known or None}
+    shared["cases"] = given["cases"]
     shared["outputs"] = given["outputs"] and given["outputs"].spec
     if variables is None:
         given = given | space.arguments() | {"integrality": None}
@@ -71,7 +72,7 @@ def settings(saved: Checkpoint) -> dict[str, Any]:
 
 def checkpoint(
     recipe: Recipe,
-    mads: Mads,
+    mads: Algorithm,
     translation: Translation,
     outstanding: Floats,
     attributes: dict[str, Any],

@@ -21,7 +21,7 @@ from madsfw.definition.translation import Translation
 from madsfw.definition.variables import Variables
 from madsfw.errors import MadsfwError
 from madsfw.evaluation.outputs.words import shown
-from madsfw.formats.columns import EQUALITY_SUFFIX, OUTPUT_PREFIX
+from madsfw.formats.columns import CASE_COLUMN, EQUALITY_SUFFIX, OUTPUT_PREFIX
 from madsfw.formats.landmarks import landmarks
 from madsfw.storage.journal_format import from_row, plain, stored_goal
 
@@ -94,7 +94,8 @@ def _table(
     result: OptimizeResult, problem: Problem, variables: Variables | None
 ) -> tuple[list[str], list[list[Any]]]:
     """The columns that the two tables share."""
-    history, inputs = result.history, variable_names(problem, len(variables or result.x))
+    history = result.history
+    inputs = variables.names if variables else variable_names(problem, len(result.x))
     limits, constraints = _constraint_names(problem, result)
     objectives = objective_names(problem)
     if len(objectives) > 1:
@@ -107,6 +108,9 @@ def _table(
         for name, column in _columns(output, values, output in problem.outputs.needed).items()
         if name not in limits
     }
+    if history.case is not None:
+        own = {OUTPUT_PREFIX * (name == CASE_COLUMN) + name: column for name, column in own.items()}
+        own[CASE_COLUMN] = [name or "" for name in history.case]
     values = np.column_stack([history.f, history.c, history.ceq]).tolist()
     rows = []
     for row, (x, step) in enumerate(zip(history.x, history.step, strict=True)):

@@ -23,8 +23,8 @@ FORMAT, VERSION = "madsfw-journal", 2
 #: What a first line may list under ``requires``. A feature that changes the meaning of the lines,
 #: as a list for ``f`` does, enters its name here and in the journals that use it, so that an older
 #: reader refuses those alone.
-RESIDUALS, OBJECTIVES, SHAPES = "residuals", "objectives", "shapes"
-EXTENSIONS = frozenset({RESIDUALS, OBJECTIVES, SHAPES})
+RESIDUALS, OBJECTIVES, SHAPES, CASES = "residuals", "objectives", "shapes", "cases"
+EXTENSIONS = frozenset({RESIDUALS, OBJECTIVES, SHAPES, CASES})
 
 #: Marks earlier data that breaks a comparison under ``known``.
 BARRED = "barred"
@@ -131,7 +131,7 @@ def to_record(entry: Mapping[str, Any], variables: Variables | None) -> Record:
 
 
 def from_estimate(estimate: Estimated, variables: Variables | None) -> dict[str, Any]:
-    """The entry for the answer of a noisy run so far."""
+    """The entry for the answer so far, under noise or with cases."""
     outcome = estimate.outcome
     return {
         "type": "estimate",
@@ -142,6 +142,7 @@ def from_estimate(estimate: Estimated, variables: Variables | None) -> dict[str,
         "f_error": estimate.error,
         "maxcv": estimate.maxcv,
         "nfev": estimate.nfev,
+        **({"findings": estimate.findings} if estimate.findings else {}),
     }
 
 
@@ -149,7 +150,7 @@ def to_estimate(entry: Mapping[str, Any], variables: Variables | None) -> Estima
     """The reverse of ``from_estimate``, whose record has the point and no evaluation."""
     record = Record(to_row(entry["x"], variables), Outcome(), Origin(Step.GIVEN), replayed=True)
     error, maxcv = _number(entry["f_error"]), _number(entry["maxcv"])
-    return Estimated(record, _values(entry), error, maxcv, entry["nfev"])
+    return Estimated(record, _values(entry), error, maxcv, entry["nfev"], entry.get("findings"))
 
 
 def _values(entry: Mapping[str, Any], **others: Any) -> Outcome:

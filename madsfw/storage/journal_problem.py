@@ -27,12 +27,30 @@ def difference(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
         return f"it has maximize = {old['maximize']}, and this one {new['maximize']}"
     if old["residuals"] != new["residuals"]:
         return f"it has residuals = {old['residuals']}, and this one {new['residuals']}"
+    if found := _cases_difference(old.get("cases"), new.get("cases")):
+        return found
     if old["variables"] or new["variables"]:
         return variables_difference(old["variables"], new["variables"])
     for key, label in _BOX.items():
         if old[key] != new[key]:
             return f"it has the {label} {old[key]!r}, and this one {new[key]!r}"
     return None
+
+
+def _cases_difference(old: Mapping[str, Any] | None, new: Mapping[str, Any] | None) -> str | None:
+    if not (old and new):
+        had, has = ("has", "has not") if old else ("lacks", "has")
+        return f"it {had} cases or tolerances, and this one {has}" if old or new else None
+    had_cases, has_cases = old["cases"] or {}, new["cases"] or {}
+    for name in {**had_cases, **has_cases}:
+        if name not in had_cases:
+            return f"it lacks the case {name}"
+        if had_cases[name] != has_cases.get(name):
+            now = f"as {has_cases[name]}" if name in has_cases else "not"
+            return f"it has the case {name} as {had_cases[name]}, and this one {now}"
+    if old["case_weights"] != new["case_weights"]:
+        return f"it has case_weights = {old['case_weights']}, and this one {new['case_weights']}"
+    return variables_difference(old["variables"], new["variables"])
 
 
 def variables_difference(old: Described | None, new: Described | None) -> str | None:
@@ -50,5 +68,5 @@ def variables_difference(old: Described | None, new: Described | None) -> str | 
 
 def _unordered(kind: Mapping[str, Any]) -> Mapping[str, Any]:
     # As JSON, since Python takes True for 1.
-    labels = [json.dumps(label) for label in kind.get("choices", ())]
-    return {**kind, "choices": labels if kind.get("ordered") else sorted(labels)}
+    labels = [json.dumps(label) for label in kind.get("choices") or kind.get("parameter", ())]
+    return {**kind, "parameter": None, "choices": labels if kind.get("ordered") else sorted(labels)}

@@ -16,6 +16,7 @@ from madsfw.errors import InputError, MadsfwError
 from madsfw.evaluation.observer import Estimated, Record
 from madsfw.storage.journal import Journal, other_problem, read_journal
 from madsfw.storage.journal_format import (
+    CASES,
     FILE_NAME,
     FORMAT,
     OBJECTIVES,
@@ -120,6 +121,7 @@ class JournalWriter:
         translation = self._translation
         needs = [RESIDUALS] * translation.residuals + [OBJECTIVES] * (translation.objectives > 1)
         needs += [SHAPES] * bool(self._variables and not self._variables.is_flat)
+        needs += [CASES] * (CASES in self._problem)
         header = {"format": FORMAT, "version": VERSION, "requires": needs, "problem": self._problem}
         self._file.truncate(self._size)
         self._append((b"\n" if self._size else encode(header)) + encode({"type": "start", **start}))

@@ -31,7 +31,9 @@ KINDS = {
     "count": Integer(1, 40, log=True),
     "vector": Real(-1, 2, size=2),
     "option": Real(0, 2, when={"label": ["no", "Min"]}),
+    "loose": Real(-1, 2, tolerance=0.25),
 }
+CASES = {"low": {"load": 0.5}, "high": {"load": 3}}
 #: The same function as `Mix.values`, in a deck.
 DECK = """BEGIN {
     n = split(ROW, u, "|"); for (i = 1; i <= n; i++) if (u[i] != "none") {
@@ -42,12 +44,14 @@ DECK = """BEGIN {
 }"""
 FEATURES = {"limit": 0.5, "known": 0.3, "fails": 0.3, "noisy": 0.15, "fit": 0.2, "front": 0.2}
 FEATURES |= {"data": 0.35, "deck": 0.2, "batch": 0.3, "maximize": 0.2, "start": 0.5}
-FEATURES |= {"named": 0.3, "exact": 0.3, "formula": 0.25, "seeded": 0.2}
+FEATURES |= {"named": 0.3, "exact": 0.3, "formula": 0.25, "seeded": 0.2, "cases": 0.2}
 #: Features that exclude each other, and a word of the refusal.
 UNSUPPORTED = {
     ("noisy", "front"): "objective",
     ("fit", "front"): "objective",
     ("fit", "maximize"): "maximi",
+    ("scenarios", "noisy"): "noisy",
+    ("scenarios", "front"): "objective",
 }
 
 
@@ -58,6 +62,8 @@ class Mix:
         names = ["real", *rng.permutation(list(KINDS)[1:])[: rng.integers(4)].tolist()]
         names += ["label"] * ("option" in names and "label" not in names)
         self.variables, self.calls = {name: KINDS[name] for name in names}, []
+        self.cases = list(CASES.values()) if "cases" in self.has else [{}]
+        self.has |= {"scenarios"} if "cases" in self.has or "loose" in names else set()
         self.sign = -1 if "maximize" in self.has else 1
         self.options = {
             "variables": self.variables,
@@ -67,6 +73,7 @@ class Mix:
         self.options |= {
             "batch_size": 3 if "batch" in self.has else 1,
             "noisy": "noisy" in self.has,
+            "cases": CASES if "cases" in self.has else None,
         }
         self.options["maximize"] = [self.sign < 0, False] if "front" in self.has else self.sign < 0
         if "start" in self.has:
@@ -81,6 +88,7 @@ class Mix:
                 "count": 20,
                 "vector": [0, 2],
                 "option": 0.5,
+                "loose": 2,
             }
             self.options["x0"] = {name: start[name] for name in names}
         if "known" in self.has:
@@ -130,7 +138,7 @@ class Mix:
                 "label": "size_of[label]",
                 "option": "where(label in ['no', 'Min'], option, 1)",
             }
-            u = ", ".join(terms.get(name, name) for name in self.variables)
+            u = ", ".join(terms.get(name, name) for name in [*self.variables, *self.cases[0]])
             roles["d"]["formula"] = f"{self.sign} * sum(([{u}] - 1)^2)"
             self.options["formulas"] = {"size_of": {"no": 2, "a,b": 3, "Min": 3, " 1": 2}}
         return roles
@@ -141,7 +149,8 @@ class Mix:
             "vector": '"{{= vector[0]}}|{{vector[1]}}"',
             "option": '''"{{= option if label in ['no', 'Min'] else 'none'}}"''',
         }
-        fields = (special.get(name, f'"{{{{{name}}}}}"') for name in self.variables)
+        names = [*self.variables, *self.cases[0]]
+        fields = (special.get(name, f'"{{{{{name}}}}}"') for name in names)
         deck = DECK.replace("ROW", ' "|" '.join(fields)).replace("SIGN", str(self.sign))
         Path("deck.awk").write_text(deck.replace("FAILS", str(int("fails" in self.has))))
         outputs = {
@@ -198,10 +207,11 @@ def check(seed):
 def check_calls(mix, result):
     history = result.history
     assert result.nfev <= mix.options["max_evals"]
+    as_built = mix.variables | {name: Choice([0.5, 3]) for name in mix.cases[0]}
+    as_built |= {"loose": Real(-1.25, 2.25)} if "loose" in as_built else {}
     for x in history.x:
-        madsfw.Optimizer(
-            x, variables=mix.variables, search="none"
-        )  # It refuses a start that is not allowed.
+        # It refuses a start that is not allowed.
+        madsfw.Optimizer(x, variables=as_built, search="none")
         if "known" in mix.has:
             assert sum(map(x.get, mix.summed)) <= 2.5 + 1e-9
     unexcused = (
@@ -218,8 +228,15 @@ def check_answer(mix, result):
     if result.status == "all_failed":
         assert all(result.history.error)
         return
-    f, c = mix.values(result.x)
-    expected = np.sum(np.square(f)) if "fit" in mix.has else f
+    if not result.get("verified", True):
+        assert not result.success
+        return
+    f = [mix.values(result.x | case)[0] for case in mix.cases]
+    sides = (-0.25, 0, 0.25) if "loose" in result.x else ()
+    built = [result.x | {"loose": result.x["loose"] + side} for side in sides] or [result.x]
+    c = np.max([mix.values(x | case)[1] for x in built for case in mix.cases], axis=0)
+    worst = mix.sign * np.max(mix.sign * np.array(f), axis=0)
+    expected = np.sum(np.square(f)) if "fit" in mix.has else worst
     noise = 4 * np.fmax(result.fun_error, 0.03) if "noisy" in mix.has else 1e-12
     assert result.fun == pytest.approx(expected, rel=1e-9, abs=noise)
     assert result.c[: len(c)] == pytest.approx(c, abs=1e-9)
@@ -234,7 +251,7 @@ def check_files(mix, result, folder, with_report):
     np.testing.assert_equal(again.x, result.history.x)
     np.testing.assert_equal(again.f, result.history.f)
     np.testing.assert_equal(again.c[valued], result.history.c[valued])
-    if any(valued):
+    if any(valued) and result.get("verified", True):
         np.testing.assert_equal(
             mix.run(None, x0=folder, initial_data=None, max_evals=1).x, result.x
         )

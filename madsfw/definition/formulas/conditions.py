@@ -42,6 +42,11 @@ class Conditions:
     def constraints(self, formula: Formula, always: bool = False) -> list[Any]:
         """Unless ``always``, a condition holds wherever one of its variables does not exist."""
         self._scope.check(formula, before_call=True)
+        for name in sorted(self._scope.roots(formula) & self._scope.parameters):
+            raise formula.refusal(
+                f"a known constraint cannot depend on {name}, which the cases set; make it an "
+                "output with a limit"
+            )
         if not self._scope.needs_no_call(formula):
             raise formula.refusal("a known constraint cannot depend on the seed")
         found = []

@@ -18,7 +18,8 @@ _CONSTANTS = (Mapping, list, tuple, np.ndarray)
 
 
 class Scope:
-    """The ``variables`` and the ``measured`` outputs get their values from a call.
+    """The ``variables`` and the ``measured`` outputs get their values from a call. Some of the
+    former may be ``parameters`` of its case.
 
     ``formulas`` has the user's named formulas and ``derived`` the outputs that are formulas. Any of
     the former may also be a list, or a table from labels to values, like an entry of ``data``.
@@ -31,12 +32,16 @@ class Scope:
         data: Mapping[str, Any],
         derived: Mapping[str, Formula] | None = None,
         measured: Collection[str] = (),
+        parameters: Collection[str] = (),
     ) -> None:
         if max(len(formulas), len(data)) > MAX_ENTRIES:
             raise InputError(
                 f"There are over {MAX_ENTRIES:,} formulas or data, which is the limit."
             )
         self.variables, self._measured = set(variables), set(measured)
+        self.parameters = set(parameters)
+        for name in sorted(self.parameters & {*formulas, *data}):
+            raise InputError(f"The cases set {name}, and so do formulas or data; keep one.")
         self.constants = {name: constant(value, f"data.{name}") for name, value in data.items()}
         self.formulas: dict[str, Formula] = {}
         for name, given in formulas.items():
@@ -83,7 +88,7 @@ class Scope:
         return own | (names & {SEED}) - {*self.formulas, *self.constants}
 
     def needs_no_call(self, formula: Formula) -> bool:
-        return self.roots(formula) <= self.variables
+        return self.roots(formula) <= self.variables - self.parameters
 
     def data_of(self, formula: Formula) -> list[Any]:
         """The constants on which it rests."""

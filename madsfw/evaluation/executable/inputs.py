@@ -58,7 +58,10 @@ class Inputs:
     ) -> None:
         self.variables, self.calculator = variables, calculator
         self._contents, self._stdin = contents, stdin
-        scope, names = calculator.scope, variables or ()
+        scope, parameters = calculator.scope, calculator.naming.parameters
+        # An array of a case is written as a formula's is.
+        arrays = {name for name, kind in parameters.items() if kind.has_arrays}
+        names = dict.fromkeys(name for name in variables or () if name not in arrays)
         others = [name for name in (*scope.names, SEED) if name not in names]
         self._decks = {
             place: split(template.text, names, others, f"The template {template.path}")
@@ -78,6 +81,8 @@ class Inputs:
         if self._by_file and not names_input:
             self._arguments[0].append([INPUT])
         formulas = [check_formula(each, scope) for each in dict.fromkeys(used) if each.formula]
+        for name in sorted(arrays) if self._by_file else ():
+            raise InputError(f"A file of points has no room for the array {name}; use a template.")
         #: Those of the placeholders, each once.
         self.formulas = sorted({formula.signature for formula in formulas})
         #: What the user should hear before the first call.
@@ -152,9 +157,9 @@ class Inputs:
 
     def _check_all_used(self, variables: Variables, used: Sequence[Placeholder]) -> None:
         outputs = self.calculator.outputs
-        formulas = [
-            each.formula for each in (*used, *(outputs.declared.values() if outputs else ()))
-        ]
+        formulas = [each.formula for each in used]
+        for each in outputs.declared.values() if outputs else ():
+            formulas += [each.formula, each.matches, each.sigma]
         names = {each.name for each in used}.union(
             *map(self.calculator.scope.roots, filter(None, set(formulas)))
         )
@@ -166,9 +171,10 @@ class Inputs:
             if names.isdisjoint((name, variables.names[i]))
         ]
         if unused and not self._by_file:
+            what = "parameter" if unused[0] in variables.parameters else "variable"
             raise InputError(
                 f"Neither a template nor the command uses {', '.join(unused)[:300]}; write "
-                f"{{{{{unused[0]}}}}} where the value belongs, or remove the variable."
+                f"{{{{{unused[0]}}}}} where the value belongs, or remove the {what}."
             )
 
     def _check_labels(self, commands: Sequence[Command]) -> None:

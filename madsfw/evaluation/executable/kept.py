@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -153,6 +153,38 @@ class KeptUnderNoise(KeptFolders):
     def _call_at_answer(self) -> int:
         record = None if self._answer is None else self._points.get(self._answer.tobytes())
         return record.call if record else 0
+
+
+class KeptCases(KeptFolders):
+    """Keeps the answer's folder in each case. ``in_play`` gives the rows that may join them."""
+
+    def __init__(
+        self, calls: Path, recorded: Iterable[int], in_play: Callable[[], set[int]]
+    ) -> None:
+        super().__init__(calls, recorded)
+        #: The call of each row so far, those in play at the last one, and the answer's by case.
+        self._in_play, self._numbers = in_play, list[int]()
+        self._held: set[int] = set()
+        self._by_case: dict[str, int] = {}
+
+    def revise(self, estimate: Estimated) -> None:
+        self._best = estimate.record.call
+        self._by_case = {name: record.call for name, record in (estimate.calls or {}).items()}
+
+    @property
+    def paths(self) -> dict[str, Any]:
+        folders = {name: _folder_of(self._calls, call) for name, call in self._by_case.items()}
+        return super().paths | {"cases": {k: v if v.is_dir() else None for k, v in folders.items()}}
+
+    def _consider(self, record: Record, improved: bool) -> None:
+        self._numbers.append(record.call)
+        self._held = {self._numbers[row] for row in self._in_play()}
+
+    def _candidates(self) -> set[int]:
+        return {*self._answers(), *self._held, self._latest}
+
+    def _answers(self) -> set[int]:
+        return {self._best, *self._by_case.values()}
 
 
 def _folder_of(calls: Path, call_id: int) -> Path:

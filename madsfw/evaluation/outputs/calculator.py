@@ -43,11 +43,20 @@ class Calculator:
         self._declared = outputs.declared if outputs else {}
         self._derived = {name: o.formula for name, o in self._declared.items() if o.formula}
         measured = outputs.measured if outputs and outputs.named else ()
-        self.scope = Scope(naming.names, named_formulas(formulas), data, self._derived, measured)
+        self.scope = Scope(
+            naming.names, named_formulas(formulas), data, self._derived, measured, naming.parameters
+        )
         for formula in self._derived.values():
             self.scope.check(formula)
-        #: For each fitted output, the rows that have a measurement, those, and their sigmas.
-        self._fits = {name: self._fit(o) for name, o in self._declared.items() if o.matches}
+        #: By fitted output and case: the rows that have a measurement, those, and their sigmas.
+        self._fits: dict[tuple[str, bytes], tuple[Any, Floats, Floats]] = {}
+        if not naming.parameters:
+            self.check_measurements(np.zeros(naming.dimension))
+
+    def check_measurements(self, row: Floats) -> None:
+        """Refuse a fit that has none in the case of this call."""
+        for name in (name for name, output in self._declared.items() if output.matches):
+            self._fit(name, row)
 
     def at(self, row: Floats, seed: int = 0, measured: Measured | None = None) -> Values:
         given = {
@@ -70,7 +79,7 @@ class Calculator:
                 found[name] = self._derive(name, formula, values)
             for name, output in self._declared.items():
                 if output.kind == "RES":
-                    residuals.append(self._residuals(name, found))
+                    residuals.append(self._residuals(name, found, row))
         except UnusableError as error:
             cause, *given = error.args
             failed = self.outputs.read(self.outputs.line(given[0] if given else found))
@@ -121,7 +130,7 @@ class Calculator:
             raise UnusableError(f"{name} = {formula.text[:80]} is {what}")
         return simplified(array)
 
-    def _residuals(self, name: str, found: Measured) -> Floats:
+    def _residuals(self, name: str, found: Measured, row: Floats) -> Floats:
         """A fitted output keeps its values. One that holds residuals shows their mean size."""
         value = found[name]
         value = from_word(value.strip()) if isinstance(value, str) else value
@@ -130,11 +139,11 @@ class Calculator:
         array = np.ravel(value)
         if array.size > MAX_RESIDUALS:
             raise UnusableError(f"{name} has over {MAX_RESIDUALS:,} values, the limit for a fit")
-        if name not in self._fits:
+        if not self._declared[name].matches:
             if array.size > 1 or self._declared[name].locator:
                 found[name] = math.sqrt(sum_of_squares(tuple(array)) / array.size)
             return array
-        rows, measurements, sigmas = self._fits[name]
+        rows, measurements, sigmas = self._fit(name, row)
         if array.size != rows.size:
             raise UnusableError(
                 f"{name} has {array.size} values, and what it matches has {rows.size}; bring it to "
@@ -144,10 +153,16 @@ class Calculator:
             raise UnusableError(f"{name} is NaN or infinite where there is a measurement")
         return (array[rows] - measurements) / sigmas
 
-    def _fit(self, output: Output) -> tuple[Any, Floats, Floats]:
+    def _fit(self, name: str, row: Floats) -> tuple[Any, Floats, Floats]:
+        if (key := (name, row[self.naming.dimension :].tobytes())) not in self._fits:
+            case = self.naming.of_row(row) if self.naming.parameters else {}
+            self._fits[key] = self._measurements(self._declared[name], self.scope.at(case))
+        return self._fits[key]
+
+    def _measurements(self, output: Output, case: Values) -> tuple[Any, Floats, Floats]:
         assert output.matches is not None
-        measurements = self._constant(output.matches)
-        sigmas = self._constant(output.sigma) if output.sigma else np.ones(1)
+        measurements = self._constant(output.matches, case)
+        sigmas = self._constant(output.sigma, case) if output.sigma else np.ones(1)
         if output.sigma and (sigmas.size not in (1, measurements.size) or (sigmas <= 0).any()):
             raise output.sigma.refusal("it must be one positive number, or one for each row")
         rows = ~np.isnan(measurements + sigmas)
@@ -159,11 +174,11 @@ class Calculator:
             raise output.matches.refusal("it has no measurement")
         return rows, measurements[rows], np.broadcast_to(sigmas, rows.shape)[rows]
 
-    def _constant(self, formula: Formula) -> Floats:
+    def _constant(self, formula: Formula, case: Values) -> Floats:
         self.scope.check(formula, before_call=True)
-        for name in self.scope.roots(formula):
+        for name in self.scope.roots(formula) - self.scope.parameters:
             raise formula.refusal(f"it must follow from data alone, and depends on {name}")
         try:
-            return np.ravel(numbers(self.scope.at({}).of(formula)))
+            return np.ravel(numbers(case.of(formula)))
         except (FormulaError, TypeError) as error:
             raise formula.refusal(str(error)) from None

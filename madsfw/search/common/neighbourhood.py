@@ -79,6 +79,10 @@ class Neighbourhood:
         self.steps = self.all_steps[usable]
         self.values = np.where(self.is_binary, -1.0, history.Z[centre])
         self.changes = np.where(self.is_binary, 0.0, Z[usable] - self.values)
+        #: The objective's pieces at the centre and then over the sample set, if it has any.
+        self.pieces: Floats | None = None
+        if fit and history.pieces:
+            self.pieces = np.array([history.pieces[row] for row in (centre, *self.rows[usable])])
 
     def point(self, step: Floats) -> Floats:
         """The point at ``step``, exactly on a bound that the step reaches."""

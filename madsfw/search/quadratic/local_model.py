@@ -23,6 +23,7 @@ from madsfw.search.quadratic.geometry import Poisedness, confinement, geometry_p
 from madsfw.search.quadratic.hidden_constraints import FailurePattern, separating_planes
 from madsfw.search.quadratic.hyperparameters import HyperparameterSearch
 from madsfw.search.quadratic.least_squares import LeastSquaresModels
+from madsfw.search.quadratic.minimax import MinimaxModels
 from madsfw.search.quadratic.models import QuadraticModels
 from madsfw.search.quadratic.region import TrustRegion
 
@@ -58,7 +59,8 @@ class LocalModel:
         self.noise, self.curvature = 0.0, np.inf
         if not len(near.steps):
             return
-        kind = QuadraticModels if near.residuals is None else LeastSquaresModels
+        kind = QuadraticModels if near.pieces is None else MinimaxModels
+        kind = kind if near.residuals is None else LeastSquaresModels
         models = self.models = kind(near, hyperparameters.candidates(near))
         if taylor := exact_taylor(state, near):
             models.take_objective(*taylor)

@@ -27,6 +27,7 @@ In a fit, d₁ is followed as ``least_squares`` says, and the second step serves
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,7 @@ from madsfw.search.common.rounding import rounding_margins
 from madsfw.search.quadratic.lattice import Lattice
 from madsfw.search.quadratic.least_squares import LeastSquaresModels
 from madsfw.search.quadratic.local_model import Ball, LocalModel
+from madsfw.search.quadratic.minimax import Minimax
 
 #: The share of a step's predicted reduction that its margins may cost.
 _MARGIN_COST = 0.2
@@ -103,8 +105,13 @@ class Subproblem:
         self.multipliers = np.abs(self._first.multipliers[: len(near.values)])
 
     def _solve(self, models: Quadratics, box: Box) -> Solution:
+        solve = partial(self._solve_smooth, box)
+        return models.minimise(solve) if isinstance(models, Minimax) else solve(models)
+
+    def _solve_smooth(self, box: Box, models: Quadratics) -> Solution:
         near, planes = self._near, self._planes
-        equality = np.append(near.is_equality, np.zeros(len(planes), dtype=bool))
+        further = len(models.values) - len(near.values) + len(planes)
+        equality = np.append(near.is_equality, np.zeros(further, dtype=bool))
         program = models.with_planes(planes), equality, box, self._radius, near.metric.matrix
         return minimise_within(self._state, near.x, near.metric.scale, *program, len(planes))
 

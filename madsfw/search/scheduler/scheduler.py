@@ -123,9 +123,10 @@ class Scheduler(Search):
             yield run.task(state, QuasiNewtonTask)
 
     def _has_many_reals(self, state: State) -> bool:
-        """The trust region moves integers too, and makes more of residuals."""
-        space, least = state.space, self.parts.quasi_newton
-        plain = state.history.residuals is None and not (space.granular & ~space.unordered).any()
+        """The trust region moves integers too, and makes more of residuals and of pieces."""
+        space, history, least = state.space, state.history, self.parts.quasi_newton
+        plain = history.residuals is None and not history.pieces
+        plain &= not (space.granular & ~space.unordered).any()
         return least is not None and plain and bool((~space.granular).sum() >= least)
 
     def _catch_up(self, state: State, count: int) -> LocalRun:
