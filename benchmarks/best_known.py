@@ -3,7 +3,8 @@
 Run it as `python benchmarks/best_known.py [--cat-suite PATH] [NAME ...]`. It only ever improves the
 stored table, whose points for TRIGON2, pressure_vessel, synthesis, g2, rana, cat_cstrs_3 and those
 at the origin began as their known solutions. For the suites global, fits and choices it also
-finds f0, and for tiny the median of f over random feasible points.
+finds f0, and for tiny the median of f over random feasible points. The names tiny and robust stand
+for those suites.
 """
 
 import argparse
@@ -151,6 +152,34 @@ def first_value_with_labels(instance, rng):
     return instance.merit(x, instance.fun(x))
 
 
+def solve_all_cases(instance, table, rng):
+    """By SLSQP on every case at once, with a further variable t above each case's objective."""
+    cases, whole = range(instance.scatter.cases), replace(instance, fun=instance.truth, truth=None)
+
+    def epigraph(z):
+        above = [instance.fun(np.append(z[:-1], case))[0] - z[-1] for case in cases]
+        return z[-1], [*above, *instance.truth(z[:-1])[1]], []
+
+    def distance(x):
+        return np.square(x - instance.x0).sum(), *instance.truth(x)[1:]
+
+    bounds = {"lower": np.append(whole.lower, -np.inf), "upper": np.append(whole.upper, np.inf)}
+    lifted = replace(whole, fun=epigraph, x0=np.append(whole.x0, 0), **bounds)
+    best = table.get(instance.name, {"f": np.inf})
+    nominal = table.get(instance.name.rpartition("/")[0], {"x": instance.x0})["x"]
+    for start in (nominal, instance.x0, nominal * rng.uniform(0.95, 1.05, instance.n)):
+        x = descend(lifted, np.append(start, np.nan_to_num(instance.truth(np.array(start))[0])))[
+            :-1
+        ]
+        best = {"f": f, "x": x.tolist()} if (f := instance.merit(x)) < best["f"] else best
+    nearest = {"f": np.inf}
+    for start in (instance.x0, np.array(best["x"])):
+        nearest = better(replace(whole, fun=distance), nearest, start)
+    # The nearest feasible point may happen to be the solution.
+    mirrored = best["f"] + abs(instance.truth(instance.x0)[0] - best["f"])
+    return {**best, "f0": max(instance.truth(np.array(nearest["x"]))[0], mirrored)}
+
+
 def main(names, cat_suite):
     table = json.loads(suites.BEST_KNOWN.read_text())
     loaded = map(cutest.load, f"{suites.SMOOTH} {suites.BOUNDS_ONLY} {suites.EQUALITIES}".split())
@@ -183,6 +212,10 @@ def main(names, cat_suite):
             f = np.array([instance.merit(x) for x in points])
             table.setdefault(instance.name, {})["median"] = float(np.median(f[f < np.inf]))
             print(instance.name, np.mean(f < np.inf), table[instance.name]["median"], flush=True)
+    for instance in suites.robust_problems():
+        if not names or "robust" in names:
+            table[instance.name] = solve_all_cases(instance, table, rng)
+            print(instance.name, table[instance.name]["f"], table[instance.name]["f0"], flush=True)
     rows = ",\n".join(f"{json.dumps(name)}: {json.dumps(best)}" for name, best in table.items())
     suites.BEST_KNOWN.write_text(f"{{\n{rows}\n}}\n")
 

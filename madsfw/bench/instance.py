@@ -33,6 +33,18 @@ class Front(NamedTuple):
     hypervolume: float
 
 
+class Scatter(NamedTuple):
+    """How many cases a design has to hold in, and which variables have a tolerance."""
+
+    cases: int
+    toleranced: tuple[int, ...] = ()
+
+    @property
+    def calls(self) -> int:
+        """To run one design in all."""
+        return self.cases * (1 + bool(self.toleranced) * 2 ** len(self.toleranced))
+
+
 @dataclass(frozen=True)
 class Instance:
     """A problem with a start. ``fun`` returns ``(f, c, ceq)``."""
@@ -79,6 +91,8 @@ class Instance:
     start_by_seed: bool = False
     #: If given, a run is judged only by its cost to this tolerance, and ends there.
     tolerance: float | None = None
+    #: If given, ``fun`` is one call and ``truth`` a design's worst, as in ``robust``.
+    scatter: Scatter | None = None
 
     def for_seed(self, seed: int) -> "Instance":
         if not self.start_by_seed:

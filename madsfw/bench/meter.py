@@ -54,11 +54,14 @@ class Meter:
     def start(self) -> None:
         """Set the clocks to zero; a solver calls this again after its imports."""
         self.origin = _seconds()
-        self.resumed = time.process_time()
+        self.resume()
 
     def pause(self) -> None:
         """Charge the solver for the time since it last had an answer."""
         self.run.own_seconds += time.process_time() - self.resumed
+
+    def resume(self) -> None:
+        self.resumed = time.process_time()
 
     def __call__(self, x: ArrayLike) -> Values:
         """The outputs at a point, with any residuals summed up into the objective."""
@@ -94,12 +97,13 @@ class Meter:
             self.repeats = 0
             self.seen[key] = self._disturbed(instance.fun(point))
             run.evaluations += 1
-            self._record(self.judge(point, self.seen[key]))
+            if instance.scatter is None:
+                self._record(self.judge(point, self.seen[key]))
         spent = self.cost >= run.budget and instance.workers == 1 and not instance.noisy
         if spent or run.status == ENDED_EARLY or self.repeats > MAX_REPEATS:
             self.report(True)
         f, c, ceq = self.seen[key]
-        self.resumed = time.process_time()
+        self.resume()
         return copy(f), c, ceq  # A solver may write into its residuals.
 
     def answer(self, x: ArrayLike, value: float | None = None, error: float | None = None) -> None:

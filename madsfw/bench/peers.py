@@ -140,6 +140,7 @@ Lineup = dict[str, Callable[[Instance], bool]]
 USUAL_LINEUP: Lineup = dict.fromkeys([*REFERENCE_SOLVERS, "slsqp"], anything)
 LINEUPS: dict[str, Lineup] = {
     "units": {},
+    "robust": {},
     "global": {
         **dict.fromkeys(["direct", "dual_annealing", "lq_cma", "dycors", "pybads"], anything),
         **dict.fromkeys(["cobyla_restarts", "nomad"], constrained),

@@ -122,6 +122,9 @@ class MadsfwSolver(Solver):
         if meter.instance.workers > 1:
             self._keep_workers_busy(meter)
             return
+        if meter.instance.scatter is not None:
+            self._hold_in_every_case(meter)
+            return
         result = madsfw.minimize(
             **statement.keywords(meter, plain=self.plain) | self.options,
             unrelaxable=meter.instance.unrelaxable,
@@ -131,6 +134,25 @@ class MadsfwSolver(Solver):
         if meter.instance.noisy:
             x = statement.as_array(meter.instance, result.x)
             meter.answer(x, result.fun, result.get("fun_error"))
+
+    def _hold_in_every_case(self, meter: Meter) -> None:
+        """Where the cost is judged, each answer counts, and otherwise only the last."""
+        instance, latest = meter.instance, [b""]
+
+        def follow(point: Any) -> None:
+            x = statement.as_array(instance, point)
+            if latest[0] != x.tobytes():
+                latest[0] = x.tobytes()
+                meter.pause()
+                meter.answer(x)
+                meter.resume()
+
+        stated = statement.with_cases(meter, plain=self.plain) | self.options
+        callback = follow if instance.tolerance else None
+        result = madsfw.minimize(**stated, seed=meter.run.seed, callback=callback)
+        meter.answer(statement.as_array(instance, result.x))
+        if result.success and meter.run.best == np.inf:
+            raise MadsfwError("Its answer is called a success, and breaks a limit.")
 
     def _keep_workers_busy(self, meter: Meter) -> None:
         """Asks and tells as ``minimize`` does with its workers, on the simulated clock."""

@@ -8,6 +8,7 @@ import numpy as np
 import madsfw
 from madsfw.bench.instance import Instance, Vector
 from madsfw.bench.meter import Meter
+from madsfw.bench.robust import TOLERANCE, Envelope
 
 
 def keywords(meter: Meter, *, plain: bool = False) -> dict[str, Any]:
@@ -33,6 +34,27 @@ def keywords(meter: Meter, *, plain: bool = False) -> dict[str, Any]:
     if instance.noise is not None and not plain:
         stated["noisy"] = True
     return stated
+
+
+def with_cases(meter: Meter, *, plain: bool = False) -> dict[str, Any]:
+    """The same with the budget. If ``plain``, the function runs every case for every design."""
+    instance, scatter, budget = meter.instance, meter.instance.scatter, meter.run.budget
+    assert scatter is not None
+    if plain:
+        every = {"fun": Envelope(meter, scatter), "max_evals": max(budget // scatter.calls, 1)}
+        return keywords(meter) | every
+    tolerances = dict.fromkeys(scatter.toleranced, f"{100 * TOLERANCE:g}%")
+    variables = {
+        f"x{i}": madsfw.Real(*bounds, tolerance=tolerances.get(i))
+        for i, bounds in enumerate(instance.bounds)
+    }
+    cases = {str(k): {"case": k} for k in range(scatter.cases)}
+    return _named(meter) | {
+        "fun": lambda x: meter(np.append(as_array(instance, x), x.get("case", 0))),
+        "variables": variables,
+        "cases": cases if scatter.cases > 1 else None,
+        "max_evals": budget,
+    }
 
 
 def as_array(instance: Instance, point: Any) -> Vector:

@@ -22,6 +22,7 @@ from madsfw.bench import (
     mixed,
     multimodal,
     noisy,
+    robust,
     rough,
     simulators,
     tiny,
@@ -116,6 +117,11 @@ def _workers() -> list[Instance]:
     return [i for name in ORIGINALS["workers"] for i in workers.instances(name, BUILT_IN[name]())]
 
 
+def robust_problems() -> list[Instance]:
+    smooth, best = _cutest(robust.SMOOTH), _best_points()
+    return robust.problems(smooth, {each.name: np.array(best[each.name]["x"]) for each in smooth})
+
+
 def _fits() -> list[Instance]:
     whole = _with_best(fits.instances())
     return whole + [fits.failing(fit) for fit in whole]
@@ -139,6 +145,7 @@ BUILT_IN: dict[str, Callable[[], list[Instance]]] = {
     "fronts": lambda: fronts.instances() + labelled_fronts.instances(),
     "large": large.instances,
     "workers": _workers,
+    "robust": lambda: robust.instances(_with_best(robust_problems())),
 }
 NAMES = (*BUILT_IN, "choices", "tiny", "simulators")
 PATHS = choices.PATHS | simulators.PATHS

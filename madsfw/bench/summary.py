@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from madsfw.bench import tiny, workers
+from madsfw.bench import robust, tiny, workers
 from madsfw.bench.benchmark import Benchmark
 from madsfw.bench.instance import Instance
 from madsfw.bench.peers import PEERS
@@ -58,6 +58,19 @@ def _costs(instances: Sequence[Instance], runs: Sequence[Run], gaps: Gaps) -> li
     ]
 
 
+def _robust(instances: Sequence[Instance], runs: Sequence[Run], gaps: Gaps) -> list[str]:
+    parts, paragraphs = {instance.name: instance.part for instance in instances}, []
+    caption = (
+        f"Percent of answers that hold and are within each τ, over {robust.BUDGETS} times n + 1:"
+    )
+    how = Method(Rule(SHORT_TOLERANCES, (math.inf,)), caption)
+    for part, same in scoring.grouped(runs, lambda run: parts[run.instance]).items():
+        paragraphs.append(f"## robust, {part}")
+        by_cost = part in robust.BY_COST
+        paragraphs += _costs(instances, same, gaps) if by_cost else _scores(same, gaps, how)
+    return paragraphs
+
+
 HYPERVOLUME = Rule(tolerances=(None,))
 METHODS = {
     "noisy": Method(
@@ -75,6 +88,7 @@ METHODS = {
     ),
     "tiny": Method(may_end_early=False, has_profiles=False, summary=_tiny),
     "workers": Method(has_profiles=False, summary=_costs),
+    "robust": Method(may_end_early=False, has_profiles=False, summary=_robust),
     "large": Method(
         Rule(groups=(10, 25)),
         extra=("The share of f0 − f* that is left at the end, by median:", tables.final_gaps),
