@@ -124,6 +124,18 @@ def test_the_bracket_is_about_as_light_as_beam_theory_allows(run, tmp_path):
     assert 199 < np.abs(result["outputs"]["sxx"]).max() <= 200
 
 
+@pytest.mark.skipif(not shutil.which("ccx"), reason="needs CalculiX")
+def test_the_bracket_holds_under_three_loads_when_its_plate_is_thin(run, tmp_path):
+    result = answer(run, tmp_path, "bracket/loads.yaml")
+    thickness, drawn = result["x"]["thickness"], result["cases"]
+    # In plane stress the stresses fall in proportion to the thickness.
+    thin = {k: max(v["stress"]) * thickness / (thickness - 0.2) for k, v in drawn.items()}
+    assert 198 < thin["hanging"] < 200.5
+    assert 198 < thin["towing"] < 200.5
+    assert thin["lifting"] < 170
+    assert result["corners"]["worst"]["stress"] == pytest.approx({"thickness": thickness - 0.2})
+
+
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
 def test_the_diode_is_fitted_as_its_equation_is(run, tmp_path):
     result = answer(run, tmp_path, "diode/diode.yaml")
