@@ -1,6 +1,7 @@
 """Reads a problem's cases from a table with a row for each."""
 
 import os
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -62,7 +63,10 @@ def _rows_of(document: Document) -> list[dict[str, Any]]:
         )
     names = [i for i in used if header[i].lower() in NAME_COLUMNS]
     columns = {i: table.column(i) for i in used if i not in names}
-    numbers = table.numbers([i for i, cells in columns.items() if any(map(is_number, cells))])
+    numeric = [i for i, cells in columns.items() if any(map(is_number, cells))]
+    numbers = table.numbers(numeric)
+    if numeric and not any(is_number(c) or (c and i in names) for i, c in enumerate(rows[0].cells)):
+        warnings.warn(f"{table.place(rows.pop(0))} is skipped as a row of units.", stacklevel=2)
 
     def value(row: Row, i: int) -> Any:
         cell = row.cells[i]
@@ -73,7 +77,7 @@ def _rows_of(document: Document) -> list[dict[str, Any]]:
         number = numbers.read(cell, table.place(row))
         if number is None or not np.isfinite(number):
             raise table.refusal(row, i, "and each case needs a value like the others there")
-        return int(number) if isinstance(typed_label(cell), int) else number
+        return int(number) if number.is_integer() and not re.search("[.,eE]", cell) else number
 
     for row in rows:
         table.check_width(row)

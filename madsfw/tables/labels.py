@@ -64,7 +64,7 @@ class Labels:
             # A spreadsheet saves True as TRUE, and 007 as 7.
             number = float(label) if isinstance(label, bool) else parse_number(text)
             forms: Iterable[Hashable] = _NOTHING if label is None else [number]
-            for form in {text.strip(), _folded(text), *forms} - {None}:
+            for form in {text.strip(), folded(text), *forms} - {None}:
                 self._alike[form].add(i)
 
     def find_exactly(self, cell: str) -> int | None:
@@ -77,13 +77,13 @@ class Labels:
         for text in [marked[1] or marked[2] or "", cell] if marked else [cell]:
             if text in self._exact:
                 return self._exact[text]
-            for form in (text, _folded(text), *_values(text)):
+            for form in (text, folded(text), *_values(text)):
                 if len(found := self._alike.get(form, ())) == 1:
                     return next(iter(found))
         return None
 
 
-def _folded(text: str) -> str:
+def folded(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 

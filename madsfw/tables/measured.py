@@ -14,6 +14,7 @@ from madsfw import registry
 from madsfw.base.arrays import Floats
 from madsfw.errors import InputError
 from madsfw.tables import summaries, verdicts
+from madsfw.tables.labels import folded
 from madsfw.tables.numbers import is_number
 from madsfw.tables.sheets import Document, Row, Sheet, Table
 
@@ -99,8 +100,8 @@ def _has_values(row: Row) -> bool:
 def _matches(header: list[str], word: str) -> list[int]:
     """Exactly, or else without regard to case and to a unit after the name."""
     names = [cell.removeprefix("#").strip() for cell in header]
-    for form in (str, str.casefold, lambda name: _UNIT.sub("", name).casefold()):
-        if found := [i for i, name in enumerate(names) if form(name) in (word, word.casefold())]:
+    for form in (str, folded, lambda name: _UNIT.sub("", folded(name))):
+        if found := [i for i, name in enumerate(names) if form(name) in (word, folded(word))]:
             return found
     return []
 
@@ -124,10 +125,15 @@ def _values(table: Table, place: int) -> Floats:
         lines = ", ".join(str(rows[i].line) for i in sorted(marked))
         warnings.warn(f"{table.subject} has summaries, which are skipped: {lines}.", stacklevel=2)
     numbers, values = table.numbers(range(len(table.header))), []
+    # A cell may repeat its heading's unit. Any other unit would change what the number means.
+    unit = "".join(_UNIT.findall(table.header[place])).strip(" ()[]/")
     for row in (row for i, row in enumerate(rows) if i not in marked):
         table.check_width(row)
-        value = numbers.read(row.cells[place], table.place(row))
-        if value is None and not verdicts.stands_for_no_value(row.cells[place]):
+        cell = row.cells[place]
+        value = numbers.read(cell, table.place(row))
+        if value is None:
+            value = numbers.read(cell.removesuffix(unit).rstrip(), table.place(row))
+        if value is None and not verdicts.stands_for_no_value(cell):
             raise table.refusal(row, place, "not a number")
         values.append(math.nan if value is None else value)
     if np.isnan(values).all():

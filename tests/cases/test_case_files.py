@@ -38,6 +38,13 @@ def test_a_table_reads_as_people_save_it(text, tmp_path):
     assert load_cases(tmp_path / "cases.csv", None) == (EXPECTED, None)
 
 
+def test_a_row_of_units_is_no_case_and_whole_numbers_stay_whole(tmp_path):
+    (tmp_path / "cases.csv").write_text("case,heat\n,°C\ncold,−5\nhot,35\n", encoding="utf-8")
+    with pytest.warns(UserWarning, match="row of units"):
+        cases, _ = load_cases(tmp_path / "cases.csv", None)
+    assert str(cases) == str({"cold": {"heat": -5}, "hot": {"heat": 35}})
+
+
 def test_rows_without_names_are_numbered_and_a_column_may_weigh_them(tmp_path):
     (tmp_path / "cases.csv").write_text("load,hours\n1.5,300\n2.5,700\n")
     cases, weights = load_cases(tmp_path / "cases.csv", "hours")
