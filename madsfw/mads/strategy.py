@@ -164,6 +164,12 @@ class State:
         """Whether a projected point is neither evaluated nor being evaluated."""
         return self.history.find(x) is None and x.tobytes() not in self.pending
 
+    @property
+    def cutoff(self) -> float:
+        """On a lattice with an exact objective, the value that a step has to beat; else ∞."""
+        known = self.exact is not None and self.history.answer.first_feasible is not None
+        return self.history.f[self.history.best] if known and self.space.all_granular else np.inf
+
     def may_win(self, points: Floats) -> Mask:
         """False where the objective is exact, and no better than at the best feasible point."""
         if self.exact is None or self.history.answer.first_feasible is None or not len(points):

@@ -8,7 +8,8 @@ of these moves is made for as long as it lowers the cost and stays within the re
 - failing that, two of them do at once, which lets a knapsack swap its items.
 
 The cost is that of ``common.program``: the goal over its variation, plus 1000 times the violations
-over their v_j.
+over their v_j. If all the variables are granular and the goal needs no call, a step must also beat
+the best feasible point. So the search seeks feasibility among the designs that can win.
 """
 
 from collections.abc import Callable
@@ -27,6 +28,8 @@ Goal = Callable[[Floats], Floats]
 
 #: As in the subproblem, so that both prefer the same steps.
 _PENALTY = 1e3
+#: The cutoff lies this share of the goal's variation below the best value.
+_BELOW = 1e-4
 #: A rounded step may leave the region anyway, so the search may go this many radii.
 _REACH = 1.5
 #: The limit on moves × moves × outputs, beyond which pairs are not tried.
@@ -50,6 +53,7 @@ class Lattice:
         self._equality = np.append(near.is_equality, np.zeros(len(planes), dtype=bool))
         self._variations = self._models.variation(radius) + TINY
         self._longest = (_REACH * radius) ** 2
+        self._cutoff = state.cutoff - _BELOW * self._variations[0]
 
     def best_box(self, step: Floats, box: Box, solve: Callable[[Box], Floats]) -> Box:
         """``box`` with the granular variables held: as ``step`` rounds them, or at better values.
@@ -98,4 +102,5 @@ class Lattice:
         scaled = values / self._variations
         violations = np.where(self._equality, np.abs(scaled), np.maximum(scaled, 0))
         violation = violations[..., self._near.outputs.objectives :].sum(axis=-1)
+        violation += _PENALTY * np.maximum(values[..., 0] - self._cutoff, 0) / self._variations[0]
         return self._goal(values) + _PENALTY * violation

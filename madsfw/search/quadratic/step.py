@@ -151,7 +151,8 @@ class Subproblem:
             predicted, length = models(taken), float(near.metric.length(taken))
             reduction = here - float(merit(predicted))
             worthwhile = reduction > negligible and length > _SHORT_STEP * self._radius
-            if (worthwhile or reaches_feasibility) and length > 0 and state.is_new(x):
+            may_win = state.cutoff == np.inf or state.may_win(x[None])[0]
+            if (worthwhile or reaches_feasibility) and length > 0 and state.is_new(x) and may_win:
                 return Trial(
                     x=x,
                     centre=near.centre,
