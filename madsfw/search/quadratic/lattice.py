@@ -9,7 +9,8 @@ of these moves is made for as long as it lowers the cost and stays within the re
 
 The cost is that of ``common.program``: the goal over its variation, plus 1000 times the violations
 over their v_j. If all the variables are granular and the goal needs no call, a step must also beat
-the best feasible point. So the search seeks feasibility among the designs that can win.
+the best feasible point. So the search seeks feasibility among the designs that can win, and goes on
+to the next best if it has been there.
 """
 
 from collections.abc import Callable
@@ -63,18 +64,30 @@ class Lattice:
         state, near, space = self._state, self._near, self._state.space
         rounded = near.step(state.within(space.snap(near.point(step)), near.x))
         steps = [rounded, self._descend(rounded, box)]
+        if self._cutoff < np.inf:
+            steps = [self._untried(steps[1], box)] * 2
         boxes: list[Box] = [tuple(np.where(space.granular, d, box)) for d in steps]
         if np.array_equal(steps[0], steps[1]):
             return boxes[0]
         return min(boxes, key=lambda held: float(self._cost(self._models(solve(held)))))
 
-    def _descend(self, step: Floats, box: Box) -> Floats:
+    def _moves(self, step: Floats, box: Box) -> Floats:
         granularity = self._state.space.granularity / self._near.metric.scale * (box[0] < box[1])
         ups = np.diag(granularity)[granularity > 0]
         every, slack = np.vstack([ups, -ups]), granularity / 2
+        moved = step + every
+        return every[((moved >= box[0] - slack) & (moved <= box[1] + slack)).all(axis=1)]
+
+    def _untried(self, step: Floats, box: Box) -> Floats:
+        """The step or, if its point is known, the best new one that is a move away."""
+        steps = np.vstack([step, step + self._moves(step, box)])
+        ranked = steps[np.argsort(self._cost(self._models(steps)), kind="stable")]
+        points = self._state.space.snap(self._near.point(ranked))
+        return next((d for d, x in zip(ranked, points, strict=True) if self._state.is_new(x)), step)
+
+    def _descend(self, step: Floats, box: Box) -> Floats:
         for _ in range(_MOST_MOVES):
-            moved = step + every
-            moves = every[((moved >= box[0] - slack) & (moved <= box[1] + slack)).all(axis=1)]
+            moves = self._moves(step, box)
             if not len(moves) or (move := self._best(step, moves)) is None:
                 break
             step = step + move

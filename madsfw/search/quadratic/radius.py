@@ -20,6 +20,8 @@ A change of a label counts as a jump by 1.
 """
 
 INITIAL_RADIUS = 1.0
+#: Under ``State.cutoff`` a step must trade one variable for others, so poor ones leave this much.
+LEAST_UNDER_CUTOFF = 3.0
 #: The thresholds on ρ.
 POOR_RATIO, _GOOD_RATIO = 0.1, 0.7
 #: The region follows a short step that succeeds only down to this share of its size.

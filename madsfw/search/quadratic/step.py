@@ -21,7 +21,8 @@ If no d is feasible, ``common.program.minimise`` gives one of least violation. I
 
 The second step is preferred, unless only the first is feasible. A step is tried if it gives a new
 point, its predicted reduction φ(q(0)) − φ(q(d)) is not negligible, and ‖d‖ > Δ/1000. From an
-infeasible centre, when the second subproblem is feasible, any new point will do.
+infeasible centre, when the second subproblem is feasible, any new point will do. Under
+``State.cutoff``, any new point that can win will do, and no other.
 
 In a fit, d₁ is followed as ``least_squares`` says, and the second step serves only for its margins.
 """
@@ -151,8 +152,10 @@ class Subproblem:
             predicted, length = models(taken), float(near.metric.length(taken))
             reduction = here - float(merit(predicted))
             worthwhile = reduction > negligible and length > _SHORT_STEP * self._radius
-            may_win = state.cutoff == np.inf or state.may_win(x[None])[0]
-            if (worthwhile or reaches_feasibility) and length > 0 and state.is_new(x) and may_win:
+            worthwhile |= reaches_feasibility
+            if state.cutoff < np.inf:
+                worthwhile = state.may_win(x[None])[0]
+            if worthwhile and length > 0 and state.is_new(x):
                 return Trial(
                     x=x,
                     centre=near.centre,

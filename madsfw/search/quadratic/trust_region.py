@@ -22,6 +22,7 @@ Scheinberg and Vicente, *Introduction to Derivative-Free Optimization*, 2009, ch
 claim none of their theorems: the guarantee of convergence is the poll's.
 """
 
+import math
 from dataclasses import replace
 
 from numpy.typing import ArrayLike
@@ -153,6 +154,8 @@ class TrustRegionTask(Task):
             value, row, trial = min(valued, key=lambda entry: entry[:2])
             self.progress += max(float(trial.merit(history.Z[trial.centre])) - value, 0)
             descent.note_step(history, trial, row, longest)
+            if state.cutoff < math.inf:
+                descent.radius = max(descent.radius, radius.LEAST_UNDER_CUTOFF)
             # The metric moves a little for each result.
             for _ in valued[:3]:
                 if self._local is not None:
@@ -206,7 +209,8 @@ class TrustRegionTask(Task):
             ball = Ball(state, local, descent.radius)
             suspect = descent.check_geometry and count == 1 and improvable and not ball.fully_linear
             descent.check_geometry = False
-            if (ball.badly_poised or suspect) and (points := ball.geometry_points(count)):
+            lacking = ball.badly_poised if improvable else ball.error == math.inf
+            if (lacking or suspect) and (points := ball.geometry_points(count)):
                 return self._geometry(state, points, geometry_steps)
             if trial := self._trial(state, local, ball, negligible):
                 trials = with_variants(local.near, trial, solve, count)
