@@ -168,7 +168,8 @@ class State:
     def cutoff(self) -> float:
         """On a lattice with an exact objective, the value that a step has to beat; else ∞."""
         known = self.exact is not None and self.history.answer.first_feasible is not None
-        return self.history.f[self.history.best] if known and self.space.all_granular else np.inf
+        applies = known and self.space.all_granular
+        return float(self.history.f[self.history.best]) if applies else np.inf
 
     def may_win(self, points: Floats) -> Mask:
         """False where the objective is exact, and no better than at the best feasible point."""
