@@ -27,8 +27,8 @@ class OutageWatch:
 
     def take_back(self) -> bool:
         """Whether there was an outage, whose control may now be tried again."""
-        found = self.outage
-        self._failed_controls *= not found
+        if found := self.outage:
+            self._failed_controls = 0
         return found
 
     def control(self, history: History, converging: bool) -> Floats | None:
