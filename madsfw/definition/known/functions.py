@@ -67,7 +67,13 @@ class Functions:
             for step in (length, -length):
                 once, twice = (self._moved(row, excess, {i: k * step}) for k in (1, 2))
                 if once is not None and twice is not None:
-                    single[i], hessians[:, i, i] = (step, once), (twice - 2 * once) / step**2
+                    bend = twice - 2 * once
+                    # A kink shows as a huge curvature, but only in one of two stretches.
+                    third, fourth = (self._moved(row, excess, {i: k * step}) for k in (3, 4))
+                    if third is not None and fourth is not None:
+                        farther = fourth - 2 * third + twice
+                        bend = np.where(np.abs(farther) < np.abs(bend) / 2, farther, bend)
+                    single[i], hessians[:, i, i] = (step, once), bend / step**2
                     break
         for i, (s, along_i) in single.items() if len(single) <= _MOST_MIXED else ():
             for j, (t, along_j) in single.items():
