@@ -187,6 +187,7 @@ def test_settings_are_read_as_on_the_command_line():
 def test_each_peer_improves_despite_failures(peer, module, tmp_path):
     if not find_spec(module):
         pytest.skip("needs the extra 'bench'")
+    pytest.importorskip("scipy", "1.16", "needs the SciPy of the extra 'bench'")
 
     def fun(x):
         return (math.nan, [math.nan], []) if x[1] > 4 else (x @ x, [1 - x.sum()], [])
@@ -215,6 +216,7 @@ def test_each_peer_improves_despite_failures(peer, module, tmp_path):
 def test_each_global_peer_finds_a_minimum_and_spends_its_budget(peer, module, budget, tmp_path):
     if not find_spec(module):
         pytest.skip("needs the extra 'bench-global'")
+    pytest.importorskip("scipy", "1.16", "needs the SciPy of the extra 'bench'")
     lower, upper = np.array([-1e-3, 200]), np.array([4e-3, 900])
 
     def fun(x):
