@@ -1,10 +1,11 @@
 """Tables of cases, and what the command line, the files and the report say about a study."""
 
 import json
+import pickle
 import shutil
 
 import pytest
-from sample_problem import KINDS
+from sample_problem import KINDS, answer
 from user import ROOT
 
 import madsfw
@@ -12,6 +13,8 @@ from madsfw.cli import main
 from madsfw.tables.cases import load_cases
 
 EXPECTED = {"full": {"load": 1.5, "fuel": "gas"}, "part": {"load": 0.25, "fuel": "oil"}}
+#: Of the sample problem, whose heavy case needs 0.98 a + b ≥ 2.5.
+BEST = 2.5**2 / (1 + 0.98**2)
 PROBLEM = """
 command: [awk, -f, deck.awk]
 templates: [deck.awk]
@@ -105,10 +108,29 @@ def test_a_changed_table_is_another_problem(study, capsys):
     assert "{'force': 500}" in capsys.readouterr().err
 
 
-def test_a_stored_run_goes_on(tmp_path):
+@pytest.fixture(params=["same course", "another course"])
+def course(request, monkeypatch):
+    if request.param == "another course":  # As a later release may take.
+        monkeypatch.setattr("madsfw.search.scheduler.exploration._ROUND", 5)
+        monkeypatch.setattr("madsfw.search.quadratic.radius.INITIAL_RADIUS", 0.7)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_stored_optimizer_goes_on(course):
+    stored = ROOT / "tests/data/run_cases/optimizer_cases.pickle"
+    optimizer, expected = pickle.loads(stored.read_bytes())
+    assert optimizer.result().history.x == expected["history"]["x"]
+    answer(optimizer, expected["outstanding"], KINDS["cases"][0])
+    while not optimizer.done:
+        answer(optimizer, optimizer.ask(), KINDS["cases"][0])
+    assert optimizer.result().success
+    assert optimizer.result().fun == pytest.approx(BEST, rel=1e-2)
+
+
+def test_a_stored_run_goes_on(course, tmp_path):
     fun, keywords = KINDS["cases"]
     shutil.copytree(ROOT / "tests/data/run_cases", tmp_path / "run")
     stored = json.loads((tmp_path / "run/result.json").read_text())
     result = madsfw.minimize(fun, **keywords, run_dir=tmp_path / "run", max_evals=90)
     assert stored["x"] | {"load": 2.5} in result.history.x[: stored["nfev"]]
-    assert result.fun == pytest.approx(2.5**2 / (1 + 0.98**2), rel=1e-4)
+    assert result.fun == pytest.approx(BEST, rel=1e-4)

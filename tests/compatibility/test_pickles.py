@@ -15,18 +15,27 @@ from user import ROOT, shell
 import madsfw
 
 RELEASES = sorted((ROOT / "tests/data/released").iterdir())
+NUMPY_1 = np.__version__.startswith("1.")
+NEEDS_NUMPY_2 = "the sample holds a random generator of NumPy 2, which NumPy 1 cannot read"
 pytestmark = pytest.mark.filterwarnings("error")
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
 def load(request):
-    return lambda name: pickle.loads((request.param / f"{name}.pickle").read_bytes())
+    def read(name):
+        if request.param == RELEASES[0] and "optimizer" in name and NUMPY_1:
+            pytest.skip(NEEDS_NUMPY_2)
+        return pickle.loads((request.param / f"{name}.pickle").read_bytes())
+
+    return read
 
 
 def assert_whole(result, expected):
     for key, value in expected["result"].items():
         if key != "message":
-            assert_array_equal(result[key], value, key)
+            (assert_equal if isinstance(value, dict) else assert_array_equal)(
+                result[key], value, key
+            )
     for key, value in expected["history"].items():
         assert_equal(getattr(result.history, key), value, key)
 
@@ -62,7 +71,8 @@ def test_a_released_optimizer_goes_on(load, name):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_released_optimizer_of_each_kind_goes_on(kind):
-    optimizer, expected = pickle.loads((RELEASES[1] / f"optimizer_{kind}.pickle").read_bytes())
+    sample = min((ROOT / "tests/data").rglob(f"optimizer_{kind}.pickle"))
+    optimizer, expected = pickle.loads(sample.read_bytes())
     # Estimates are no data: a later release may make better ones.
     estimated = {"noisy": ("x", "fun", "fun_error"), "fit": ("x_error",)}.get(kind, ())
     expected["result"] = {k: v for k, v in expected["result"].items() if k not in estimated}
@@ -131,6 +141,7 @@ def test_a_released_model_predicts_and_fits_again(load, name):
     )
 
 
+@pytest.mark.skipif(NUMPY_1, reason=NEEDS_NUMPY_2)
 def test_released_pickles_open_before_madsfw_is_imported(tmp_path):
     shutil.copy(sample_problem.__file__, tmp_path)
     script = "import pickle, sys; print(type(pickle.load(open(sys.argv[1], 'rb'))[0]).__name__)"
