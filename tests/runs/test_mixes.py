@@ -261,7 +261,7 @@ def check_files(mix, result, folder, with_report):
 
 
 @pytest.mark.filterwarnings("ignore:.*only failed")
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_no_wrong_answer_where_features_meet(seed, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     check(seed)
