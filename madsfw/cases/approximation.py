@@ -55,7 +55,7 @@ class OuterApproximation:
         #: The budget of which it keeps a part for the end. A replay sets the one that it had.
         self.budget = self.stopping.limits
         self._answers, self._governing = Answers(calls), Governing(calls)
-        self._timing, self._outages = Timing(calls.space.n + 1), OutageWatch()
+        self._timing, self._outages = Timing(calls.space.n + 1), OutageWatch(self.stopping)
         #: The designs of earlier data that MADS has not been given.
         self._given: dict[Design, None] = {}
         self._verification: Verification | None = None
@@ -101,13 +101,10 @@ class OuterApproximation:
             self._given[design] = None
             self._answers.consider(design)
         self._outages.record(history, row)
-        if self._outages.outage:
-            self.stopping.stop(Status.OUTAGE)
         self.stopping.record(row)
 
     def retry_after_outage(self) -> None:
-        if self._outages.take_back():
-            self.stopping.take_back(Status.OUTAGE)
+        self._outages.retry()
 
     def prepare(self, wanted: int) -> deque[Trial] | None:
         state = self.state

@@ -1,7 +1,6 @@
 """Finds, in the header of a table, the columns that a problem needs."""
 
 import re
-import unicodedata
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ from operator import eq, ge
 
 from madsfw.definition.variables import Variables
 from madsfw.errors import InputError
+from madsfw.tables.labels import folded
 from madsfw.tables.numbers import is_number
 from madsfw.tables.sheets import Table, are_row_numbers, is_count
 
@@ -276,8 +276,7 @@ class _Header:
 
 def _key(name: str) -> str:
     # A leading apostrophe keeps a spreadsheet from taking a name for a formula.
-    bare = name.removeprefix("'").removeprefix("# ")
-    return " ".join(unicodedata.normalize("NFKC", bare).casefold().split())
+    return folded(name.removeprefix("'").removeprefix("# "))
 
 
 def _loose(key: str) -> str:

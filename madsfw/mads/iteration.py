@@ -71,7 +71,7 @@ class Mads:
         self.first_scales = self.state.scales
         #: The point at which the scales are being calibrated.
         self._calibration: Floats | None = None
-        self._outages = OutageWatch()
+        self._outages = OutageWatch(self.stopping)
         #: The status with which the run ends, once its last failures are known to be no outage.
         self._converged_as: Status | None = None
         self._first_iteration = 0
@@ -116,14 +116,11 @@ class Mads:
         if self.state.history.origins[row].iteration >= self._first_iteration:
             self._offer(row)
         self._outages.record(self.state.history, row)
-        if self._outages.outage:
-            self.stopping.stop(Status.OUTAGE)
         self.stopping.record(row)
 
     def retry_after_outage(self) -> None:
         """Let a run that an outage has stopped try its control again."""
-        if self._outages.take_back():
-            self.stopping.take_back(Status.OUTAGE)
+        self._outages.retry()
 
     def prepare(self, wanted: int) -> deque[Trial] | None:
         """A queue that begins with a new point; ``None`` if the run is over or must wait."""

@@ -6,7 +6,9 @@ frame until the run seemed to have converged.
 """
 
 from madsfw.base.arrays import Floats
+from madsfw.mads.criteria import StoppingCriteria
 from madsfw.mads.history import History
+from madsfw.mads.stopping import Status
 
 #: A whole poll may fail by itself, so n + 1 failures in a row and this many more call for a
 #: control. The number doubles whenever a control works.
@@ -16,7 +18,10 @@ _PROOF = 2
 
 
 class OutageWatch:
-    def __init__(self) -> None:
+    """Stops the run once an outage is proved."""
+
+    def __init__(self, stopping: StoppingCriteria) -> None:
+        self._stopping = stopping
         self._failures = self._failed_controls = 0
         self._suspicious = _SUSPICIOUS
         self._control: bytes | None = None
@@ -25,11 +30,11 @@ class OutageWatch:
     def outage(self) -> bool:
         return self._failed_controls >= _PROOF
 
-    def take_back(self) -> bool:
-        """Whether there was an outage, whose control may now be tried again."""
-        if found := self.outage:
+    def retry(self) -> None:
+        """Let a run that an outage has stopped try its control again."""
+        if self.outage:
             self._failed_controls = 0
-        return found
+            self._stopping.take_back(Status.OUTAGE)
 
     def control(self, history: History, converging: bool) -> Floats | None:
         """The point to evaluate again, if one is due. Convergence may not rest on a failed poll."""
@@ -49,3 +54,5 @@ class OutageWatch:
         else:
             self._suspicious *= 1 + is_control
             self._failures, self._failed_controls, self._control = 0, 0, None
+        if self.outage:
+            self._stopping.stop(Status.OUTAGE)

@@ -40,6 +40,8 @@ _DEGENERATE = 1e4
 #: Shares of the largest Λ(d). Above the first, steps teach about as much and the merit decides.
 #: Below the second, a step is not worth an evaluation.
 _AS_GOOD, _WORTHLESS = 0.7, 0.2
+#: A new point lies at least this share of its step's length from the others.
+_APART = 0.2
 #: The shares of their length at which steps are tried, until one gives a new point.
 _SHORTENINGS = (1, 0.7, 0.3)
 
@@ -154,7 +156,7 @@ def geometry_points(
 
     def is_apart(x: Floats) -> bool:
         gaps = near.metric.length(np.reshape(under_way, (-1, len(x))) - near.step(x))
-        return bool((gaps > _WORTHLESS * near.metric.length(near.step(x))).all())
+        return bool((gaps > _APART * near.metric.length(near.step(x))).all())
 
     while len(chosen) < count:
         steps = _best_steps(near, poisedness, predicted_merit)

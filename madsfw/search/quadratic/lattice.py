@@ -63,12 +63,16 @@ class Lattice:
         """
         state, near, space = self._state, self._near, self._state.space
         rounded = near.step(state.within(space.snap(near.point(step)), near.x))
-        steps = [rounded, self._descend(rounded, box)]
+        improved = self._descend(rounded, box)
+
+        def held_at(d: Floats) -> Box:
+            return tuple(np.where(space.granular, d, box))
+
         if self._cutoff < np.inf:
-            steps = [self._untried(steps[1], box)] * 2
-        boxes: list[Box] = [tuple(np.where(space.granular, d, box)) for d in steps]
-        if np.array_equal(steps[0], steps[1]):
-            return boxes[0]
+            return held_at(self._untried(improved, box))
+        if np.array_equal(rounded, improved):
+            return held_at(rounded)
+        boxes = held_at(rounded), held_at(improved)
         return min(boxes, key=lambda held: float(self._cost(self._models(solve(held)))))
 
     def _moves(self, step: Floats, box: Box) -> Floats:

@@ -20,7 +20,7 @@ A change of a label counts as a jump by 1.
 """
 
 INITIAL_RADIUS = 1.0
-#: Under ``State.cutoff`` a step must trade one variable for others, so poor ones leave this much.
+#: The least radius after a step under ``State.cutoff``, where a gain needs several moves at once.
 LEAST_UNDER_CUTOFF = 3.0
 #: The thresholds on ρ.
 POOR_RATIO, _GOOD_RATIO = 0.1, 0.7

@@ -36,7 +36,8 @@ from madsfw.search.scheduler.side_runs import SideRuns
 _ROUND, _RATE = 3, 0.6
 #: Toward feasibility, a round has gained if it takes this share off √h.
 _NEARER = 0.2
-#: Few variables are active if so many of the probes have under the second share of the top effect.
+#: A probe's effect is faint below the second share of the largest one. Few variables are active if
+#: the first share of the probes are faint.
 _INACTIVE, _FAINT = 0.75, 1e-4
 #: In initial radii. A difference quotient's step is too short to show an effect.
 _LONG_PROBE = 0.2
